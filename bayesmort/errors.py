@@ -1,0 +1,13 @@
+"""The exceptions and warnings that bayesmort raises."""
+
+
+class DataError(ValueError):
+    """Input that cannot be used. The message names the place and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """Input that was used, but perhaps not as the user expects."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit whose draws may not represent the posterior."""
