@@ -1,0 +1,196 @@
+"""The dataset behind `MortalityData`: its form, its checks and sums over its cells.
+
+Counts are four variables: `deaths` (NaN where not known exactly), `exposure`, and the bounds
+`lower` and `upper` of censored counts. Rates alone are one variable, `rate`. Deaths are kept even
+where the exposure is zero or unknown, so that they count when cells are added up.
+"""
+
+import numpy as np
+import xarray as xr
+
+from bayesmort import limits
+from bayesmort.data.wording import age_label, listing, year_label
+from bayesmort.errors import DataError
+
+DIMS = ("sex", "region", "age", "year")
+SEXES = ("female", "male", "total")
+COUNTS = ("deaths", "exposure", "lower", "upper")
+TOLERANCE = 1e-6  # in years, for ages that are fractions
+
+
+def canonical(dataset: xr.Dataset) -> xr.Dataset:
+    """A checked, read-only copy of `dataset`, with the standard order, types and variables."""
+    names = COUNTS if "deaths" in dataset else ("rate",)
+    needed = {*names[:2], "age", "age_width", "year", "year_width"}
+    if absent := needed - set(map(str, dataset.variables)):
+        raise DataError(f"The dataset is not mortality data: it lacks {listing(sorted(absent))}.")
+    dims = tuple(dim for dim in DIMS if dim in dataset.dims)
+    if dims[-2:] != DIMS[-2:] or any(set(dataset[name].dims) != set(dims) for name in names[:2]):
+        raise DataError("Mortality data need the dimensions ([sex], [region], age, year).")
+    if dataset[names[0]].size == 0:
+        raise DataError("There are no cells. The data need at least one age and one year.")
+
+    variables = {}
+    for name in names:
+        source = dataset[name] if name in dataset else xr.full_like(dataset.deaths, np.nan, float)
+        values = np.array(source.transpose(*dims), dtype=float, order="C")
+        values.flags.writeable = False
+        variables[name] = (dims, values)
+    result = xr.Dataset(variables, _coordinates(dataset))
+    _check_values(result)
+    return result
+
+
+def _coordinates(dataset: xr.Dataset) -> dict[str, object]:
+    ages, widths = np.array(dataset.age, float), np.array(dataset.age_width, float)
+    years, spans = np.array(dataset.year, float), np.array(dataset.year_width, float)
+    if not (np.all((ages >= 0) & (ages <= limits.MAX_AGE)) and np.all(widths > 0)):
+        raise DataError(f"Ages must lie from 0 to {limits.MAX_AGE}, each once and in rising order.")
+    if not np.allclose(ages[:-1] + widths[:-1], ages[1:], rtol=0, atol=TOLERANCE):
+        raise DataError("Each age group must end where the next begins. Check ages and widths.")
+    if not (np.isfinite([years, spans]).all() and np.all(np.mod([years, spans], 1) == 0)):
+        raise DataError("Years must be whole numbers. Give a period by its first year and width.")
+    if np.any(spans < 1) or np.any(years[:-1] + spans[:-1] > years[1:]):
+        raise DataError("Years must be in rising order, and neither repeat nor overlap.")
+    if years[-1] > limits.MAX_YEAR or years[0] < 0:
+        raise DataError(f"Years must lie from 0 to {limits.MAX_YEAR}. Check for a typing error.")
+
+    coordinates: dict[str, object] = {}
+    for name in ("sex", "region"):
+        if name in dataset.coords:
+            labels = np.array(dataset[name].to_numpy().tolist(), dtype=str)
+            if len(set(labels.flat)) < labels.size:
+                raise DataError(f"A {name} appears twice. Give each its own label.")
+            if name == "sex" and not set(labels.flat) <= set(SEXES):
+                raise DataError(f"Sex must be female, male or total, not {listing(labels.flat)}.")
+            coordinates[name] = (dataset[name].dims, labels)
+        elif name in dataset.dims:
+            raise DataError(f"The {name} dimension has no labels. Add them as a coordinate.")
+    return coordinates | {
+        "age": ages.astype(np.int64) if np.all(ages % 1 == 0) else ages,
+        "age_width": ("age", widths),
+        "year": years.astype(np.int64),
+        "year_width": ("year", spans.astype(np.int64)),
+    }
+
+
+def _check_values(dataset: xr.Dataset) -> None:
+    for name, variable in dataset.data_vars.items():
+        values = variable.to_numpy()
+        if (wrong := (values < 0) | np.isinf(values)).any():
+            raise DataError(
+                f"{name} is {values[wrong][0]:g} in {first_cell(variable, wrong)}. Values cannot "
+                "be negative or infinite: correct it, or leave it empty if it is not known."
+            )
+    if "deaths" in dataset:
+        deaths, lower, upper = (dataset[name].to_numpy() for name in ("deaths", "lower", "upper"))
+        bounded = ~np.isnan(lower) | ~np.isnan(upper)
+        if (wrong := bounded & ~((lower <= upper) & np.isnan(deaths))).any():
+            raise DataError(
+                f"The censored count in {first_cell(dataset.deaths, wrong)} needs a lower bound, "
+                "an upper bound that is no smaller, and no exact value."
+            )
+
+
+def first_cell(array: xr.DataArray, mask: np.ndarray | xr.DataArray) -> str:
+    """Name the first cell of `array` where `mask` holds: "year 1987, age 45, male"."""
+    position = np.unravel_index(np.asarray(mask).argmax(), array.shape)
+    cell = array[position]
+    parts = [
+        f"year {year_label(int(cell.year), int(cell.year_width))}",
+        f"age {age_label(float(cell.age), float(cell.age_width))}",
+        *(cell[name].item() for name in ("sex", "region") if name in cell.coords),
+    ]
+    return ", ".join(parts)
+
+
+def drop_single(dataset: xr.Dataset) -> xr.Dataset:
+    """Turn a sex or region dimension of length one into a scalar coordinate."""
+    return dataset.isel({dim: 0 for dim in ("sex", "region") if dataset.sizes.get(dim) == 1})
+
+
+def add_up(dataset: xr.Dataset, dim: str, starts: np.ndarray | list[int]) -> xr.Dataset:
+    """Sum counts over the runs of `dim` that begin at `starts`, and keep each run's first label.
+
+    A sum with a censored part is censored, and one with an unknown part is unknown. Where nobody
+    was exposed, an unknown count is zero.
+    """
+    result = dataset.isel({dim: starts})
+
+    def total(array: xr.DataArray) -> xr.Variable:
+        sums = np.add.reduceat(array.to_numpy(), starts, axis=array.dims.index(dim))
+        return xr.Variable(array.dims, sums)
+
+    if "exposure" in dataset:
+        result["exposure"] = total(dataset.exposure)
+    if "deaths" in dataset:
+        deaths = dataset.deaths
+        if "exposure" in dataset:
+            empty = deaths.isnull() & dataset.lower.isnull() & (dataset.exposure == 0)
+            deaths = deaths.where(~empty, 0)
+        result["deaths"] = total(deaths)
+        for bound in ("lower", "upper"):
+            result[bound] = total(deaths.fillna(dataset[bound]))
+            result[bound] = result[bound].where(result.deaths.isnull())
+    return result
+
+
+def merge_ages(dataset: xr.Dataset, starts: np.ndarray) -> xr.Dataset:
+    """Merge the runs of age groups that begin at the positions `starts`."""
+    widths = np.add.reduceat(dataset.age_width.to_numpy(), starts)
+    if "rate" in dataset:
+        merged = dataset.isel(age=starts)
+        merged["rate"] = (dataset.rate.dims, _merged_rates(dataset, starts))
+    else:
+        merged = add_up(dataset, "age", starts)
+    return merged.assign_coords(age_width=("age", widths))
+
+
+def _merged_rates(dataset: xr.Dataset, starts: np.ndarray) -> np.ndarray:
+    """Rates weighted by the years lived in a life table with a constant hazard in each group."""
+    rates = np.moveaxis(dataset.rate.to_numpy(), -2, -1)  # (..., year, age)
+    widths = dataset.age_width.to_numpy()
+    merged = []
+    for rate, width in zip(
+        np.split(rates, starts[1:], axis=-1), np.split(widths, starts[1:]), strict=True
+    ):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            hazard = np.where(rate == 0, 0, rate * width)
+            before = np.concatenate([np.zeros_like(rate[..., :1]), hazard[..., :-1]], axis=-1)
+            lived = np.where(rate == 0, width, -np.expm1(-hazard) / rate)
+            lived *= np.exp(-before.cumsum(axis=-1))
+            merged.append((lived * rate).sum(axis=-1) / lived.sum(axis=-1))
+    return np.stack(merged, axis=-2)
+
+
+def last_width(ages: np.ndarray, deaths: np.ndarray | None, open_last: bool | None) -> float:
+    """The width of the last group, when only lower bounds are known.
+
+    Unless `open_last` settles it, the group is open if it starts at 110 or later, if ages are
+    grouped and it starts at 85 or later, or if it starts at 60 or later and holds 1.5 times the
+    deaths that the two groups before it point to. Otherwise it is as wide as the one before.
+
+    Parameters
+    ----------
+    deaths
+        Counts with age on the last axis but one, or None.
+    """
+    last = ages[-1]
+    step = max(float(last - ages[-2]), 1.0) if len(ages) > 1 else 1.0
+    if open_last is None:
+        open_last = bool(last >= 110 or (last >= 85 and step > 1))
+        if not open_last and deaths is not None and last >= 60 and len(ages) > 2:
+            oldest = np.moveaxis(deaths[..., -3:, :], -2, 0).reshape(3, -1)
+            first, second, third = oldest[:, ~np.isnan(oldest).any(axis=0)].sum(axis=1)
+            open_last = bool(min(first, second) >= 30 and third > 1.5 * second**2 / first)
+    return np.inf if open_last else step
+
+
+def last_width_note(age: float, width: float) -> str:
+    """The note for a last group whose width `last_width` had to judge."""
+    other = "False (--closed-last)" if np.isinf(width) else "True (--open-last)"
+    kind = "open" if np.isinf(width) else "closed"
+    return (
+        f"Nothing marks the last age group as open or closed. From the ages and deaths it was "
+        f"taken as {kind}, {age_label(age, width)}; if that is wrong, pass open_last={other}."
+    )

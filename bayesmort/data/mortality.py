@@ -1,0 +1,321 @@
+"""`MortalityData`: deaths and exposures, or rates alone, by age and year."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data import cells, convert, display, selection
+from bayesmort.errors import DataError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class MortalityData:
+    """Deaths and exposures, or rates alone, with dims ([sex], [region], age, year).
+
+    Make one with `bayesmort.read`, `from_frame` or `from_arrays`. It never changes: methods return
+    new objects, and add to `notes` what they did.
+
+    Each cell is observed, censored (its count is known to lie in a range) or missing. Zero deaths
+    is an observation, and a cell with zero or unknown exposure is missing.
+    """
+
+    __slots__ = ("_dataset", "_notes")
+
+    def __init__(self, dataset: xr.Dataset, notes: Iterable[str] = ()) -> None:
+        self._dataset = cells.canonical(dataset)
+        self._notes = tuple(notes)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, **options: Any) -> MortalityData:
+        """From a table with year, age, deaths and exposure (or rate), and perhaps sex and region.
+
+        Takes the other layouts and the options of `bayesmort.read`, such as `censored=(0, 9)` and
+        `open_last=True`.
+        """
+        from bayesmort.data.reader import read  # which builds this class
+
+        return read(frame, **options)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        deaths: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        rate: ArrayLike | None = None,
+        ages: ArrayLike,
+        years: ArrayLike,
+        regions: Iterable[str] | None = None,
+        sex: str | None = None,
+        widths: ArrayLike | None = None,
+        year_widths: ArrayLike = 1,
+        open_last: bool | None = None,
+        censored: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> MortalityData:
+        """From arrays of shape (age, year), or (region, age, year) with `regions`.
+
+        Parameters
+        ----------
+        deaths, exposure, rate
+            Deaths and person-years, or rates alone. NaN is unknown.
+        ages, years
+            Lower bounds of the age groups, and first years of the periods.
+        widths
+            Widths of the age groups, with `inf` for an open one. By default each reaches to the
+            next, and the last follows `open_last`, or the rule that `bayesmort.read` uses.
+        censored
+            Inclusive bounds (lower, upper), numbers or arrays, for the deaths that are NaN.
+        """
+        values = {"deaths": deaths, "exposure": exposure, "rate": rate}
+        labels = convert.Labels(ages, years, regions, sex, widths, year_widths)
+        return cls(*convert.from_arrays(values, labels, open_last, censored))
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> MortalityData:
+        """The inverse of `to_dataset`."""
+        try:
+            notes = [str(note) for note in json.loads(dataset.attrs.get("notes", "[]"))]
+        except (TypeError, ValueError):
+            notes = [str(dataset.attrs["notes"])]
+        return cls(dataset, notes)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Everything, notes included, in a form that NetCDF stores without loss."""
+        return self._dataset.copy(deep=True).assign_attrs(notes=json.dumps(self._notes))
+
+    def to_frame(self, *, complete: bool = False) -> pd.DataFrame:
+        """A row for every cell: year, age, deaths and exposure (or rate), [sex], [region].
+
+        Deaths are NaN where no exact count is known. Widths, periods and a common censoring range
+        travel in the frame's `attrs`, for `from_frame`.
+
+        Parameters
+        ----------
+        complete
+            Add the columns `age_width`, `year_width`, `deaths_lower` and `deaths_upper`, each only
+            if a file without it would read back differently.
+        """
+        return convert.to_frame(self._dataset, complete)
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The stored variables, read-only. It keeps deaths in cells that have no exposure."""
+        return self._dataset.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every choice, drop and conversion that led to these data, as sentences."""
+        return self._notes
+
+    @property
+    def has_counts(self) -> bool:
+        """False for rates alone."""
+        return "deaths" in self._dataset
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim in cells.DIMS if dim in self._dataset.dims)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self._dataset.sizes[dim] for dim in self.dims)
+
+    @property
+    def ages(self) -> np.ndarray:
+        """Lower bounds of the age groups, in years."""
+        return np.array(self._dataset.age)
+
+    @property
+    def widths(self) -> np.ndarray:
+        """Widths of the age groups in years, with `inf` for an open last group."""
+        return np.array(self._dataset.age_width)
+
+    @property
+    def open_ended(self) -> bool:
+        return bool(np.isinf(self.widths[-1]))
+
+    @property
+    def years(self) -> np.ndarray:
+        """The first year of each period."""
+        return np.array(self._dataset.year)
+
+    @property
+    def year_widths(self) -> np.ndarray:
+        """The number of calendar years in each period."""
+        return np.array(self._dataset.year_width)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The middle year of each period: 1992.0 for 1990-1994."""
+        return self.years + (self.year_widths - 1) / 2
+
+    @property
+    def sexes(self) -> list[str]:
+        """The labels of the sex dimension, or an empty list if there is none."""
+        return self._labels("sex")
+
+    @property
+    def regions(self) -> list[str]:
+        """The labels of the region dimension, or an empty list if there is none."""
+        return self._labels("region")
+
+    @property
+    def sex(self) -> str | None:
+        """The sex, if the data are of a single one."""
+        return self._scalar("sex")
+
+    @property
+    def region(self) -> str | None:
+        """The region, if the data are of a single named one."""
+        return self._scalar("region")
+
+    @property
+    def deaths(self) -> xr.DataArray:
+        """Deaths, which may be fractional. NaN unless observed."""
+        return self._counts().deaths.where(self.observed)
+
+    @property
+    def exposure(self) -> xr.DataArray:
+        """Person-years. In a missing cell it may be zero or NaN."""
+        return self._counts().exposure.copy()
+
+    @property
+    def rates(self) -> xr.DataArray:
+        """Crude central death rates per person-year. NaN unless observed."""
+        rates = self.deaths / self.exposure if self.has_counts else self._dataset.rate.copy()
+        return rates.rename("rate")
+
+    @property
+    def observed(self) -> xr.DataArray:
+        return self._known("deaths" if self.has_counts else "rate").rename("observed")
+
+    @property
+    def censored(self) -> xr.DataArray:
+        mask = self._known("lower") if self.has_counts else xr.zeros_like(self.observed)
+        return mask.rename("censored")
+
+    @property
+    def missing(self) -> xr.DataArray:
+        return (~self.observed & ~self.censored).rename("missing")
+
+    @property
+    def lower(self) -> xr.DataArray:
+        """The least that a censored count can be. NaN in other cells."""
+        return self._bound("lower")
+
+    @property
+    def upper(self) -> xr.DataArray:
+        """The most that a censored count can be. NaN in other cells."""
+        return self._bound("upper")
+
+    def select(
+        self,
+        *,
+        sex: selection.Names | None = None,
+        region: selection.Names | None = None,
+        ages: selection.Range | None = None,
+        years: selection.Range | None = None,
+    ) -> MortalityData:
+        """A part of the data.
+
+        Parameters
+        ----------
+        sex, region
+            A name or several. A single one drops the dimension. `sex="total"` adds up the counts
+            of females and males.
+        ages, years
+            Inclusive (first, last), where None is no limit. Groups and periods that start in the
+            range are kept. A range that the data cover only in part gives a `DataWarning`.
+        """
+        dataset, notes = self._dataset, list(self._notes)
+        steps: list[tuple[Any, Any]] = [
+            (selection.select_sex, sex),
+            (selection.select_region, region),
+            (selection.select_ages, ages),
+            (selection.select_years, years),
+        ]
+        for step, wanted in steps:
+            if wanted is not None:
+                dataset, note = step(dataset, wanted)
+                notes.append(note)
+        return MortalityData(dataset, notes)
+
+    def regroup_ages(self, bounds: Iterable[float]) -> MortalityData:
+        """Merge ages into groups with these lower bounds. The last runs to the end of the data.
+
+        A group with a censored part is censored, and one with an unknown part is missing.
+        """
+        return self._derive(*selection.regroup_ages(self._dataset, bounds))
+
+    def drop_years(self, years: int | Iterable[int]) -> MortalityData:
+        """Leave out these years, such as those of a war or a pandemic."""
+        return self._derive(*selection.drop_years(self._dataset, years))
+
+    def by_sex(self) -> dict[str | None, MortalityData]:
+        """The data of each sex. Without a sex dimension, one entry under `self.sex`."""
+        return {sex: self.select(sex=sex) for sex in self.sexes} or {self.sex: self}
+
+    def with_note(self, text: str) -> MortalityData:
+        """The same cells, with one more note."""
+        return self._derive(self._dataset, text)
+
+    def fingerprint(self) -> str:
+        """A hash of the labels and values, but not of the notes."""
+        digest = hashlib.sha256(json.dumps([self.dims, self.shape]).encode())
+        for name, variable in sorted(self._dataset.variables.items(), key=lambda x: str(x[0])):
+            values = variable.to_numpy()
+            digest.update(str(name).encode())
+            if name in ("sex", "region"):
+                digest.update(json.dumps(values.tolist()).encode())
+            else:  # NaN and zero each have several bit patterns
+                digest.update(np.where(np.isnan(values), -1, values + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MortalityData) and self.fingerprint() == other.fingerprint()
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint())
+
+    def __reduce__(self) -> tuple[type, tuple[xr.Dataset, tuple[str, ...]]]:
+        return MortalityData, (self._dataset, self._notes)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def _derive(self, dataset: xr.Dataset, note: str) -> MortalityData:
+        return MortalityData(dataset, (*self._notes, note))
+
+    def _labels(self, dim: str) -> list[str]:
+        return self._dataset[dim].to_numpy().tolist() if dim in self.dims else []
+
+    def _scalar(self, name: str) -> str | None:
+        is_scalar = name in self._dataset.coords and name not in self.dims
+        return self._dataset[name].item() if is_scalar else None
+
+    def _counts(self) -> xr.Dataset:
+        if not self.has_counts:
+            raise DataError(
+                "These data are rates alone, without deaths or exposures. Use `.rates` and "
+                'likelihood="lognormal", or read exposures too, with exposure= (--exposure).'
+            )
+        return self._dataset
+
+    def _known(self, name: str) -> xr.DataArray:
+        known = self._dataset[name].notnull()
+        return known & (self._dataset.exposure > 0) if self.has_counts else known
+
+    def _bound(self, name: str) -> xr.DataArray:
+        return self._dataset[name if self.has_counts else "rate"].where(self.censored).rename(name)
