@@ -1,3 +1,4 @@
+from . import demography as demography
 from ._version import __version__ as __version__
 from .data import datasets as datasets
 from .data.mortality import MortalityData as MortalityData
@@ -5,3 +6,4 @@ from .data.reader import read as read
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
+from .results.intervals import intervals as intervals
