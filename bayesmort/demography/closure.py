@@ -8,7 +8,8 @@ from scipy.special import expit, logit
 from bayesmort.demography.labels import AgeGroups
 from bayesmort.errors import DataError
 
-YOUNGEST_END = 80  # data must reach this exact age, so their last single age is 79 or more
+# Data must include age 84. Extending from 79 overstates life expectancy by up to 2.7 years.
+YOUNGEST_END = 85
 FITTED_SPAN = 15  # years of age
 OPEN_AGE = 110
 HIGHEST_RATE = 0.99  # the curve levels off at 1, where the logit is infinite
@@ -25,7 +26,7 @@ class Kannisto:
         if end < YOUNGEST_END:
             raise DataError(
                 f"The closed age groups end at exact age {end:g}, too young to extrapolate to the "
-                f"end of life. Use data that reach age {YOUNGEST_END}, or ask for a measure that "
+                f"end of life. Use data through age {YOUNGEST_END - 1}, or ask for a measure that "
                 f"stops where they do, such as life_expectancy(to_age={end:g}) or a temporary "
                 "annuity (term=)."
             )

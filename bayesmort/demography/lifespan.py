@@ -1,18 +1,22 @@
-"""Where deaths peak, and how unequal lifespans are."""
+"""Where deaths peak, and how unequal lifespans are.
+
+For these measures a Kannisto curve replaces an open group that starts from 85 to 99, and the
+result's `attrs["closure"]` says so.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
+from bayesmort.demography.closure import YOUNGEST_END
 from bayesmort.demography.labels import age_groups
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
 
 ADULT_AGE = 15
-# An open group that starts below this age may hide the mode.
-MODE_BELOW = 100
+LATE_OPEN_AGE = 100
 
 
 def modal_age(
@@ -21,8 +25,7 @@ def modal_age(
     """The adult age at which deaths are most frequent.
 
     It is the top of the parabola through the log density of deaths in the fullest group from age
-    15 up and in its two neighbours. An open group that starts below 100 could hide the mode, so a
-    Kannisto curve takes its place.
+    15 up and in its two neighbours.
 
     Parameters
     ----------
@@ -34,16 +37,7 @@ def modal_age(
     DataArray (..., year)
         In years of age, and continuous.
     """
-    return Plan(with_visible_mode(rates), age, None, kind, year).compute(
-        _mode, "modal_age", "years"
-    )
-
-
-def with_visible_mode(rates: xr.DataArray) -> xr.DataArray:
-    """`rates`, without an open group that might hold the mode."""
-    groups = age_groups(rates)
-    hides_mode = groups.is_open and groups.lower[-1] < MODE_BELOW and len(groups) > 1
-    return rates.isel(age=slice(-1)) if hides_mode else rates
+    return _plan(rates, age, kind, year).compute(_mode, "modal_age", "years")
 
 
 def gini(
@@ -61,7 +55,7 @@ def gini(
     DataArray (..., year)
         0 if all die at one age, and 1/2 under a constant hazard.
     """
-    return _on_single_ages(Plan(rates, age, None, kind, year), _gini, "gini", "1")
+    return _on_single_ages(_plan(rates, age, kind, year), _gini, "gini", "1")
 
 
 def life_disparity(
@@ -79,7 +73,7 @@ def life_disparity(
     DataArray (..., year)
         In years.
     """
-    plan = Plan(rates, age, None, kind, year)
+    plan = _plan(rates, age, kind, year)
     return _on_single_ages(plan, _disparity, "life_disparity", "years")
 
 
@@ -98,7 +92,21 @@ def lifespan_sd(
     DataArray (..., year)
         In years.
     """
-    return _on_single_ages(Plan(rates, age, None, kind, year), _sd, "lifespan_sd", "years")
+    return _on_single_ages(_plan(rates, age, kind, year), _sd, "lifespan_sd", "years")
+
+
+def without_early_open_group(rates: xr.DataArray) -> xr.DataArray:
+    """`rates`, less an open group such as 85+, so that a Kannisto curve takes its place.
+
+    One rate says how long the oldest live, but not how their deaths are spread.
+    """
+    groups = age_groups(rates)
+    is_early = groups.is_open and YOUNGEST_END <= groups.lower[-1] < LATE_OPEN_AGE
+    return rates.isel(age=slice(-1)) if is_early and len(groups) > 2 else rates
+
+
+def _plan(rates: xr.DataArray, age: float | None, kind: Kind, year: Years) -> Plan:
+    return Plan(without_early_open_group(rates), age, None, kind, year)
 
 
 def _on_single_ages(
@@ -142,8 +150,8 @@ def _mode(table: Schedule) -> np.ndarray:
     if ((peak == 0) | (peak == middle.size - 1)).any():
         raise DataError(
             "Deaths have no adult mode in at least one draw or year: they peak in the youngest "
-            "or oldest adult age group. Start at a younger age, choose other years with year=, "
-            "or look at death_distribution."
+            "or oldest adult age group. Use data that reach younger or older ages, choose other "
+            "years with year=, or look at death_distribution."
         )
     around = np.stack([peak - 1, peak, peak + 1])
     height = np.log(np.maximum(np.take_along_axis(density, around, axis=0), np.finfo(float).tiny))

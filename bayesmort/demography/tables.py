@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.demography.labels import AGE_TOLERANCE
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
@@ -153,7 +154,7 @@ def survival(
     """
     plan = Plan(rates, age, oldest_age(to_age), kind, year)
     ages = plan.groups.lower if to_age is None else np.atleast_1d(np.asarray(to_age, dtype=float))
-    if ages.min() < plan.groups.lower[0] and ages.min() < plan.age:
+    if ages.min() < plan.age - AGE_TOLERANCE:
         raise DataError(f"to_age includes {ages.min():g}, which is below age {plan.age:g}.")
     groups = plan.groups.split(ages)
     edges = [groups.index(target) for target in ages]

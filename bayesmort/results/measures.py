@@ -10,7 +10,7 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.demography.annuities import Interest, Timing, payment_span
 from bayesmort.demography.labels import periods, whole_years
-from bayesmort.demography.lifespan import with_visible_mode
+from bayesmort.demography.lifespan import without_early_open_group
 from bayesmort.demography.plan import AgePlan, Kind, Years
 from bayesmort.demography.tables import COLUMNS, Index, oldest_age
 from bayesmort.results.intervals import intervals
@@ -149,7 +149,7 @@ class Measures:
         DataArray (chain, draw, [region], year)
             In years of age, and continuous.
         """
-        rates, year = self._rates_for(age, None, kind, year, with_visible_mode(self.rates))
+        rates, year = self._rates_for(age, None, kind, year, is_lifespan=True)
         return demography.modal_age(rates, age, kind, year=year)
 
     def gini(
@@ -162,7 +162,7 @@ class Measures:
         DataArray (chain, draw, [region], year)
             From 0 to 1.
         """
-        rates, year = self._rates_for(age, None, kind, year)
+        rates, year = self._rates_for(age, None, kind, year, is_lifespan=True)
         return demography.gini(rates, age, kind, year=year)
 
     def life_disparity(
@@ -175,7 +175,7 @@ class Measures:
         DataArray (chain, draw, [region], year)
             In years.
         """
-        rates, year = self._rates_for(age, None, kind, year)
+        rates, year = self._rates_for(age, None, kind, year, is_lifespan=True)
         return demography.life_disparity(rates, age, kind, year=year)
 
     def lifespan_sd(
@@ -188,7 +188,7 @@ class Measures:
         DataArray (chain, draw, [region], year)
             In years.
         """
-        rates, year = self._rates_for(age, None, kind, year)
+        rates, year = self._rates_for(age, None, kind, year, is_lifespan=True)
         return demography.lifespan_sd(rates, age, kind, year=year)
 
     def survival(
@@ -245,18 +245,19 @@ class Measures:
         to_age: float | None,
         kind: Kind,
         year: Years,
-        tabulated: xr.DataArray | None = None,
+        is_lifespan: bool = False,
     ) -> tuple[xr.DataArray, Years]:
         """Rates that cover the tables asked for, and the years of those tables.
 
-        `tabulated` gives the age groups of the tables, where they are not those of `rates`.
+        Lifespan measures replace an early open group, and so follow a cohort for longer.
         """
         rates = self.rates
         year = rates["year"].values if year is None else year
         years = whole_years(year, "year")
         needed = int(years.max())
         if kind == "cohort":
-            needed += AgePlan(rates if tabulated is None else tabulated, age, to_age).diagonal.reach
+            tabulated = without_early_open_group(rates) if is_lifespan else rates
+            needed += AgePlan(tabulated, age, to_age).diagonal.reach
         first, last = periods(rates)
         if years.min() < first[0] or needed > last[-1]:
             rates = self._rates_through(needed)
