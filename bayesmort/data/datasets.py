@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from bayesmort.data.adjacency import Adjacency
+from bayesmort.data.adjacency_reader import read_adjacency
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.reader import read
 
@@ -19,3 +21,22 @@ def denmark() -> MortalityData:
     """
     note = "Denmark, 1974-2012. Source: Statistics Denmark, through the R package Epi."
     return MortalityData(read(_bundled("denmark.csv"), open_last=True).dataset, [note])
+
+
+def nigeria() -> MortalityData:
+    """Death rates alone for Nigeria by sex, ages 0, 1-4, 5-9 to 100+, every tenth year 1950-2020.
+
+    Estimates from the United Nations' World Population Prospects 2024 (CC BY 3.0 IGO). They are
+    modelled from surveys and censuses, and are smoother than registered deaths would be.
+    """
+    note = "Nigeria, 1950-2020. Source: United Nations, World Population Prospects 2024."
+    return MortalityData(read(_bundled("nigeria.csv"), open_last=True).dataset, [note])
+
+
+def us_state_neighbours() -> Adjacency:
+    """Borders between the 48 contiguous US states, by name, from libpysal (BSD 3-Clause).
+
+    Alaska, Hawaii and the District of Columbia are not in it, and so are islands if the data have
+    them.
+    """
+    return read_adjacency(_bundled("us_state_neighbours.csv"))

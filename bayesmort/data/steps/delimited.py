@@ -1,0 +1,138 @@
+"""From text to a grid: find the separator, and split rows of any length."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from bayesmort.data.steps.grid import Grid, check_shape
+from bayesmort.errors import DataError
+
+_SAMPLE_CHARACTERS = 400_000
+_SAMPLE_ROWS = 400
+
+
+def split(text: str, name: str) -> Grid:
+    """Split text that is separated by tabs, semicolons, bars, commas or runs of spaces."""
+    delimiter = None
+    if hint := re.match(r'"?sep=([,;|\t])"?[,;]*(?=\n)', text, re.IGNORECASE):  # as Excel reads it
+        delimiter, text = hint[1], text[hint.end() :]
+    if re.match(r"[^\t\n]+,[^\t\n]+\\\w+ *\t", text):  # Eurostat's TSV: labels are joined by commas
+        text = re.sub(r"(?m)^[^\t\n]*", lambda labels: labels[0].replace(",", "\t"), text)
+    try:
+        sample = text[:_SAMPLE_CHARACTERS]
+        delimiter = delimiter or _find_delimiter(sample)
+        width, _ = _usual_width(sample, delimiter)
+        if delimiter == " ":
+            grid = _parse(_spaces_to_tabs(text, width), "\t", width, name)
+        else:
+            grid = _parse(text, delimiter, width, name)
+    except (csv.Error, pa.ArrowException) as error:
+        raise DataError(
+            f"{name} cannot be split into cells ({str(error)[:80]}). Look for a quotation mark "
+            "that is never closed."
+        ) from None
+    grid.delimiter = delimiter
+    return grid
+
+
+def _usual_width(sample: str, delimiter: str) -> tuple[int, int]:
+    """The commonest number of cells in a row that has digits, and how many rows have it."""
+    if delimiter == " ":
+        rows = [line.split() for line in sample.split("\n")[:_SAMPLE_ROWS]]
+    else:
+        reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        rows = list(islice(reader, _SAMPLE_ROWS))
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return widths.most_common(1)[0] if widths else (1, 0)
+
+
+def _find_delimiter(sample: str) -> str:
+    support = {delimiter: _usual_width(sample, delimiter)[1] for delimiter in "\t;|, "}
+    if not (best := max(support.values())):
+        return ","
+    # Decimal commas and spaces in labels can be as regular as the separator, so order breaks ties.
+    if (
+        support[","]
+        and support[" "] > support[","]
+        and re.search(r"(?m)\d {2,}\d+,\d+ {2,}", sample)
+    ):
+        return " "
+    return next(delimiter for delimiter, rows in support.items() if rows >= 0.5 * best)
+
+
+def _spaces_to_tabs(text: str, width: int) -> str:
+    lines, started = [], False
+    for line in text.split("\n"):
+        cells = line.split()
+        if len(cells) != width and len(aligned := re.split(r"\s{2,}", line.strip())) == width:
+            cells = aligned
+        started = started or len(cells) == width
+        # A title or a footnote stays in one piece.
+        is_row = started and (len(cells) == width or not re.search(r"[^\W\d]{3}", line))
+        lines.append(("\t" if is_row else " ").join(cells))
+    return "\n".join(lines)
+
+
+def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
+    check_shape(text.count("\n"), width, name)
+    if f'{delimiter} "' in text:
+        text = re.sub(rf'(?<={re.escape(delimiter)}) +(?="[^\s{re.escape(delimiter)}])', "", text)
+    odd: dict[int, str] = {}  # rows of another width, by position
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        odd[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(i) for i in range(width)]
+    table = arrow_csv.read_csv(
+        pa.BufferReader((text + "\n").encode("utf-8", "replace")),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+        arrow_csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    columns, n_rows = table.columns, len(table) + len(odd)
+    order = np.arange(n_rows)
+    if odd:
+        rows = [next(csv.reader([row], delimiter=delimiter), []) for row in odd.values()]
+        full_width = max(width, *map(len, rows))
+        check_shape(n_rows, full_width, name)
+        columns += [pa.chunked_array([pa.nulls(len(table), pa.string())])] * (full_width - width)
+        for i, column in enumerate(columns):
+            more = pa.array([row[i] if i < len(row) else "" for row in rows], pa.string())
+            columns[i] = pa.chunked_array([*column.chunks, more])
+        is_odd = np.zeros(n_rows, bool)
+        is_odd[list(odd)] = True
+        order[~is_odd], order[is_odd] = np.arange(len(table)), np.arange(len(table), n_rows)
+    grid = Grid.from_columns(name, columns)
+    if odd:
+        grid.codes = grid.codes[order]
+    if '"' in text:
+        _count_quoted_lines(grid)
+    return grid
+
+
+def _count_quoted_lines(grid: Grid) -> None:
+    """Correct the line numbers for cells of several lines, and catch a quote that swallows rows."""
+    breaks = pc.count_substring(grid.texts, "\n").to_numpy()
+    if not breaks.any():
+        return
+    extra = breaks[grid.codes].sum(axis=1)
+    grid.lines = grid.lines + np.cumsum(extra) - extra
+    swallowed = pc.match_substring_regex(grid.texts, r"\n[^\n]*\d[,;\t|][^\n]*[,;\t|]\d[^\n]*\n")
+    if (rows := swallowed.to_numpy(zero_copy_only=False)[grid.codes].any(axis=1)).any():
+        raise DataError(
+            f"{grid.name}, line {grid.lines[rows.argmax()]}: a quotation mark opens here and takes "
+            "in the rows after it. Close or remove it."
+        )
