@@ -1,0 +1,156 @@
+"""Coordinates in which a hierarchical posterior is close to a standard normal.
+
+Some cells hold 20,000 deaths and others none, so neither the centred nor the non-centred form of
+a model mixes well. Here each latent direction is centred as far as the data pin it down. With
+hyperparameters moved by `d` from the pilot, the latent values are
+
+    latent = pilot + basis @ (mean(d) + z / sqrt(precision(d)))
+    precision = 1 - share + share * exp(t),   t = slopes @ d
+    mean = (pull @ d) * expm1(t) / t / precision
+
+`basis` whitens the latent values at the pilot, and `share` is the part of a direction's precision
+that follows the hyperparameters. This is the exact conditional distribution of a Gaussian effect
+given its log scale, and right to first order otherwise. It is a bijection and its Jacobian is
+added, so a poor pilot costs speed and never changes the posterior.
+"""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from pymc.logprob.transforms import Transform
+
+from bayesmort.inference.density import Density
+
+
+class Whitening(Transform):
+    """Marks a transform that already whitens its variable, which is then left as it is.
+
+    For fields too large for a dense basis.
+    """
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A map from whitened points to a density's own. Calling it gives the whitened density."""
+
+    density: Density
+    pilot: np.ndarray
+    hyper: np.ndarray  # indices of the hyperparameters
+    latent: np.ndarray  # indices of the values that `basis` spans; the rest are only shifted
+    basis: np.ndarray  # (latent, latent), in single precision since reading it is the main cost
+    share: np.ndarray  # (latent,)
+    slopes: np.ndarray  # (hyper, latent)
+    pull: np.ndarray  # (hyper, latent)
+    hyper_basis: np.ndarray  # (hyper, hyper)
+    origin: np.ndarray  # added to a whitened point first
+
+    @property
+    def size(self) -> int:
+        return self.pilot.size
+
+    def __call__(self, white: np.ndarray) -> tuple[float, np.ndarray]:
+        point, log_jacobian, work = self._forward(white)
+        logp, gradient = self.density(point)
+        return logp + log_jacobian, _backward(
+            gradient, work, self.hyper, self.latent, self.basis, self.slopes, self.pull,
+            self.hyper_basis,
+        )  # fmt: skip
+
+    def unwhiten(self, white: np.ndarray) -> np.ndarray:
+        """The density's own point for a whitened one."""
+        return self._forward(white)[0]
+
+    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+        return _forward(
+            white, self.origin, self.pilot, self.hyper, self.latent, self.basis, self.share,
+            self.slopes, self.pull, self.hyper_basis,
+        )  # fmt: skip
+
+
+_kernel = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
+)
+
+
+@_kernel
+def _forward(
+    white: np.ndarray,
+    origin: np.ndarray,
+    pilot: np.ndarray,
+    hyper: np.ndarray,
+    latent: np.ndarray,
+    basis: np.ndarray,
+    share: np.ndarray,
+    slopes: np.ndarray,
+    pull: np.ndarray,
+    hyper_basis: np.ndarray,
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The point, the log Jacobian up to a constant, and derivatives for `_backward`."""
+    n = latent.size
+    point = pilot + origin + white
+    t, drawn = np.zeros(n), np.zeros(n)
+    for j in range(hyper.size):
+        d = origin[hyper[j]]
+        for k in range(hyper.size):
+            d += hyper_basis[j, k] * white[hyper[k]]
+        point[hyper[j]] = pilot[hyper[j]] + d
+        for i in range(n):
+            t[i] += slopes[j, i] * d
+            drawn[i] += pull[j, i] * d
+
+    v, work, log_jacobian = np.empty(n), np.empty((4, n)), 0.0
+    for i in range(n):
+        s, z = t[i], white[latent[i]] + origin[latent[i]]
+        e = np.exp(s)
+        if abs(s) < 1e-3:
+            h, dh = 1 + s * (1 / 2 + s * (1 / 6 + s / 24)), 1 / 2 + s * (1 / 3 + s / 8)
+        else:
+            h = (e - 1) / s
+            dh = (e - h) / s
+        variance = 1 / (1 - share[i] + share[i] * e)
+        sd, growth = np.sqrt(variance), share[i] * e * variance
+        v[i] = drawn[i] * h * variance + z * sd
+        log_jacobian += np.log(sd)
+        work[0, i] = sd  # dv/dz
+        work[1, i] = h * variance  # dv/d(drawn)
+        work[2, i] = drawn[i] * variance * (dh - h * growth) - z * sd * growth / 2  # dv/dt
+        work[3, i] = -growth / 2  # d(log_jacobian)/dt
+    for i in range(n):
+        total = 0.0
+        for k in range(n):
+            total += basis[i, k] * v[k]
+        point[latent[i]] = pilot[latent[i]] + total
+    return point, log_jacobian, work
+
+
+@_kernel
+def _backward(
+    gradient: np.ndarray,
+    work: np.ndarray,
+    hyper: np.ndarray,
+    latent: np.ndarray,
+    basis: np.ndarray,
+    slopes: np.ndarray,
+    pull: np.ndarray,
+    hyper_basis: np.ndarray,
+) -> np.ndarray:
+    """The chain rule through `_forward`."""
+    n = latent.size
+    result, dv = gradient.copy(), np.zeros(n)
+    for i in range(n - 1, -1, -1):  # the last rows are still in the cache
+        weight = gradient[latent[i]]
+        for k in range(n):
+            dv[k] += basis[i, k] * weight
+    for i in range(n):
+        result[latent[i]] = dv[i] * work[0, i]
+    for j in range(hyper.size):
+        result[hyper[j]] = 0.0
+    for j in range(hyper.size):
+        total = gradient[hyper[j]]
+        for i in range(n):
+            total += pull[j, i] * dv[i] * work[1, i]
+            total += slopes[j, i] * (dv[i] * work[2, i] + work[3, i])
+        for k in range(hyper.size):
+            result[hyper[k]] += hyper_basis[j, k] * total
+    return result

@@ -1,0 +1,180 @@
+"""Find the posterior's mode and curvature, and from them the sampler's coordinates.
+
+Hessians come from differences of the compiled gradient, so nothing else is compiled. Because the
+coordinates carry the latent values' log determinant, their mode is close to the mode of the
+hyperparameters' marginal posterior. The joint mode would put every weak scale at zero.
+"""
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+from pymc.distributions.transforms import ZeroSumTransform
+from scipy import linalg, optimize
+
+from bayesmort.inference.coordinates import Coordinates, Whitening
+from bayesmort.inference.density import Density, Gradient
+
+MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
+_STEP = 1e-3  # of finite differences, in posterior standard deviations
+_ROUNDS = 25
+_TRUST = 1.2  # the furthest that a hyperparameter moves before the coordinates are rebuilt
+_SETTLED = 0.15  # a move small enough for the coordinates to carry
+
+
+def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
+    """Whitened coordinates with the mode at zero, and whether the search for it converged."""
+    hyper, latent = _partition(density)
+    point, basis = density.start, 1e-3 * np.eye(latent.size)
+    logp, gradient = density(point)
+    if not (np.isfinite(logp) and np.isfinite(gradient).all()):
+        raise ValueError(
+            "The model gives the data zero probability at its starting values. "
+            "Check that every prior that you set allows the values its parameter needs."
+        )
+    trust, last = np.full(hyper.size, _TRUST), np.zeros(hyper.size)
+    for _ in range(_ROUNDS):
+        point, basis, found = _conditional_mode(density, point, hyper, latent, basis)
+        coordinates = _linearise(density, point, hyper, latent, basis)
+        limit = np.full(point.size, np.inf)
+        limit[hyper] = trust
+        mode, _ = _maximise(coordinates, limit)
+        point, move = coordinates.unwhiten(mode), mode[hyper]
+        if settled := bool(np.all(np.abs(move) < _SETTLED)):
+            break
+        trust, last = np.where(move * last < -(_SETTLED**2), trust / 2, trust), move
+    coordinates = replace(coordinates, origin=mode)
+    axes = np.eye(hyper.size)
+    curvature = _curvature(coordinates, np.zeros(point.size), hyper, axes)
+    return replace(coordinates, hyper_basis=_inverse_root(curvature, 0.25)), found and settled
+
+
+def _partition(density: Density) -> tuple[np.ndarray, np.ndarray]:
+    """Indices of hyperparameters (variables with bounds) and of the dense latent block."""
+    hyper, latent = [], []
+    for rv, place in density.slices.items():
+        transform = density.graph.rvs_to_transforms[rv]
+        if transform is None or isinstance(transform, ZeroSumTransform):
+            latent.append(range(place.start, place.stop))
+        elif not isinstance(transform, Whitening):
+            hyper.append(range(place.start, place.stop))
+    while sum(map(len, latent)) > MAX_DENSE:
+        latent.remove(max(latent, key=len))
+    return np.fromiter(chain(*hyper), int), np.fromiter(chain(*latent), int)
+
+
+def _conditional_mode(
+    density: Density, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The mode with hyperparameters fixed, a basis that whitens it, and whether it was found."""
+    limit = np.full(point.size, np.inf)
+    limit[hyper] = 0
+    for _ in range(_ROUNDS):
+        basis = basis @ _inverse_root(_curvature(density, point, latent, basis), 1e-8)
+        still = np.zeros((hyper.size, latent.size))
+        coordinates = _coordinates(density, point, hyper, latent, basis, still, still)
+        mode, gain = _maximise(coordinates, limit)
+        point = coordinates.unwhiten(mode)
+        if gain < 1:  # the curvature was measured about a standard deviation away, or closer
+            return point, basis, True
+    return point, basis, False
+
+
+def _linearise(
+    density: Density, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
+) -> Coordinates:
+    """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
+    gradient, curvature = density(point)[1], _curvature(density, point, latent, basis)
+    root = _inverse_root(curvature, 1e-2)
+    basis = basis @ root
+    curvature = _curvature(density, point, latent, basis)
+    pull, changes = np.empty((hyper.size, latent.size)), []
+    for j, index in enumerate(hyper):
+        moved = point.copy()
+        moved[index] += _STEP
+        pull[j] = (density(moved)[1] - gradient)[latent] @ basis / _STEP
+        moved[latent] += _STEP * basis @ pull[j]
+        change = (_curvature(density, moved, latent, basis) - curvature) / _STEP
+        changes.append(change.astype(np.float32))
+    axes = _common_axes(changes, latent.size)
+    growth = np.array([np.sum(axes * (change @ axes), axis=0) for change in changes])
+    growth = growth.reshape(pull.shape).astype(float)
+    return _coordinates(density, point, hyper, latent, basis @ axes, growth, pull @ axes)
+
+
+def _coordinates(
+    density: Density,
+    point: np.ndarray,
+    hyper: np.ndarray,
+    latent: np.ndarray,
+    basis: np.ndarray,
+    growth: np.ndarray,
+    pull: np.ndarray,
+) -> Coordinates:
+    # A precision goes as exp(-2 log scale), so its derivative is twice the share that the scale
+    # controls. The floor keeps the mean linear in hyperparameters that are not scales.
+    share = np.clip(np.abs(growth).sum(axis=0) / 2, 0.05, 1)
+    return Coordinates(
+        density, point, hyper, latent, np.ascontiguousarray(basis, np.float32), share,
+        growth / share, pull, np.eye(hyper.size), np.zeros(point.size),
+    )  # fmt: skip
+
+
+def _common_axes(changes: list[np.ndarray], size: int) -> np.ndarray:
+    """An orthonormal basis in which the symmetric `changes` are all nearly diagonal.
+
+    Each matrix in turn claims the directions that it dominates, and then those that it touches.
+    One eigenproblem for their sum would mix directions that follow different hyperparameters.
+    """
+    claimed, rest = [], np.eye(size, dtype=np.float32)
+    for threshold in (1.0, 0.2):
+        for change in changes:
+            if rest.size == 0:
+                break
+            block = rest.T @ change @ rest
+            if np.linalg.norm(block) > threshold:
+                values, vectors = linalg.eigh(block, driver="evd")
+                rest, strong = rest @ vectors, np.abs(values) > threshold
+                claimed.append(rest[:, strong])
+                rest = rest[:, ~strong]
+    return np.hstack([*claimed, rest])
+
+
+def _curvature(
+    density: Gradient, point: np.ndarray, indices: np.ndarray, basis: np.ndarray
+) -> np.ndarray:
+    """Minus the Hessian over `indices`, along the columns of `basis`."""
+    gradient = density(point)[1][indices]
+    rows = np.empty((indices.size, indices.size))
+    for row, step in zip(rows, _STEP * basis.T, strict=True):
+        moved = point.copy()
+        moved[indices] += step
+        row[:] = gradient - density(moved)[1][indices]
+    curvature = np.nan_to_num(rows, posinf=0, neginf=0) @ basis / _STEP
+    return (curvature + curvature.T) / 2
+
+
+def _inverse_root(curvature: np.ndarray, floor: float) -> np.ndarray:
+    """R with R' curvature R = I, after making the curvature positive."""
+    values, vectors = linalg.eigh(curvature, driver="evd")
+    return np.ascontiguousarray(vectors / np.sqrt(np.maximum(np.abs(values), floor)))
+
+
+def _maximise(coordinates: Coordinates, limit: np.ndarray) -> tuple[np.ndarray, float]:
+    """The best point within `limit` of zero on each axis, and the gain in log density."""
+    start = np.zeros(coordinates.size)
+    base = coordinates(start)[0]
+
+    def loss(white: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = coordinates(white)
+        if np.isfinite(logp) and np.isfinite(gradient).all():
+            return base - logp, -gradient
+        return 1e6, np.zeros_like(white)
+
+    if not limit.any():
+        return start, 0.0
+    result = optimize.minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=optimize.Bounds(-limit, limit),
+        options={"maxiter": 200, "gtol": 1e-3, "ftol": 1e-9},
+    )  # fmt: skip
+    return (result.x, -result.fun) if result.fun <= 0 else (start, 0.0)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import signal
+
+from bayesmort.inference.diagnostics import diagnose
+
+FACTS = {"sampling_seconds": 1.0, "cpu_seconds": 1.0, "compile_seconds": 0.0, "mode_found": 1}
+
+
+def chains(entries, correlation, seed=1):
+    noise = np.random.default_rng(seed).normal(size=(4, 1200, entries))
+    return signal.lfilter([1], [1, -correlation], noise, axis=1)[:, 200:]
+
+
+def check(values, divergences=0, **facts):
+    diverging = np.arange(4000).reshape(4, 1000) < divergences
+    noise = np.random.default_rng(1).normal(size=(4, 1000))
+    arrays = {"diverging": diverging, "lp": noise, "log_q": 0.9 * noise}
+    stats = xr.Dataset({name: (("chain", "draw"), value) for name, value in arrays.items()})
+    posterior = xr.Dataset({"x": (("chain", "draw", "entry"), values)})
+    stats.attrs = {"method": "nuts"} | FACTS | facts
+    return diagnose(xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats}))
+
+
+def test_thousands_of_healthy_parameters_raise_no_alarm():
+    result = check(chains(3000, 0.7))
+    assert result.max_rhat > 1.01  # by chance alone
+    assert result.ok
+
+
+def test_ess_is_that_of_an_autoregression():
+    assert check(chains(1, 0.5)).min_ess == pytest.approx(4000 / 3, rel=0.15)
+
+
+def test_a_chain_apart_from_the_rest_is_named():
+    values = chains(50, 0)
+    values[0, :, 7] += 1
+    assert "The chains disagree about x" in str(check(values))
+
+
+def test_slow_mixing_and_divergences_are_reported():
+    assert "too few effective draws of x" in str(check(chains(1, 0.9)))
+    assert "40 of 4000 draws diverged" in str(check(chains(1, 0), divergences=40))
+
+
+def test_a_stuck_sampler_is_not_ok():
+    assert not check(np.ones((4, 1000, 1))).ok
+    assert not check(np.arange(4.0)[:, None, None] * np.ones((4, 1000, 1))).ok
+
+
+def test_advi_reports_its_own_convergence():
+    assert check(chains(1, 0), method="advi", converged=1).ok
+    assert "had not settled" in str(check(chains(1, 0), method="advi", converged=0))

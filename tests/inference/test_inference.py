@@ -1,0 +1,108 @@
+"""The samplers against a hierarchical normal model whose posterior is known by quadrature."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+from bayesmort.inference.density import Density
+from bayesmort.inference.diagnostics import diagnose
+from bayesmort.inference.methods import Settings, advi
+from bayesmort.inference.pilot import find_coordinates
+from bayesmort.inference.progress import ProgressBar
+from bayesmort.inference.run import infer
+
+pytestmark = pytest.mark.xdist_group("inference")
+
+# Simulated. Errors from tiny to huge, so that neither the centred nor the non-centred form mixes.
+ERRORS = np.geomspace(0.001, 100, 40)
+VALUES = np.random.default_rng(1).normal(0, np.hypot(1, ERRORS))
+
+
+def hierarchy(values=VALUES, errors=ERRORS):
+    with pm.Model() as graph:
+        scale = pm.LogNormal("scale", 0, 1)
+        errors = pm.Data("errors", errors)
+        effect = pm.Normal("effect", 0, scale, shape=errors.shape)
+        pm.Normal("y", effect, errors, observed=pm.Data("values", values))
+    return graph
+
+
+def run(method, seed=1, **options):
+    settings = Settings(**({"draws": 1000, "tune": 300, "chains": 4, "seed": seed} | options))
+    return infer(hierarchy(), method, settings, ProgressBar("test", enabled=False))
+
+
+def exact():
+    """Mean and sd of the log scale, and of each effect."""
+    grid = np.linspace(-2, 2, 2001)
+    variance = np.exp(2 * grid)[:, None]
+    logp = stats.norm.logpdf(VALUES, 0, np.sqrt(variance + ERRORS**2)).sum(1) - grid**2 / 2
+    weight = np.exp(logp - logp.max()) / np.exp(logp - logp.max()).sum()
+    kept = variance / (variance + ERRORS**2)
+    mean = weight @ (kept * VALUES)
+    second = weight @ ((kept * VALUES) ** 2 + kept * ERRORS**2)
+    centre = weight @ grid
+    return centre, np.sqrt(weight @ grid**2 - centre**2), mean, np.sqrt(second - mean**2)
+
+
+@pytest.mark.parametrize(("method", "bias"), [("nuts", 0.07), ("advi", 0.1), ("laplace", 0.2)])
+def test_draws_match_the_exact_posterior(method, bias):
+    idata = run(method)
+    centre, spread, means, sds = exact()
+    log_scale, effect = np.log(idata["posterior"]["scale"]), idata["posterior"]["effect"]
+    assert float(log_scale.mean()) == pytest.approx(centre, abs=bias * spread)
+    assert float(log_scale.std()) == pytest.approx(spread, rel=0.08)
+    assert np.abs((effect.mean(("chain", "draw")) - means) / sds).max() < 0.07
+    np.testing.assert_allclose(effect.std(("chain", "draw")), sds, rtol=0.08)
+    assert diagnose(idata).ok
+
+
+def test_coordinates_are_a_bijection_with_the_right_jacobian_and_gradient():
+    coordinates, found = find_coordinates(Density(hierarchy()))
+    assert found
+    steps = 1e-5 * np.eye(coordinates.size)
+    offsets = []
+    for white in np.random.default_rng(1).normal(0, 2, (3, coordinates.size)):
+        logp, gradient = coordinates(white)
+        numeric = [(coordinates(white + h)[0] - coordinates(white - h)[0]) / 2e-5 for h in steps]
+        np.testing.assert_allclose(gradient, numeric, atol=1e-5)
+        jacobian = [
+            coordinates.unwhiten(white + h) - coordinates.unwhiten(white - h) for h in steps
+        ]
+        own = coordinates.density(coordinates.unwhiten(white))[0]
+        offsets.append(logp - own - np.linalg.slogdet(jacobian)[1])
+    assert np.ptp(offsets) < 1e-5
+
+
+@pytest.mark.parametrize("method", ["nuts", "advi", "laplace"])
+def test_draws_depend_on_the_seed_and_not_on_the_cores(method):
+    first, again, other = (
+        run(method, seed, draws=20, cores=cores)["posterior"]["effect"]
+        for seed, cores in [(1, 1), (1, 2), (2, 1)]
+    )
+    np.testing.assert_array_equal(first, again)
+    assert not np.allclose(first, other)
+
+
+def test_other_data_reuse_the_compiled_code_and_get_their_own_density():
+    Density(hierarchy())
+    density = Density(hierarchy(VALUES[-5:], ERRORS[-5:]))
+    assert density.compile_seconds == 0
+    expected = stats.norm.logpdf(VALUES[-5:], 0, ERRORS[-5:]).sum() + 6 * stats.norm.logpdf(0)
+    assert density(np.zeros(6))[0] == pytest.approx(expected)
+
+
+def test_advi_says_when_it_stopped_early():
+    coordinates, _ = find_coordinates(Density(hierarchy()))
+    sample = advi(coordinates, Settings(10, 10, 1, 1), lambda *_: None, max_steps=250)
+    assert not sample.facts["converged"]
+
+
+def test_progress_shows_in_a_terminal_and_not_in_a_pipe(capsys, monkeypatch):
+    for terminal in ("1", "0"):
+        monkeypatch.setenv("TTY_COMPATIBLE", terminal)
+        monkeypatch.setenv("TERM", "xterm")
+        with ProgressBar("Model") as bar:
+            bar.stage("sampling")
+        assert ("Model: sampling" in capsys.readouterr().err) == (terminal == "1")
