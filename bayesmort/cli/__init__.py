@@ -1,0 +1,52 @@
+"""The `bayesmort` command. Nothing heavy is imported until a command runs."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from bayesmort._version import __version__
+from bayesmort.cli.forecast import forecast
+from bayesmort.cli.inspect import inspect
+from bayesmort.cli.status import BAD_INPUT, say
+from bayesmort.errors import DataError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (forecast, inspect):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _about(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Bayesian mortality forecasts from deaths and exposures.
+
+    Exit status: 0 done, 2 bad input or usage, 3 results written but a fit did not converge.
+    """
+    if version:
+        typer.echo(f"bayesmort {__version__}")
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit with its status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="bayesmort")
+        except (DataError, OSError) as error:
+            say(f"Error: {error}")
+            sys.exit(BAD_INPUT)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"Warning: {message}")

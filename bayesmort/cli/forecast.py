@@ -1,0 +1,91 @@
+"""`bayesmort forecast`: from a file to tables of future rates and life expectancy."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from bayesmort import limits
+from bayesmort.cli import fitting
+from bayesmort.cli.reading import reads_data
+from bayesmort.cli.status import NOT_CONVERGED, say
+from bayesmort.errors import ConvergenceWarning
+from bayesmort.models.catalogue import DEFAULT_MODEL
+from bayesmort.output import safe_name, staged_folder, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesmort.data import MortalityData
+
+TABLES = ("rates.csv", "life_expectancy.csv")
+
+
+@reads_data
+def forecast(
+    data: "MortalityData",
+    years_given: bool,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")],
+    model: Annotated[str, typer.Option(metavar="NAME", help=fitting.MODEL_HELP)] = DEFAULT_MODEL,
+    likelihood: fitting.Likelihood = None,
+    horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 20,
+    jump_off: Annotated[
+        Literal["fitted", "observed"], typer.Option(help="The rates that the forecast starts from.")
+    ] = "fitted",
+    method: fitting.Method = "nuts",
+    seed: fitting.Seed = 1,
+    draws: fitting.Draws = None,
+    tune: fitting.Tune = None,
+    chains: fitting.Chains = 4,
+    target_accept: fitting.TargetAccept = None,
+    overwrite: fitting.Overwrite = False,
+) -> None:
+    """Fit a model to each sex, and forecast death rates and life expectancy."""
+    import pandas as pd
+
+    from bayesmort.models.populations import split_populations
+    from bayesmort.results.tables import life_expectancy_table
+
+    limits.check_horizon(horizon)
+    specification = fitting.make_model(model, likelihood=likelihood)
+    data = data if years_given else fitting.recent(data)
+    say(repr(data))
+    populations = split_populations(data, specification.regional)
+    if len(data.sexes) > len({part.sex for _, part in populations}):
+        say("Fitting females and males. For their total, use --sex total.")
+    files = [
+        "-".join(["fit", *map(safe_name, labels.values())]) + ".nc" for labels, _ in populations
+    ]
+
+    rates, expectancies, converged = [], [], True
+    with staged_folder(out, overwrite=overwrite, names=[*TABLES, *files]) as folder:
+        for (labels, part), file in zip(populations, files, strict=True):
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                fit = specification.fit(
+                    part, method, seed, draws=draws, tune=tune, chains=chains,
+                    target_accept=target_accept,
+                )  # fmt: skip
+            name = ", ".join(labels.values()) or "all"
+            for note in fit.data.notes[len(part.notes) :]:
+                say(f"{name}: {note}")
+            say(f"{name}: {fit.diagnostics}")
+            converged &= fit.diagnostics.ok
+            fit.save(folder / file)
+            future = fit.forecast(horizon, seed, jump_off)
+            rates.append(_labelled(future.intervals(), labels))
+            expectancy, closure = life_expectancy_table(future)
+            expectancies.append(_labelled(expectancy, labels))
+        for table, parts in zip(TABLES, (rates, expectancies), strict=True):
+            write_csv(pd.concat(parts), folder / table)
+
+    last = pd.concat(expectancies).query("year == year.max()")
+    typer.echo(f"Period life expectancy, with 80% and 95% intervals. {closure}".strip())
+    typer.echo(last.to_string(index=False, max_rows=20, float_format="{:.1f}".format))
+    typer.echo(f"Wrote {', '.join(TABLES)} and {len(files)} saved fit(s) to {out}")
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _labelled(table: "pd.DataFrame", labels: dict[str, str]) -> "pd.DataFrame":
+    return table.assign(**labels)[[*labels, *table.columns]]

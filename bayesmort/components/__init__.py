@@ -1,0 +1,1 @@
+"""The parts that graphs are made of: priors, likelihoods, age bases and time series."""

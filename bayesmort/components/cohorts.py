@@ -1,0 +1,76 @@
+"""Which birth cohorts each cell holds, and cohort effects that follow an AR(1)."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayesmort.components.series import autoregress_forward, autoregression
+from bayesmort.data import MortalityData
+
+_OPEN_GROUP_ENDS = 95  # most deaths in an open group come before this age
+
+
+def birth_years(data: MortalityData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last cohort (year less age) in each cell (age, time), on any steps.
+
+    `times` are the data's own or later ones, which are as wide as its last period.
+    """
+    spans = data.year_widths[np.minimum(np.searchsorted(data.times, times), len(data.times) - 1)]
+    ends = np.where(np.isinf(data.widths), _OPEN_GROUP_ENDS, data.ages + data.widths)
+    youngest = np.floor(data.ages)[:, None]
+    oldest = np.maximum(np.ceil(ends - 1e-9)[:, None] - 1, youngest)
+    first, last = times - (spans - 1) / 2 - oldest, times + (spans - 1) / 2 - youngest
+    return np.rint(first).astype(int), np.rint(last).astype(int)
+
+
+def cohort_labels(data: MortalityData) -> np.ndarray:
+    """Every year of birth from the data's first to its last."""
+    first, last = birth_years(data, data.times)
+    return np.arange(first.min(), last.max() + 1)
+
+
+def cohort_effects(
+    name: str, data: MortalityData, persistence: TensorVariable, volatility: TensorVariable
+) -> TensorVariable:
+    """A stationary AR(1) over the dim `cohort`, which this adds to the graph."""
+    pm.modelcontext(None).add_coord("cohort", cohort_labels(data))
+    return autoregression(name, persistence, volatility, dims="cohort")
+
+
+def cohort_surface(effects: TensorVariable, data: MortalityData) -> TensorVariable:
+    """The mean effect of the cohorts in each cell (age, year), from `effects` (cohort,)."""
+    first, last = (year - cohort_labels(data)[0] for year in birth_years(data, data.times))
+    totals = pt.concatenate([pt.zeros(1), effects.cumsum()])
+    above, below = pm.Data("cohort_above", last.ravel() + 1), pm.Data("cohort_below", first.ravel())
+    counts = pm.Data("cohort_count", last - first + 1.0, dims=("age", "year"))
+    return (totals[above] - totals[below]).reshape(counts.shape) / counts
+
+
+def future_cohort_surface(
+    effects: np.ndarray, data: MortalityData, times: np.ndarray
+) -> np.ndarray:
+    """`cohort_surface` at later `times` (draw, age, time), from effects that run far enough."""
+    first, last = (year - cohort_labels(data)[0] for year in birth_years(data, times))
+    totals = np.pad(effects.cumsum(axis=1), [(0, 0), (1, 0)])
+    return (totals[:, last + 1] - totals[:, first]) / (last - first + 1)
+
+
+def new_cohorts(data: MortalityData, times: np.ndarray) -> int:
+    """How many cohorts enter the table between the data's last year and the last of `times`."""
+    return int(birth_years(data, times)[1].max() - cohort_labels(data)[-1])
+
+
+def project_cohort_effects(
+    effects: np.ndarray,
+    persistence: np.ndarray,
+    volatility: np.ndarray,
+    data: MortalityData,
+    times: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Run `cohort_effects` forward, and give their surface (draw, age, time)."""
+    new = autoregress_forward(
+        effects[:, -1], persistence, volatility, new_cohorts(data, times), rng
+    )
+    return future_cohort_surface(np.hstack([effects, new]), data, times)

@@ -1,0 +1,295 @@
+"""How deaths, or crude rates, scatter around the underlying rate.
+
+Each density is written once, with all its constants, and runs on PyTensor (in the graph) or NumPy
+(for pointwise scores). PyMC's own count distributions would truncate fractional deaths.
+"""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+from scipy import special
+
+from bayesmort.components.priors import Prior, scale_prior
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError, DataWarning
+
+MAX_CENSORED_RANGE = 1000  # the probability of a range is a sum over its counts
+
+_NUMPY = SimpleNamespace(
+    log=np.log, exp=np.exp, log1p=np.log1p, gammaln=special.gammaln,
+    logsumexp=special.logsumexp, log_ndtr=special.log_ndtr, where=np.where,
+)  # fmt: skip
+_PYTENSOR = SimpleNamespace(
+    log=pt.log, exp=pt.exp, log1p=pt.log1p, gammaln=pt.gammaln, logsumexp=pt.logsumexp,
+    log_ndtr=lambda z: pm.logcdf(pm.Normal.dist(), z), where=pt.where,
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some cells of a table, as flat arrays: where they are, and what the density needs."""
+
+    index: np.ndarray  # into the flattened ([region], age, year) grid
+    size: np.ndarray  # exposure for counts; the weight of a log rate
+    value: np.ndarray  # deaths or log rates; for censored cells, (cell, ...) describing the range
+
+
+class Likelihood(ABC):
+    """The observation model that every mortality model shares."""
+
+    name: ClassVar[str]
+    observed_name: ClassVar[str]  # of the observed variable in the graph
+    noise_name: ClassVar[str | None] = None  # of the one parameter, if there is one
+    priors: ClassVar[dict[str, Prior]] = {}
+
+    def observe(self, log_rate: TensorVariable, noise: Any, data: MortalityData) -> None:
+        """Add the observed variables to the graph under construction."""
+        graph, flat = pm.modelcontext(None), log_rate.ravel()
+        exact, censored = self.cells(data)
+        if not exact.index.size:
+            raise DataError("The data have no observed cells to fit.")
+        if left_out := int((~data.missing).sum()) - exact.index.size - censored.index.size:
+            warnings.warn(
+                f"{left_out} rates are zero and have no logarithm, so they are left out of the "
+                "fit. Give deaths and exposures to use them.",
+                DataWarning,
+                stacklevel=4,
+            )
+        noise = pt.as_tensor(0.0 if noise is None else noise)
+
+        graph.add_coord("cell", exact.index)
+        pm.CustomDist(
+            self.observed_name,
+            flat[pm.Data("cell_index", exact.index, dims="cell")],
+            pm.Data("cell_size", exact.size, dims="cell"),
+            noise,
+            dist=self._random,
+            logp=lambda *arguments: self._log_density(_PYTENSOR, *arguments),
+            observed=pm.Data("cell_value", exact.value, dims="cell"),
+            dims="cell",
+        )
+        if not censored.index.size:
+            return
+
+        graph.add_coord("censored_cell", censored.index)
+
+        def in_range(log_rate: Any, weight: Any, noise: Any, ranges: Any, size: Any) -> Any:
+            value = self._random(log_rate, weight, noise, log_rate.shape)
+            return ((value >= ranges[:, 0]) & (value <= ranges.max(axis=1))).astype(float)
+
+        pm.CustomDist(
+            "censored",  # 1 where a count falls in its range, as each was seen to
+            flat[pm.Data("censored_index", censored.index, dims="censored_cell")],
+            pm.Data("censored_size", censored.size, dims="censored_cell"),
+            noise,
+            pm.Data("censored_range", censored.value),
+            dist=in_range,
+            logp=lambda _, *given: self._log_range(_PYTENSOR, given[3], *given[:3]),
+            signature="(),(),(),(k)->()",
+            observed=pm.Data("censored_value", np.ones(censored.index.size), dims="censored_cell"),
+            dims="censored_cell",
+        )
+
+    def pointwise(self, log_rate: np.ndarray, noise: np.ndarray, data: MortalityData) -> np.ndarray:
+        """Log-likelihood of each cell (draw, *data.shape); NaN where a cell is not scored."""
+        flat, noise = log_rate.reshape(len(log_rate), -1), noise[:, None]
+        exact, censored = self.cells(data)
+        result = np.full(flat.shape, np.nan)
+        for cells, density in ((exact, self._log_density), (censored, self._log_range)):
+            if cells.index.size:
+                at = cells.index
+                result[:, at] = density(_NUMPY, cells.value, flat[:, at], cells.size, noise)
+        return result.reshape(log_rate.shape)
+
+    @abstractmethod
+    def cells(self, data: MortalityData) -> tuple[Cells, Cells]:
+        """The cells with an exact value, and those known only to lie in a range."""
+
+    @abstractmethod
+    def replicate(
+        self, log_rate: np.ndarray, size: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """New values of the observed variable. The arguments broadcast together."""
+
+    def deaths(
+        self, log_rate: np.ndarray, exposure: Any, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Deaths in a population with this exposure. The arguments broadcast together."""
+        return self.replicate(log_rate, exposure, noise, rng)
+
+    @abstractmethod
+    def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable: ...
+
+    @abstractmethod
+    def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any: ...
+
+    @abstractmethod
+    def _log_range(self, xp: Any, ranges: Any, log_rate: Any, size: Any, noise: Any) -> Any: ...
+
+
+class Poisson(Likelihood):
+    """deaths ~ Poisson(exposure * rate)."""
+
+    name = "poisson"
+    observed_name = "deaths"
+
+    def cells(self, data: MortalityData) -> tuple[Cells, Cells]:
+        if not data.has_counts:
+            raise DataError(
+                f'likelihood="{self.name}" needs deaths and exposures, and the data are rates '
+                'alone. Use likelihood="lognormal".'
+            )
+        exposure = _flat(data.exposure)
+        exact, censored = np.flatnonzero(data.observed), np.flatnonzero(data.censored)
+        lower, upper = _flat(data.lower)[censored, None], _flat(data.upper)[censored, None]
+        widest = (upper - lower).max(initial=1)
+        if widest > MAX_CENSORED_RANGE:
+            raise DataError(
+                f"A censored count spans {widest:,.0f} deaths, and the limit is "
+                f"{MAX_CENSORED_RANGE:,}. Narrow the range, or treat the cell as missing."
+            )
+        counts = lower + np.arange(int(widest + 1e-9) + 1)
+        counts = np.where(counts <= upper + 1e-9, counts, -1)  # -1 pads the shorter ranges
+        return (
+            Cells(exact, exposure[exact], _flat(data.deaths)[exact]),
+            Cells(censored, exposure[censored], counts),
+        )
+
+    def replicate(
+        self, log_rate: np.ndarray, size: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return rng.poisson(np.minimum(size * np.exp(log_rate), _LARGEST_MEAN))
+
+    def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
+        mean = pt.minimum(weight * pt.exp(log_rate), _LARGEST_MEAN)
+        return pm.Poisson.dist(mean, size=size).astype(float)
+
+    def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any:
+        constant = value * xp.log(size) - xp.gammaln(value + 1)
+        return value * log_rate - size * xp.exp(log_rate) + constant
+
+    def _log_range(self, xp: Any, ranges: Any, log_rate: Any, size: Any, noise: Any) -> Any:
+        counts, padding = xp.where(ranges < 0, 0.0, ranges), xp.where(ranges < 0, -1e30, 0.0)
+        each = self._log_density(xp, counts, log_rate[..., None], size[:, None], noise[..., None])
+        return xp.logsumexp(each + padding, axis=-1)
+
+
+class NegativeBinomial(Poisson):
+    """Poisson deaths whose mean has gamma noise: variance = mean + (dispersion * mean)^2."""
+
+    name = "negative_binomial"
+    noise_name = "dispersion"
+    priors: ClassVar = {"dispersion": scale_prior(0.02, 0.8)}
+
+    def replicate(
+        self, log_rate: np.ndarray, size: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        factor = rng.gamma(noise**-2, noise**2, np.broadcast(log_rate, size).shape)
+        return super().replicate(log_rate, size * factor, noise, rng)
+
+    def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
+        factor = pm.Gamma.dist(noise**-2, noise**-2, size=size)
+        return super()._random(log_rate, weight * factor, noise, size)
+
+    def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any:
+        shape = noise**-2
+        constant = value * xp.log(size) - xp.gammaln(value + 1)
+        return (
+            xp.gammaln(value + shape)
+            - xp.gammaln(shape)
+            + shape * xp.log(shape)
+            + value * log_rate
+            - (value + shape) * xp.log(shape + size * xp.exp(log_rate))
+            + constant
+        )
+
+
+class LogNormal(Likelihood):
+    """log(crude rate) ~ Normal(log rate, noise).
+
+    Zero deaths has no logarithm, and counts as fewer than half a death. A censored range is
+    widened by half a death each way.
+    """
+
+    name = "lognormal"
+    observed_name = "crude_log_rate"
+    noise_name = "noise"
+    priors: ClassVar = {"noise": scale_prior(0.05, 1.0)}
+
+    def cells(self, data: MortalityData) -> tuple[Cells, Cells]:
+        rates = _flat(data.rates)
+        exact = np.flatnonzero(rates > 0)
+        if not data.has_counts:
+            none = Cells(exact[:0], np.empty(0), np.empty((0, 2)))
+            return Cells(exact, np.ones(exact.size), np.log(rates[exact])), none
+        censored = np.flatnonzero((rates == 0) | _flat(data.censored))
+        lower, upper = (np.nan_to_num(_flat(bound)[censored]) for bound in (data.lower, data.upper))
+        ranges = np.column_stack([np.maximum(lower - 0.5, 1e-100), upper + 0.5])
+        ranges = np.log(ranges / _flat(data.exposure)[censored, None])
+        return (
+            Cells(exact, self._weight(_flat(data.deaths)[exact]), np.log(rates[exact])),
+            Cells(censored, self._weight(np.maximum((lower + upper) / 2, 0.5)), ranges),
+        )
+
+    def replicate(
+        self, log_rate: np.ndarray, size: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return rng.normal(log_rate, noise / np.sqrt(size))
+
+    def deaths(
+        self, log_rate: np.ndarray, exposure: Any, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        weight = self._weight(np.maximum(exposure * np.exp(log_rate), 0.5))
+        return exposure * np.exp(self.replicate(log_rate, weight, noise, rng))
+
+    def _weight(self, deaths: np.ndarray) -> np.ndarray:
+        return np.ones_like(deaths)
+
+    def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
+        return pm.Normal.dist(log_rate, noise / pt.sqrt(weight), size=size)
+
+    def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any:
+        constant = xp.log(size / (2 * np.pi)) / 2
+        return constant - xp.log(noise) - size * ((value - log_rate) / noise) ** 2 / 2
+
+    def _log_range(self, xp: Any, ranges: Any, log_rate: Any, size: Any, noise: Any) -> Any:
+        low, high = ((ranges[:, end] - log_rate) * size**0.5 / noise for end in (0, 1))
+        # Reflect a range above the mean, so that its probability is a difference of small tails.
+        low, high = xp.where(low > 0, -high, low), xp.where(low > 0, -low, high)
+        top = xp.log_ndtr(high)
+        return top + xp.log1p(-xp.exp(xp.log_ndtr(low) - top))
+
+
+class WeightedLogNormal(LogNormal):
+    """log(crude rate) ~ Normal(log rate, noise / sqrt(deaths)). Poisson scatter gives noise 1."""
+
+    name = "weighted_lognormal"
+    priors: ClassVar = {"noise": scale_prior(1.5, 0.7)}
+
+    def cells(self, data: MortalityData) -> tuple[Cells, Cells]:
+        if not data.has_counts:
+            raise DataError(
+                'likelihood="weighted_lognormal" weights cells by their deaths, and the data are '
+                'rates alone. Use likelihood="lognormal".'
+            )
+        return super().cells(data)
+
+    def _weight(self, deaths: np.ndarray) -> np.ndarray:
+        return deaths
+
+
+LIKELIHOODS: dict[str, Likelihood] = {
+    each.name: each for each in (Poisson(), NegativeBinomial(), LogNormal(), WeightedLogNormal())
+}
+_LARGEST_MEAN = 1e15  # NumPy cannot draw much larger counts, which vague priors can ask for
+
+
+def _flat(array: Any) -> np.ndarray:
+    return np.asarray(array).ravel()

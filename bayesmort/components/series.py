@@ -1,0 +1,95 @@
+"""Time series in a graph, and the same series run forward in NumPy."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+
+def random_walk(
+    name: str, drift: TensorVariable, volatility: TensorVariable, times: np.ndarray
+) -> TensorVariable:
+    """A random walk (year,) that sums to zero. Drift and volatility are per year.
+
+    Over a gap of several years the step has that many times the mean and the variance.
+    """
+    gaps = pm.Data(f"{name}_gaps", np.diff(times).astype(float))
+    steps = pm.Normal(f"{name}_steps", drift * gaps, volatility * pt.sqrt(gaps))
+    path = pm.Data(f"{name}_sums", centred_sums(len(times))) @ steps
+    return pm.Deterministic(name, path, dims="year")
+
+
+def centred_sums(length: int) -> np.ndarray:
+    """The matrix (length, length - 1) that turns steps into a path with mean zero."""
+    sums = np.tri(length, length - 1, k=-1)
+    return sums - sums.mean(axis=0)
+
+
+def walk_forward(
+    last: np.ndarray,
+    drift: np.ndarray,
+    volatility: np.ndarray,
+    gaps: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Paths (draw, step) of `random_walk` from its last value. The parameters are (draw,)."""
+    noise = shocks(rng, len(gaps), len(last)).T
+    steps = drift[:, None] * gaps + volatility[:, None] * np.sqrt(gaps) * noise
+    return last[:, None] + steps.cumsum(axis=1)
+
+
+def autoregression(
+    name: str, persistence: TensorVariable, volatility: TensorVariable, dims: str
+) -> TensorVariable:
+    """A stationary AR(1) with mean zero along `dims`. `volatility` is the innovations' sd."""
+    return pm.CustomDist(
+        name,
+        persistence,
+        volatility,
+        pt.zeros([pm.modelcontext(None).dim_lengths[dims]]),
+        dist=_autoregression_draws,
+        logp=_autoregression_density,
+        support_point=lambda rv, size, persistence, volatility, zeros: zeros,
+        signature="(),(),(n)->(n)",
+        dims=dims,
+    )
+
+
+def _autoregression_draws(persistence: Any, volatility: Any, zeros: Any, size: Any) -> Any:
+    at = pt.arange(zeros.shape[0])
+    first = pt.where(pt.eq(at, 0), 1 / pt.sqrt(1 - persistence**2), 1)
+    weights = pt.tril(persistence ** pt.abs(at[:, None] - at))
+    return weights @ pm.Normal.dist(zeros, volatility * first)
+
+
+def _autoregression_density(value: Any, persistence: Any, volatility: Any, zeros: Any) -> Any:
+    squares = (1 - persistence**2) * value[0] ** 2 + pt.sum(
+        (value[1:] - persistence * value[:-1]) ** 2
+    )
+    constant = pt.sum(zeros + 1) * pt.log(np.sqrt(2 * np.pi) * volatility)
+    return pt.log1p(-(persistence**2)) / 2 - constant - squares / (2 * volatility**2)
+
+
+def autoregress_forward(
+    last: np.ndarray,
+    persistence: np.ndarray,
+    volatility: np.ndarray,
+    steps: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Paths (draw, step) of `autoregression` from its last value. The parameters are (draw,)."""
+    path = volatility * shocks(rng, steps, len(last))
+    for value in path:
+        value += persistence * last
+        last = value
+    return path.T
+
+
+def shocks(rng: np.random.Generator, steps: int, *shape: int) -> np.ndarray:
+    """Standard normals (steps, *shape) whose first steps do not depend on how many follow.
+
+    Every projection draws this way, so that a longer forecast extends a shorter one exactly.
+    """
+    return rng.spawn(1)[0].standard_normal((steps, *shape))

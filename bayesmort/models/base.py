@@ -1,0 +1,228 @@
+"""What every model shares: options, priors, the likelihood, and fitting."""
+
+import inspect
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from bayesmort import limits
+from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
+from bayesmort.components.priors import Prior, Priors
+from bayesmort.data import MortalityData
+from bayesmort.errors import ConvergenceWarning, DataError
+from bayesmort.inference.graphs import GRAPH_LOCK
+from bayesmort.inference.methods import METHODS, Settings
+from bayesmort.inference.progress import ProgressBar
+from bayesmort.inference.run import infer
+from bayesmort.models import catalogue
+from bayesmort.results.fit import Fit
+
+#: Posterior variables (draw, ...) and the graph's `pm.Data` arrays, by name.
+type State = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MortalityModel(ABC):
+    """A specification: it holds no data and no draws.
+
+    A model is a frozen dataclass with three methods: `default_priors`, `log_rate` (its graph) and
+    `project` (how its state runs forward).
+
+    Parameters
+    ----------
+    likelihood
+        "poisson", "negative_binomial", "lognormal" or "weighted_lognormal". By default the model's
+        usual one for counts, and "lognormal" for rates alone.
+    priors
+        Overrides by name: a `Prior`, a dict of arguments to change, or a number to fix the value.
+    """
+
+    likelihood: str | None = None
+    priors: Mapping[str, Any] = field(default_factory=dict)
+
+    count_likelihood: ClassVar[str] = "negative_binomial"
+    regional: ClassVar[bool] = False  # whether one fit takes several regions
+    fewest_years: ClassVar[int] = 3
+    fewest_ages: ClassVar[int] = 2
+    default_draws: ClassVar[int] = 1000
+    default_tune: ClassVar[int] = 300
+    default_target_accept: ClassVar[float] = 0.8
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        catalogue.register(cls)
+
+    def __post_init__(self) -> None:
+        if self.likelihood is not None and self.likelihood not in LIKELIHOODS:
+            raise ValueError(
+                f"Unknown likelihood {self.likelihood!r}. Choose from {', '.join(LIKELIHOODS)}."
+            )
+        possible = [self.likelihood] if self.likelihood else [self.count_likelihood, "lognormal"]
+        defaults = dict(self.default_priors())
+        for name in possible:
+            defaults |= LIKELIHOODS[name].priors
+        self._check_prior_names(defaults)
+        chosen = {name: defaults[name].overridden(prior) for name, prior in self.priors.items()}
+        object.__setattr__(self, "priors", chosen)
+
+    @abstractmethod
+    def default_priors(self) -> dict[str, Prior]:
+        """The priors that users may override, by name."""
+
+    @abstractmethod
+    def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
+        """Add the model's variables to the graph, and return log rates ([region], age, year)."""
+
+    @abstractmethod
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Log rates (draw, [region], age, time) at evenly spaced `times` after the data's last.
+
+        Further keyword arguments, such as a scenario, are passed on from `Fit.forecast`. Draw
+        noise with `components.series.shocks`.
+        """
+
+    def prepare(self, data: MortalityData) -> MortalityData:
+        """The data that the model fits, after checking that it can. Applying it twice is safe."""
+        name = type(self).__name__
+        if not isinstance(data, MortalityData):
+            raise DataError(
+                f"{name} takes MortalityData, not {type(data).__name__}. Pass it through bm.read."
+            )
+        if len(data.sexes) > 1:
+            raise DataError(
+                f"The data hold {' and '.join(data.sexes)}, and a model fits one at a time. Use "
+                f'data.select(sex="{data.sexes[0]}"), or bm.fit_each(model, data).'
+            )
+        if len(data.regions) > 1 and not self.regional:
+            raise DataError(
+                f"The data hold {len(data.regions)} regions, and {name} fits one population. Use "
+                "data.select(region=...), bm.fit_each(model, data), or bm.SpatialSiler."
+            )
+        if data.sexes:
+            data = data.select(sex=data.sexes[0])
+        if data.regions and not self.regional:
+            data = data.select(region=data.regions[0])
+        known = ~data.missing
+        for dim, fewest in {"year": self.fewest_years, "age": self.fewest_ages}.items():
+            found = int(known.any([other for other in data.dims if other != dim]).sum())
+            if found < fewest:
+                raise DataError(f"{name} needs data for at least {fewest} {dim}s, and has {found}.")
+        return data
+
+    def start(self, data: MortalityData) -> dict[str, np.ndarray]:
+        """Values of free variables from which to seek the mode, where priors are a poor guess."""
+        return {}
+
+    def likelihood_for(self, data: MortalityData) -> Likelihood:
+        """The likelihood that a fit to `data` uses."""
+        default = self.count_likelihood if data.has_counts else "lognormal"
+        return LIKELIHOODS[self.likelihood or default]
+
+    def build(self, data: MortalityData) -> pm.Model:
+        """The generative PyMC graph of this model for `data`."""
+        data = self.prepare(data)
+        likelihood = self.likelihood_for(data)
+        defaults = self.default_priors() | likelihood.priors
+        self._check_prior_names(defaults)
+        prior = Priors(defaults | dict(self.priors), len(data.ages))
+        coords = {dim: data.dataset[dim].to_numpy() for dim in data.dims}
+        with GRAPH_LOCK, pm.Model(coords=coords, model=None) as graph:
+            log_rate = pm.Deterministic("log_rate", self.log_rate(data, prior), dims=data.dims)
+            noise = prior(likelihood.noise_name) if likelihood.noise_name else None
+            likelihood.observe(log_rate, noise, data)
+        return graph
+
+    def fit(
+        self,
+        data: MortalityData,
+        method: str = "nuts",
+        seed: int | None = None,
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        target_accept: float | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+    ) -> Fit:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        data
+            One sex, and for national models one region.
+        method
+            "nuts" is exact. "advi" and "laplace" are faster approximations.
+        seed
+            The same seed gives the same draws. Without one, the seed used is kept in `fit.seed`.
+        draws, tune, chains
+            Draws kept and warm-up steps for each chain, and the number of chains.
+        target_accept
+            NUTS's acceptance rate. Higher is slower, and diverges less.
+        cores
+            Chains to run at once. It does not change the draws.
+        progress
+            Show a progress bar in a terminal or notebook.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `fit.diagnostics.ok` is false.
+        """
+        if method not in METHODS:
+            raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
+        settings = Settings(
+            draws=self.default_draws if draws is None else draws,
+            tune=self.default_tune if tune is None else tune,
+            chains=chains,
+            seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,
+            target_accept=self.default_target_accept if target_accept is None else target_accept,
+            cores=cores,
+        )
+        limits.check_draws(settings.draws, settings.chains)
+        data = self.prepare(data)
+        graph = self.build(data)
+        with ProgressBar(type(self).__name__, progress) as bar:
+            idata = infer(graph, method, settings, bar, self.start(data), skip=("log_rate",))
+        fit = Fit(self, data, idata)
+        if not fit.diagnostics.ok:
+            warnings.warn(str(fit.diagnostics), ConvergenceWarning, stacklevel=2)
+        return fit
+
+    def to_spec(self) -> dict[str, Any]:
+        """The model's name and every option, ready for JSON. `catalogue.from_spec` reverses it."""
+        options = {option.name: _plain(getattr(self, option.name)) for option in fields(self)}
+        return {"model": catalogue.saved_name(type(self)), "options": options}
+
+    def __str__(self) -> str:
+        equations = inspect.cleandoc(type(self).__doc__ or "").split("\nParameters\n")[0].strip()
+        likelihood = LIKELIHOODS[self.likelihood or self.count_likelihood]
+        priors = self.default_priors() | likelihood.priors | dict(self.priors)
+        scatter = inspect.cleandoc(likelihood.__doc__ or "").splitlines()[0]
+        lines = [f"    {name} ~ {prior!r}" for name, prior in priors.items()]
+        return "\n".join([repr(self), "", equations, "", scatter, "", "Priors:", *lines])
+
+    def _check_prior_names(self, known: Mapping[str, Prior]) -> None:
+        if unknown := [name for name in self.priors if name not in known]:
+            raise ValueError(
+                f"{type(self).__name__} has no prior named {unknown[0]!r} with these options and "
+                f"this likelihood. Its priors are {', '.join(known)}."
+            )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return _plain(value.to_dict()) if hasattr(value, "to_dict") else value

@@ -1,0 +1,46 @@
+"""Models by name, for the command line and for saved fits. Importing this does not load PyMC."""
+
+from typing import TYPE_CHECKING, Any
+
+import bayesmort
+from bayesmort.errors import DataError
+
+if TYPE_CHECKING:
+    from bayesmort.models.base import MortalityModel
+
+#: The command line's name for each built-in model, and its class in `bayesmort`.
+MODELS = {
+    "lee-carter": "LeeCarter",
+}
+DEFAULT_MODEL = "lee-carter"
+
+_DEFINED: dict[str, type["MortalityModel"]] = {}
+
+
+def register(kind: type["MortalityModel"]) -> None:
+    """Remember a model class, so that its saved fits can be opened."""
+    _DEFINED[saved_name(kind)] = kind
+
+
+def saved_name(kind: type) -> str:
+    """A class's name in a saved fit. A user's own class never shadows a built-in one."""
+    return kind.__name__ if kind.__module__.startswith("bayesmort.") else f"user.{kind.__name__}"
+
+
+def by_name(name: str) -> type["MortalityModel"]:
+    """The class for a command-line name such as "lee-carter"."""
+    if name.lower() not in MODELS:
+        raise DataError(f"Unknown model {name!r}. Choose from {', '.join(MODELS)}.")
+    return getattr(bayesmort, MODELS[name.lower()])
+
+
+def from_spec(spec: dict[str, Any]) -> "MortalityModel":
+    """The model that `to_spec` described. A file never chooses what is imported."""
+    name = spec["model"]
+    kind = getattr(bayesmort, name) if name in MODELS.values() else _DEFINED.get(name)
+    if kind is None:
+        raise DataError(
+            f"The model {name.removeprefix('user.')} is not defined. If it is your own, define or "
+            "import its class first. Otherwise upgrade bayesmort."
+        )
+    return kind(**spec["options"])

@@ -1,0 +1,51 @@
+"""The Lee-Carter model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pytensor.tensor import TensorVariable
+
+from bayesmort.components.ages import age_loadings, age_profile
+from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
+from bayesmort.components.series import random_walk, walk_forward
+from bayesmort.data import MortalityData
+from bayesmort.models.base import MortalityModel, State
+from bayesmort.models.classical import ClassicalLeeCarter, classical_lee_carter
+
+
+@dataclass(frozen=True)
+class LeeCarter(MortalityModel):
+    """Lee and Carter's (1992) model, on even or uneven years.
+
+        log m[x, t] = a[x] + b[x] k[t]
+        k[t] - k[s] ~ Normal(drift (t - s), volatility sqrt(t - s))
+
+    b sums to one and k to zero, so k and its drift grow with the number of age groups.
+    """
+
+    def default_priors(self) -> dict[str, Prior]:
+        return {
+            "b_spread": scale_prior(0.5),
+            "drift": Prior("Normal", mu=0, sigma=PerAgeGroup(0.05)),
+            "volatility": Prior("Gamma", mu=PerAgeGroup(0.03), sigma=PerAgeGroup(0.02)),
+        }
+
+    def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
+        a = age_profile("a", data, roughness=0.1)
+        b = age_loadings("b", data, prior("b_spread"))
+        k = random_walk("k", prior("drift"), prior("volatility"), data.times)
+        return a[:, None] + b[:, None] * k
+
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        gaps = np.diff(times, prepend=data.times[-1])
+        k = walk_forward(state["k"][:, -1], state["drift"], state["volatility"], gaps, rng)
+        return state["a"][:, :, None] + state["b"][:, :, None] * k[:, None, :]
+
+    @staticmethod
+    def classical(
+        data: MortalityData, normalise: str = "sum", refit: bool = False
+    ) -> ClassicalLeeCarter:
+        """The classical estimate by singular value decomposition: see `classical_lee_carter`."""
+        return classical_lee_carter(data, normalise=normalise, refit=refit)

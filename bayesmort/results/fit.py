@@ -1,0 +1,246 @@
+"""A model's posterior for one data set."""
+
+import inspect
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayesmort import limits
+from bayesmort.components.likelihoods import Likelihood
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError, DataWarning
+from bayesmort.inference.diagnostics import Diagnostics, diagnose
+from bayesmort.inference.graphs import (
+    GRAPH_LOCK,
+    INTERPRETED,
+    evaluate_draws,
+    flat_draws,
+    label_draws,
+)
+from bayesmort.results import storage
+from bayesmort.results.forecast import Forecast
+from bayesmort.results.grid import future_grid, grid_times, on_grid, without_chains
+from bayesmort.results.measures import Measures
+
+if TYPE_CHECKING:
+    from bayesmort.models.base import MortalityModel
+
+_BLOCK = 250  # draws projected at a time
+_LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
+
+
+class Fit(Measures):
+    """Posterior draws, with the model and the data that they came from.
+
+    Attributes
+    ----------
+    model, data
+        The specification, and the cells that it was fitted to.
+    idata
+        A DataTree for ArviZ. Observed cells lie along `cell`, labelled by their position in the
+        flattened ([region], age, year) table.
+    """
+
+    def __init__(self, model: "MortalityModel", data: MortalityData, idata: xr.DataTree) -> None:
+        self.model, self.data, self.idata = model, data, idata
+
+    def __repr__(self) -> str:
+        return f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}"
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Fit, (self.model, self.data, self.idata)  # without the cached graph and rates
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws of every parameter (chain, draw, ...)."""
+        return self.idata["posterior"].to_dataset()
+
+    @property
+    def method(self) -> str:
+        """How it was fitted: "nuts", "advi" or "laplace"."""
+        return str(self.idata["sample_stats"].attrs["method"])
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return int(self.idata["sample_stats"].attrs["seed"])
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """The observation model."""
+        return self.model.likelihood_for(self.data)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The likelihood's own parameter for each draw (chain * draw,); zeros if it has none."""
+        name = self.likelihood.noise_name
+        return without_chains(self.posterior[name]) if name else np.zeros(self._count)
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """R-hat, effective sample size, divergences and timings, with `.ok` for the verdict."""
+        return diagnose(self.idata)
+
+    @cached_property
+    def graph(self) -> pm.Model:
+        """The PyMC graph, holding the data and bases that the fit used."""
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
+            graph = self.model.build(self.data)
+        for name, values in self._constants.items():
+            if name in graph.named_vars:
+                graph[name].set_value(values)
+        return graph
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """Fitted death rates per person-year (chain, draw, [region], age, year), in every cell."""
+        limits.check_memory(8 * self._count * self.data.missing.size, "The fitted rates", _LESS)
+        values = self.log_rates()
+        return on_grid(np.exp(values, out=values), self.data.missing, self._chains, "rate")
+
+    def log_rates(self, draws: slice = slice(None)) -> np.ndarray:
+        """Fitted log rates (draw, [region], age, year) for a slice of the chains' joined draws."""
+        graph = self.graph
+        given = {
+            graph[name]: values[draws]
+            for name, values in flat_draws(self.posterior).items()
+            if name in graph.named_vars and name != "log_rate"
+        }
+        return evaluate_draws([graph["log_rate"]], given)[0]
+
+    def thin(self, step: int) -> "Fit":
+        """A fit with every `step`-th draw of each chain, for forecasts that need less memory."""
+        groups = {
+            name: node.to_dataset().isel(draw=slice(None, None, step), missing_dims="ignore")
+            for name, node in self.idata.children.items()
+        }
+        for name, group in groups.items():
+            if "draw" in group.dims:
+                groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
+        return Fit(self.model, self.data, xr.DataTree.from_dict(groups))
+
+    def forecast(
+        self, horizon: int, seed: int | None = None, jump_off: str = "fitted", **scenario: Any
+    ) -> Forecast:
+        """Run every posterior draw forward with new shocks.
+
+        Parameters
+        ----------
+        horizon
+            Years after the last one fitted.
+        seed
+            With the same seed a longer forecast extends a shorter one, draw by draw. By default
+            it is the fit's.
+        jump_off
+            "fitted" starts from the model's rates in the last year. "observed" starts from that
+            year's crude rates, except in cells with less than one death or no count, which keep
+            the fitted rate.
+        **scenario
+            Assumptions that the model's `project` takes, such as future covariates.
+        """
+        limits.check_horizon(horizon)
+        if jump_off not in ("fitted", "observed"):
+            raise ValueError(f'jump_off is "fitted" or "observed", not {jump_off!r}.')
+        takes = list(inspect.signature(self.model.project).parameters)[4:]
+        if unknown := [name for name in scenario if name not in takes]:
+            options = ", ".join(["horizon", "seed", "jump_off", *takes])
+            raise TypeError(f"forecast has no option {unknown[0]!r} here. It takes {options}.")
+        chosen = self.seed if seed is None else seed
+        return Forecast(
+            _Projection(self, chosen, jump_off, scenario), horizon, self.likelihood, self.noise
+        )
+
+    def sample_prior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.DataTree:
+        """Add the groups `prior` and `prior_predictive` to `idata`, and return it."""
+        graph = self.graph
+        with GRAPH_LOCK:
+            prior = pm.sample_prior_predictive(
+                draws, graph, random_seed=seed, compile_kwargs={"mode": INTERPRETED}
+            )
+        for group in ("prior", "prior_predictive"):
+            self.idata[group] = prior[group]
+        return self.idata
+
+    def sample_posterior_predictive(self, seed: int | None = None) -> xr.DataTree:
+        """Add replicates of the observed cells to `idata` as `posterior_predictive`; return it."""
+        cells, rng = self.likelihood.cells(self.data)[0], np.random.default_rng(seed)
+        limits.check_memory(32 * self._count * self.data.missing.size, "The replicates", _LESS)
+        log_rates = self.log_rates().reshape(self._count, -1)[:, cells.index]
+        values = self.likelihood.replicate(log_rates, cells.size, self.noise[:, None], rng)
+        replicates = {self.likelihood.observed_name: values}
+        self.idata["posterior_predictive"] = label_draws(self.graph, replicates, self._chains)
+        return self.idata
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write draws, data and specification to one NetCDF file, which `bm.load` opens.
+
+        An existing file is replaced only if `overwrite` is true, and only by a complete one.
+        """
+        storage.write(path, self.model, self.data, self.idata, overwrite)
+
+    def _rates_through(self, year: int) -> xr.DataArray:
+        ahead = year - self.data.years[-1] - self.data.year_widths[-1] + 1
+        return self.rates if ahead <= 0 else self.forecast(1)._rates_through(year)
+
+    @property
+    def _chains(self) -> int:
+        return self.idata["posterior"].sizes["chain"]
+
+    @property
+    def _count(self) -> int:
+        return self._chains * self.idata["posterior"].sizes["draw"]
+
+    @property
+    def _constants(self) -> dict[str, np.ndarray]:
+        arrays = self.idata["constant_data"].data_vars
+        return {str(name): array.to_numpy() for name, array in arrays.items()}
+
+
+def load(path: str | Path) -> Fit:
+    """Open a fit that `Fit.save` wrote, in this release or an earlier one."""
+    return Fit(*storage.read(path))
+
+
+class _Projection:
+    """A fit's future under one seed and scenario, to any horizon."""
+
+    def __init__(self, fit: Fit, seed: int, jump_off: str, scenario: dict[str, Any]) -> None:
+        self.fit, self.data = fit, fit.data
+        self._seed, self._jump_off, self._scenario = seed, jump_off, scenario
+
+    def past(self) -> xr.DataArray:
+        return self.fit.rates
+
+    def future(self, horizon: int) -> xr.DataArray:
+        fit, grid = self.fit, future_grid(self.data, horizon)
+        limits.check_memory(
+            8 * (fit._count + 8 * _BLOCK) * grid.size, f"A forecast of {horizon} years", _LESS
+        )
+        draws, constants = flat_draws(fit.posterior), fit._constants
+        rates = np.empty((fit._count, *grid.shape))
+        for first in range(0, fit._count, _BLOCK):
+            block = slice(first, first + _BLOCK)
+            state = constants | {name: values[block] for name, values in draws.items()}
+            rng = np.random.default_rng([self._seed, first])
+            log_rates = fit.model.project(state, self.data, grid_times(grid), rng, **self._scenario)
+            if self._jump_off == "observed":
+                log_rates = log_rates + self._last_residuals(block)[..., None]
+            with np.errstate(over="ignore"):
+                np.exp(log_rates, out=rates[block])
+        if not np.isfinite(rates).all():
+            raise DataError(
+                f"Some forecast rates overflow within {horizon} years. Use a shorter horizon, and "
+                "check fit.diagnostics."
+            )
+        return on_grid(rates, grid, fit._chains, "rate")
+
+    def _last_residuals(self, draws: slice) -> np.ndarray:
+        crude = self.data.rates
+        usable = self.data.deaths >= 1 if self.data.has_counts else crude > 0
+        observed = np.log(crude.where(usable).to_numpy()[..., -1])
+        return np.nan_to_num(observed - self.fit.log_rates(draws)[..., -1])

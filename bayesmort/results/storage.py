@@ -1,0 +1,77 @@
+"""The saved form of a fit: one NetCDF file. docs/saved-fits.md describes it."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from bayesmort import limits
+from bayesmort._version import __version__
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError
+from bayesmort.models import catalogue
+from bayesmort.output import atomic_path
+
+if TYPE_CHECKING:
+    from bayesmort.models.base import MortalityModel
+
+FORMAT_VERSION = 1
+_DATA = "mortality_data"
+_NEEDED = (_DATA, "posterior", "sample_stats", "constant_data")
+
+
+def write(
+    path: str | Path,
+    model: "MortalityModel",
+    data: MortalityData,
+    idata: xr.DataTree,
+    overwrite: bool,
+) -> None:
+    """Save a fit. The file appears whole or not at all."""
+    tree = idata.copy()
+    tree[_DATA] = data.to_dataset()
+    tree.attrs |= {
+        "bayesmort_format": FORMAT_VERSION,
+        "bayesmort_version": __version__,
+        "bayesmort_model": json.dumps(model.to_spec()),
+    }
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk.
+        temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def read(path: str | Path) -> tuple["MortalityModel", MortalityData, xr.DataTree]:
+    """The model, data and draws in a saved fit."""
+    if not Path(path).is_file():
+        raise DataError(f"{path}: there is no such file.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            _check_format(tree)
+            limits.check_memory(tree.nbytes, "This fit", "Open it on a larger machine.")
+            tree = tree.load()
+        model = catalogue.from_spec(json.loads(tree.attrs["bayesmort_model"]))
+        data = MortalityData.from_dataset(tree[_DATA].to_dataset())
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+        raise DataError(
+            f"{path} is not a whole bayesmort fit: it is cut short, damaged or another kind of "
+            f"file ({error}). Copy it again, or repeat the fit."
+        ) from error
+    idata = tree.drop_nodes(_DATA)
+    idata.attrs = {k: v for k, v in tree.attrs.items() if not str(k).startswith("bayesmort_")}
+    return model, data, idata
+
+
+def _check_format(tree: xr.DataTree) -> None:
+    if "bayesmort_format" not in tree.attrs:
+        raise DataError("this NetCDF file was not written by Fit.save. Try xarray.open_datatree.")
+    if tree.attrs["bayesmort_format"] > FORMAT_VERSION:
+        raise DataError(
+            f"it was saved by bayesmort {tree.attrs['bayesmort_version']} in format "
+            f"{tree.attrs['bayesmort_format']}, and this release reads up to format "
+            f"{FORMAT_VERSION}. Upgrade bayesmort."
+        )
+    if missing := [group for group in _NEEDED if group not in tree.children]:
+        raise DataError(f"the fit has lost its group {missing[0]!r}. Repeat the fit.")

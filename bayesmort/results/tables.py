@@ -1,0 +1,33 @@
+"""The summary tables that the command line writes."""
+
+import pandas as pd
+
+from bayesmort.errors import DataError
+from bayesmort.results.intervals import intervals
+from bayesmort.results.measures import Measures
+
+RETIREMENT_AGE = 65
+
+
+def life_expectancy_table(result: Measures) -> tuple[pd.DataFrame, str]:
+    """Intervals of period life expectancy at the first age and at 65, and how the table was closed.
+
+    Ages that stop too young to be extended give the years lived before their end, in `to_age`.
+    """
+    ages, widths = result.rates["age"].to_numpy(), result.rates["age_width"].to_numpy()
+    starts = [ages[0], *ages[1:][ages[1:] == RETIREMENT_AGE]]
+    extra, note = {}, ""
+    try:
+        draws = [result.life_expectancy(age) for age in starts]
+    except DataError as error:
+        extra = {"to_age": ages[-1] + widths[-1]}
+        draws = [result.life_expectancy(age, to_age=extra["to_age"]) for age in starts]
+        note = f"It counts only the years before age {extra['to_age']:g}. {error}"
+    tables = []
+    for age, expectancy in zip(starts, draws, strict=True):
+        table = intervals(expectancy)
+        at = table.columns.get_loc("year")
+        for offset, (name, value) in enumerate({"age": age, **extra}.items()):
+            table.insert(at + offset, name, value)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True), note or draws[0].attrs.get("closure", "")

@@ -1,0 +1,41 @@
+"""What the benchmarks share: reference data, timing, and the textbook baseline."""
+
+import functools
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import bayesmort as bm
+
+REFERENCE = Path(os.environ["BAYESMORT_REFERENCE_DATA"])
+
+
+def hmd(country: str) -> bm.MortalityData:
+    folder = REFERENCE / "data" / "hmd" / country
+    return bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
+
+
+def england_and_wales(ages: tuple[int, int]) -> bm.MortalityData:
+    return bm.read(REFERENCE / "data" / "ew_male.csv").select(ages=ages)
+
+
+def in_process(*arguments: object, **environment: str) -> tuple[str, float, float]:
+    """Run Python with these arguments, and give its output, CPU seconds and peak memory in GB."""
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    ) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+
+
+@functools.cache
+def baseline() -> dict[str, float]:
+    """`textbook.py`, run once: sampling_seconds, script_seconds (both CPU) and min_ess."""
+    output, seconds, _ = in_process(Path(__file__).with_name("textbook.py"))
+    return json.loads(output) | {"script_seconds": seconds}

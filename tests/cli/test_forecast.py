@@ -1,0 +1,125 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesmort as bm
+from tests import simulated
+
+pytestmark = pytest.mark.xdist_group("lee-carter")
+QUICK = ("--model", "lee-carter", "--method", "laplace", "--draws", 25, "--horizon", 3)
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(frame):
+        frame.to_csv(tmp_path / "simulated.csv", index=False)
+        return tmp_path / "simulated.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["forecast", "--help"], ["inspect"]])
+def test_light_commands_do_not_import_pymc(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "bayesmort", *arguments]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "bayesmort.cli" in imports
+    assert "pymc" not in imports
+    assert "pytensor" not in imports
+
+
+def test_each_sex_is_fitted_and_the_tables_are_the_fits(run, tmp_path):
+    status, output, _ = run("forecast", *QUICK, "--out", tmp_path)
+    assert status == 0
+    assert "life expectancy" in output
+    forecast = bm.load(tmp_path / "fit-male.nc").forecast(3, seed=1)
+    rates = pd.read_csv(tmp_path / "rates.csv")
+    assert set(rates["sex"]) == {"female", "male"}
+    np.testing.assert_allclose(
+        rates.query("sex == 'male'")["median"], forecast.intervals()["median"]
+    )
+    table = pd.read_csv(tmp_path / "life_expectancy.csv").query("sex == 'male' and age == 65")
+    np.testing.assert_allclose(
+        table["upper_95"], bm.intervals(forecast.life_expectancy(65))["upper_95"]
+    )
+
+
+def test_a_long_series_is_cut_to_fifty_years_unless_told(run, file, tmp_path):
+    path = file(simulated.table(years=np.arange(1950, 2010)).to_frame())
+    assert "last 50 years, from 1960" in run("forecast", path, *QUICK, "--out", tmp_path / "a")[2]
+    assert bm.load(tmp_path / "a" / "fit.nc").data.years[0] == 1960
+    run("forecast", path, *QUICK, "--years", "1950-2009", "--out", tmp_path / "b")
+    assert bm.load(tmp_path / "b" / "fit.nc").data.years[0] == 1950
+
+
+def test_ages_that_stop_young_give_a_temporary_life_expectancy(run, tmp_path):
+    status, output, _ = run(
+        "forecast", *QUICK, "--sex", "male", "--ages", "30-59", "--out", tmp_path
+    )
+    assert (status, "before age 60" in output) == (0, True)
+    table = pd.read_csv(tmp_path / "life_expectancy.csv")
+    assert (table["to_age"] == 60).all()
+    assert table["median"].between(28, 30).all()
+
+
+def test_region_names_stay_text(run, file, tmp_path):
+    frame = simulated.table().to_frame()
+    path = file(pd.concat([frame.assign(region=name) for name in ("=1+1", "../x", "<script>")]))
+    assert run("forecast", path, *QUICK, "--out", tmp_path / "out")[0] == 0
+    fits = list((tmp_path / "out").glob("fit*.nc"))
+    assert {bm.load(fit).data.region for fit in fits} == {"=1+1", "../x", "<script>"}
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "out" / "rates.csv")["region"])
+
+
+def test_an_unconverged_fit_is_written_with_status_3(run, tmp_path):
+    status, _, messages = run(
+        "forecast", *QUICK, "--method", "nuts", "--tune", 20, "--sex", "male", "--out", tmp_path
+    )
+    assert (status, "did not converge" in messages) == (3, True)
+    assert (tmp_path / "rates.csv").exists()
+
+
+def test_results_survive_a_second_run_and_ctrl_c(run, tmp_path, monkeypatch):
+    (tmp_path / "rates.csv").write_text("earlier")
+    status, _, messages = run("forecast", *QUICK, "--out", tmp_path)
+    assert (status, "--overwrite" in messages) == (2, True)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(bm.Fit, "forecast", interrupt)
+    assert run("forecast", *QUICK, "--out", tmp_path, "--overwrite")[0] == 130
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"rates.csv": "earlier"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--model", "leecarter"], "Choose from lee-carter"),
+        (["--model", "lee-carter:degree=2"], "no option 'degree'"),
+        (["--model", "lee-carter:likelihood=gamma"], "Unknown likelihood"),
+        (["--horizon", 2050], "number of years ahead"),
+        (["--years", "1950-1960"], "1974"),
+        (["absent.csv"], "absent.csv"),
+    ],
+)
+def test_bad_input_is_status_2_with_the_cause(run, tmp_path, arguments, message):
+    status, _, messages = run("forecast", *arguments, "--out", tmp_path / "out")
+    assert (status, message in messages) == (2, True)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("country", "low", "high"), [("USA", 72, 84), ("ISL", 80, 87)])
+def test_hmd_files_converge_with_defaults(run, reference, tmp_path, country, low, high):
+    folder = reference / "data" / "hmd" / country
+    status, _, messages = run(
+        "forecast", folder / "Deaths_1x1.txt", "--exposure", folder / "Exposures_1x1.txt",
+        "--out", tmp_path,
+    )  # fmt: skip
+    assert status == 0, messages
+    first = pd.read_csv(tmp_path / "life_expectancy.csv").query("age == 0 and year == year.min()")
+    assert first["sex"].tolist() == ["female", "male"]
+    assert first["median"].between(low, high).all()
