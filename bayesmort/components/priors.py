@@ -135,7 +135,7 @@ def _arguments(distribution: str) -> list[str]:
             "HalfNormal, LogNormal, Gamma, Beta or StudentT."
         )
     arguments = inspect.signature(kind.dist).parameters.values()  # type: ignore[attr-defined]
-    return [a.name for a in arguments if a.kind is a.POSITIONAL_OR_KEYWORD]
+    return [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
 
 
 def _short(value: Any) -> str:
