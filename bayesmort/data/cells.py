@@ -163,6 +163,21 @@ def _merged_rates(dataset: xr.Dataset, starts: np.ndarray) -> np.ndarray:
     return np.stack(merged, axis=-2)
 
 
+def widths_between(ages: np.ndarray) -> np.ndarray:
+    """The widths of all groups but the last, when only lower bounds are known.
+
+    Each reaches to the next, unless that would interrupt a run of equal steps. Then a group is
+    taken to be absent, and the width is that of the run.
+    """
+    steps = np.diff(ages).astype(float)
+    if len(steps) < 3:
+        return steps
+    before, after = np.append(steps[1], steps[:-1]), np.append(steps[1:], np.nan)
+    gap = (before == after) & (steps > after) & (steps % after == 0) & (after >= 1)
+    gap[0] &= steps[0] == 2
+    return np.where(gap, after, steps)
+
+
 def last_width(ages: np.ndarray, deaths: np.ndarray | None, open_last: bool | None) -> float:
     """The width of the last group, when only lower bounds are known.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -96,14 +97,16 @@ def to_frame(dataset: xr.Dataset, complete: bool) -> pd.DataFrame:
         }
     )
     # One string, because pandas copies attrs in every operation and writes them to Parquet.
-    frame.attrs[FRAME_ATTRS] = _describe(dataset)
+    frame.attrs[FRAME_ATTRS] = _describe(dataset, frame)
     return frame
 
 
 def _extra_columns(dataset: xr.Dataset) -> dict[str, str]:
     columns = {}
     deaths = dataset.deaths.to_numpy() if "deaths" in dataset else None
-    if cells.last_width(dataset.age.to_numpy(), deaths, None) != dataset.age_width[-1]:
+    ages = dataset.age.to_numpy()
+    guessed = np.append(cells.widths_between(ages), cells.last_width(ages, deaths, None))
+    if not np.allclose(guessed, dataset.age_width):
         columns["age_width"] = "age_width"
     if (dataset.year_width != 1).any():
         columns["year_width"] = "year_width"
@@ -112,5 +115,35 @@ def _extra_columns(dataset: xr.Dataset) -> dict[str, str]:
     return columns
 
 
-def _describe(dataset: xr.Dataset) -> str:
-    return ""
+def _describe(dataset: xr.Dataset, frame: pd.DataFrame) -> str:
+    """What the frame's columns cannot say. `recall` reads it back."""
+    facts: dict[str, Any] = {
+        name: dataset[name].to_numpy().tolist()
+        for name in ("age", "age_width", "year", "year_width")
+    }
+    if "deaths" in dataset and dataset.lower.notnull().any():
+        empty = dataset.deaths.isnull().to_numpy()
+        bounds = [np.unique(dataset[name].to_numpy()[empty]) for name in ("lower", "upper")]
+        if len(bounds[0]) == len(bounds[1]) == 1:
+            facts["censored"] = [bounds[0][0], bounds[1][0]]
+            facts["counts"] = [len(frame), int(empty.sum())]
+    return json.dumps(facts)
+
+
+def recall(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give a frame from `to_frame` the columns of `complete=True`, as far as they still hold."""
+    try:
+        facts = json.loads(frame.attrs[FRAME_ATTRS])
+        found = {name: set(frame[name].unique().tolist()) for name in ("age", "year")}
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return frame
+    added = {}
+    # With other ages, the last group may have been cut off or have taken in those above it.
+    if found["age"] == set(facts["age"]):
+        added["age_width"] = frame["age"].map(pd.Series(facts["age_width"], facts["age"]))
+    if found["year"] <= set(facts["year"]) and max(facts["year_width"]) > 1:
+        added["year_width"] = frame["year"].map(pd.Series(facts["year_width"], facts["year"]))
+    if "deaths" in frame and facts.get("counts") == [len(frame), frame["deaths"].isna().sum()]:
+        for name, bound in zip(("deaths_lower", "deaths_upper"), facts["censored"], strict=True):
+            added[name] = np.where(frame["deaths"].isna(), bound, np.nan)
+    return frame.assign(**{name: column for name, column in added.items() if name not in frame})

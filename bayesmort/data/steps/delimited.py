@@ -68,12 +68,16 @@ def _find_delimiter(sample: str) -> str:
 
 
 def _spaces_to_tabs(text: str, width: int) -> str:
-    lines, started = [], False
+    lines: list[str] = []
+    started = False
     for line in text.split("\n"):
         cells = line.split()
         if len(cells) != width and len(aligned := re.split(r"\s{2,}", line.strip())) == width:
             cells = aligned
-        started = started or len(cells) == width
+        if not started and len(cells) == width:
+            started = True
+            if lines and len(lines[-1].split()) == width - 1:  # a header with an empty corner
+                lines[-1] = "\t" + lines[-1].replace(" ", "\t")
         # A title or a footnote stays in one piece.
         is_row = started and (len(cells) == width or not re.search(r"[^\W\d]{3}", line))
         lines.append(("\t" if is_row else " ").join(cells))

@@ -1,7 +1,7 @@
 """`Grid`: the cells of a file or a sheet, before anything is known about their meaning."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -27,7 +27,6 @@ class Grid:
     sheet: str = ""
     delimiter: str | None = None  # None unless the source is text
     guessed_encoding: str | None = None
-    attrs: dict = field(default_factory=dict)
 
     @classmethod
     def from_columns(cls, name: str, columns: Sequence[pa.Array | pa.ChunkedArray]) -> "Grid":
@@ -58,7 +57,7 @@ class Grid:
     def row(self, index: int) -> list[str]:
         return self.lookup(self.codes[index])
 
-    def place(self, row: int, column: int | None = None) -> str:
+    def place(self, row: int | np.integer, column: int | None = None) -> str:
         """Where a row or a cell is, for a message: "deaths.csv, line 214"."""
         where = f"{self.name}, {'row' if self.delimiter is None else 'line'} {self.lines[row]}"
         return where if column is None else f"{where}, column {column + 1}"

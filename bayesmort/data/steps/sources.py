@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 import xarray as xr
 
 from bayesmort import limits
+from bayesmort.data import convert
 from bayesmort.data.steps import delimited, files
 from bayesmort.data.steps.grid import TYPED, Grid, check_shape
 from bayesmort.errors import DataError
@@ -33,7 +34,7 @@ def open_source(source: Source, encoding: str | None = None) -> tuple[str, Sheet
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):
-        return "the table", {"": partial(frame_grid, source, "the table")}
+        return "the table", {"": partial(frame_grid, convert.recall(source), "the table")}
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise DataError(
             f"Cannot read a {type(source).__name__}. Give a path, or a pandas or xarray object. "
@@ -45,7 +46,7 @@ def open_source(source: Source, encoding: str | None = None) -> tuple[str, Sheet
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return name, _xls(content, name)
     if content.startswith(b"PAR1"):
-        return name, {"": partial(frame_grid, _parquet(content, name), name)}
+        return name, {"": partial(frame_grid, convert.recall(_parquet(content, name)), name)}
     text, guessed = files.decode(content, name, encoding)
     grid = delimited.split(text, name)
     grid.guessed_encoding = guessed
@@ -128,10 +129,6 @@ def _cell_text(cell: object) -> str:
         return ""
     if isinstance(cell, datetime.date):
         return f"{cell.year:04}-{cell.month:02}-{cell.day:02}"
-    if isinstance(cell, pd.Interval):
-        if np.isinf(cell.right):
-            return f"{cell.left}+"
-        return f"{cell.left}-{cell.right}" if cell.closed_right else f"{cell.left}-<{cell.right}"
     if pd.api.types.is_number(cell) and not pd.api.types.is_bool(cell):
         return TYPED + str(cell).removesuffix(".0")
     return str(cell)
@@ -181,7 +178,6 @@ def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
         arrays.append(pa.chunked_array([pa.array(heading, pa.string()), _column_texts(values)]))
     grid = Grid.from_columns(name, arrays)
     grid.lines = grid.lines - depth - 1  # positions, as `iloc` counts them
-    grid.attrs = frame.attrs
     return grid
 
 

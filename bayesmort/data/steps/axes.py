@@ -1,0 +1,229 @@
+"""From the records' labels to positions on the axes of sex, region, age and year."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesmort import limits
+from bayesmort.data import cells
+from bayesmort.data.labels import Year, fold, is_total, is_unknown, parse_sex, parse_year
+from bayesmort.data.steps import age_groups
+from bayesmort.data.steps.age_groups import Span
+from bayesmort.data.steps.measures import LOW
+from bayesmort.data.steps.options import Reading
+from bayesmort.data.steps.records import categorical, levels, per_label
+from bayesmort.data.wording import listing, quoted, year_label
+from bayesmort.errors import DataError
+
+# Positions of records that are not cells
+TOTAL, UNKNOWN, DROPPED = -1, -2, -3
+
+type Place = Callable[[str, str], str]  # where a column first has a label
+
+
+@dataclass
+class Axis:
+    """The labels along one dimension, and each record's position among them."""
+
+    labels: list[Any]
+    index: np.ndarray
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+def _axis(column: pd.Series, meaning: dict[str, Any], order: Sequence[Any]) -> Axis:
+    position = {label: i for i, label in enumerate(order)} | {x: x for x in (TOTAL, UNKNOWN)}
+    index = per_label(column, lambda label: position.get(meaning.get(label), DROPPED))
+    return Axis(list(order), index.astype(np.int32))
+
+
+def sex_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:
+    labels = levels(frame["sex"])
+    sexes = {label: parse_sex(label) for label in labels}
+    folded = {fold(label): label for label in labels}
+    if {"h", "m"} <= folded.keys():  # hombres and mujeres
+        sexes[folded["m"]] = "female"
+    if "0" in folded and not {"1", "2"} <= folded.keys():
+        sexes[folded["0"]] = None  # 0 and 1 are used both ways round
+    for label, sex in sexes.items():
+        if sex is None:
+            raise DataError(
+                f"{place('sex', label)}: {quoted(label)} is not a sex that can be read for "
+                "certain. "
+                "Write female, male or total, or name another column with --column sex=NAME."
+            )
+    if codes := [f"{label} as {sex}" for label, sex in sexes.items() if label.isdigit()]:
+        reading.note(f"{name}: read the sex codes {listing(codes)}.")
+    meaning = {label: UNKNOWN if sex == "unknown" else sex for label, sex in sexes.items()}
+    return _axis(frame["sex"], meaning, [sex for sex in cells.SEXES if sex in sexes.values()])
+
+
+def region_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:
+    labels = levels(frame["region"])
+    if "" in labels:
+        raise DataError(
+            f"{place('region', '')}: the region is empty. Fill it in, or remove the row."
+        )
+    if len(labels) > limits.MAX_REGIONS:
+        raise DataError(
+            f"{name} has {len(labels):,} regions, and the limit is {limits.MAX_REGIONS:,}. Check "
+            "that the right column was taken (--column region=NAME)."
+        )
+    meaning: dict[str, Any] = {
+        label: re.sub(r", place of (residence|occurrence)$", "", label) for label in labels
+    }
+    if len(labels) > 1:
+        # Longer names only: NS is Nova Scotia, and ALL an airport's or a district's code.
+        meaning |= {label: TOTAL for label in labels if label != "TT" and is_total(label)}
+        meaning |= {label: UNKNOWN for label in labels if len(label) > 3 and is_unknown(label)}
+    regions = sorted({region for region in meaning.values() if isinstance(region, str)})
+    spellings = pd.Series(regions, dtype=object).groupby(
+        [" ".join(r.casefold().split()) for r in regions]
+    )
+    if spellings.ngroups < len(regions):
+        twins = next(group for _, group in spellings if len(group) > 1)
+        reading.warn(f"{name}: {listing(twins, quote=True)} were kept as different regions.")
+    return _axis(frame["region"], meaning, regions)
+
+
+def age_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:
+    column = frame["age"]
+    ages = age_groups.parse_ages(levels(column), lambda label: place("age", label))
+    if any(age.kind == "rest" for age in ages.values()):
+        column = _bound_the_rest(frame, ages)
+        ages = age_groups.parse_ages(levels(column), lambda label: name)
+    groups = {label: age for label, age in ages.items() if age.end}
+    if not groups:
+        raise DataError(f"{name} has no ages, only {listing(ages, quote=True)}.")
+    widths = {
+        label: np.inf if width < 0 else width
+        for label, width in _widths(frame, "age", place).items()
+    }
+    spans, is_known = age_groups.resolve(groups, widths, name, reading)
+    meaning: dict[str, Any] = dict(spans)
+    meaning |= {label: TOTAL for label, age in ages.items() if age.kind == "total"}
+    meaning |= {label: UNKNOWN for label, age in ages.items() if age.kind == "unknown"}
+    if len(spans) > 1:
+        meaning |= {label: TOTAL for label, span in spans.items() if span == (0, np.inf)}
+    if others := [label for label in ages if label not in meaning]:
+        reading.note(f"{name}: left out the rows for {listing(others, quote=True)}.")
+    axis = _axis(column, meaning, sorted({x for x in meaning.values() if isinstance(x, Span)}))
+    axis.facts["last_known"] = is_known
+    return axis
+
+
+def _bound_the_rest(frame: pd.DataFrame, ages: dict[str, Any]) -> pd.Series:
+    """Eurostat's open group starts after the last age with a value, which varies within a file."""
+    column = frame["age"]
+    is_rest = per_label(column, lambda label: label in ages and ages[label].kind == "rest")
+    ends = per_label(column, lambda label: ages[label].end if label in ages else 0)
+    ends = pd.Series(np.where(np.isfinite(ends) & frame[LOW].notna(), ends, 0), frame.index)
+    series = [frame[dim] for dim in ("sex", "region", "year") if dim in frame]
+    starts = ends.groupby(series, observed=True).transform("max").to_numpy()
+    starts = np.where((starts == 0) | frame[LOW].isna(), starts.max(), starts)
+    index, distinct = pd.factorize(starts)
+    labels = [*column.cat.categories, *(f"{start:g}+" for start in distinct)]
+    index = np.where(is_rest, index + len(column.cat.categories), column.cat.codes)
+    return pd.Series(categorical(index, labels), frame.index)
+
+
+def _widths(frame: pd.DataFrame, dim: str, place: Place) -> dict[str, float]:
+    """Each label's width, from a column `age_width` or `year_width`."""
+    column, widths = f"{dim}_width", {}
+    if column in frame:
+        for label, text in frame[[dim, column]].drop_duplicates().itertuples(index=False):
+            is_width = re.fullmatch(
+                r"-1|inf|[1-9]\d{0,2}(\.0)?" if dim == "age" else r"[1-9]\d?(\.0)?", fold(text)
+            )
+            is_fraction = dim == "age" and re.fullmatch(r"\d{1,3}\.\d*[1-9]\d*", text)
+            if not (is_width or is_fraction) or label in widths:
+                raise DataError(
+                    f"{place(column, text)}: {quoted(text)} cannot be the width of {dim} {label}. "
+                    "Give each one positive width in years."
+                )
+            widths[label] = float(text)
+    return widths
+
+
+def year_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:
+    """Labels are (first year, width, side), where side marks a change of territory."""
+    column, years = frame["year"], {}
+    totals = {label: TOTAL for label in levels(column) if is_total(label)}
+    for label in levels(column):
+        if (year := parse_year(label)) is not None:
+            years[label] = year
+        elif label not in totals:
+            raise DataError(
+                f"{place('year', label)}: {quoted(label)} is not a year from {limits.MIN_YEAR} to "
+                f"{limits.MAX_YEAR}, or a period such as 1990-1994. Correct it, or name another "
+                "column with --column year=NAME."
+            )
+    if partial := [label for label, year in years.items() if year.partial]:
+        reading.note(f"{name}: left out {listing(partial, quote=True)}, as not a whole year.")
+        years = {label: year for label, year in years.items() if not year.partial}
+    if not years:
+        raise DataError(f"{name} has no whole years, only {listing(levels(column), quote=True)}.")
+    _refuse_parts_of_years(years, name)
+    _refuse_stray_year(column, years, place)
+
+    firsts = {year.first for year in years.values()}
+    periods = [year for year in years.values() if year.last > year.first]
+    # In 1950-1955, 1955-1960 each period ends where the next begins.
+    shared = sum(y.last in firsts for y in periods) > sum(y.last + 1 in firsts for y in periods)
+    shared &= len(periods) == len(years)
+    widths = _widths(frame, "year", place)
+    meaning = {
+        label: (year.first, int(widths.get(label, year.last - year.first + 1 - shared)), year.side)
+        for label, year in years.items()
+    }
+    if shared and max(width for _, width, _ in meaning.values()) > 1:
+        label = next(iter(years))
+        reading.note(
+            f"{name}: periods share their ends, so {label} was read as "
+            f"{year_label(*meaning[label][:2])}."
+        )
+    kept = _without_overlap(meaning, name, reading)
+    axis = _axis(column, {**meaning, **totals}, sorted(kept))
+    axis.facts["moments"] = {year.moment for year in years.values()}
+    return axis
+
+
+def _refuse_parts_of_years(years: dict[str, Year], name: str) -> None:
+    dates = {year.first: label for label, year in years.items() if year.moment}
+    for label, year in years.items():
+        if year.moment and dates[year.first] != label:
+            raise DataError(
+                f"{name} has both {quoted(label)} and {quoted(dates[year.first])}. The models need "
+                "one figure a year: add up deaths over whole years, and keep one population."
+            )
+
+
+def _refuse_stray_year(column: pd.Series, years: dict[str, Year], place: Place) -> None:
+    """A year far from the others that has one row where they have many is a typing error."""
+    rows = column.value_counts()[list(years)]
+    for label in rows.index[rows == 1] if rows.median() >= 5 else []:
+        if min(abs(years[label].first - y.first) for x, y in years.items() if x != label) > 1:
+            raise DataError(
+                f"{place('year', label)}: only this row has the year {label}, and no row has the "
+                "year before or after. Correct it, or remove the row."
+            )
+
+
+def _without_overlap(
+    meaning: dict[str, tuple[int, int, str]], name: str, reading: Reading
+) -> set[tuple[int, int, str]]:
+    spans = {label: Span(first, first + width) for label, (first, width, _) in meaning.items()}
+    kept = set(age_groups.finest(spans.values()))
+    if dropped := [label for label, span in spans.items() if span not in kept]:
+        for label in dropped:
+            inside = sum(span.end - span.start for span in kept if spans[label].holds(span))
+            if inside != meaning[label][1]:
+                raise DataError(
+                    f"{name}: the period {quoted(label)} overlaps another, so deaths would count "
+                    "twice. Choose periods that do not overlap with where= (--where year=PERIOD)."
+                )
+        reading.note(f"{name}: left out {listing(dropped, quote=True)}, which repeat single years.")
+    return {meaning[label] for label, span in spans.items() if span in kept}

@@ -1,0 +1,156 @@
+"""Faults that show only in the whole table: totals among the parts, wrong units, a partial year."""
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.data import cells
+from bayesmort.data.mortality import MortalityData
+from bayesmort.data.steps.options import Reading
+from bayesmort.data.wording import age_label, count, listing, quoted, runs
+from bayesmort.errors import DataError
+
+
+def drop_totals(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Leave out the total of the sexes, and a region that is the sum of the others."""
+    if "deaths" not in dataset:  # rates are never added up, and their total cannot be recovered
+        return dataset
+    if dataset.sizes.get("sex") == 3:
+        dataset = dataset.sel(sex=["female", "male"])
+        reading.note("Left out the total of the sexes; select(sex='total') adds them up again.")
+    if dataset.sizes.get("region", 0) > 2:
+        others = [dim for dim in dataset.exposure.dims if dim != "region"]
+        largest = int(dataset.exposure.sum(others).to_numpy().argmax())
+        if all(_is_sum(dataset[name], largest) for name in ("exposure", "deaths")):
+            name = quoted(dataset.region[largest].item())
+            if dataset.sizes["region"] == 3:  # which could be chance
+                reading.note(
+                    f"The region {name} looks like the sum of the other two, and was kept."
+                )
+            else:
+                dataset = dataset.drop_isel(region=largest)
+                reading.note(
+                    f"Left out the region {name}, which is the sum of the others. To read it, pass "
+                    f"where={{'region': {name}}} (--where region=NAME)."
+                )
+    return dataset
+
+
+def _is_sum(values: xr.DataArray, region: int) -> bool:
+    whole = values.isel(region=region)
+    return bool(abs(values.sum("region") - 2 * whole).sum() < 0.005 * whole.sum())
+
+
+def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Leave out the first and last years if they have no values, as in many downloads."""
+    if "deaths" in dataset:
+        known = dataset.deaths.fillna(dataset.lower).notnull() & (dataset.exposure > 0)
+    else:
+        known = dataset.rate.notnull()
+    filled = np.flatnonzero(known.to_numpy().reshape(-1, dataset.sizes["year"]).any(axis=0))
+    if not len(filled) or filled[-1] - filled[0] + 1 == dataset.sizes["year"]:
+        return dataset
+    kept = dataset.isel(year=slice(filled[0], filled[-1] + 1))
+    reading.note(f"Left out {runs(np.setdiff1d(dataset.year, kept.year))}, without any values.")
+    return kept
+
+
+def check(data: MortalityData, name: str, reading: Reading) -> None:
+    """Refuse what cannot be mortality, and report what is doubtful."""
+    rates, missing = data.rates.to_numpy(), data.missing.to_numpy()
+    if missing.all():
+        needs = "both a count of deaths and an exposure" if data.has_counts else "a rate"
+        raise DataError(f"{name}: no cell has {needs}. Check that the right columns were taken.")
+    if data.has_counts:
+        _check_counts(data, rates, name, reading)
+        _check_last_year(data, name, reading)
+    elif reading.per is None:
+        _check_rates(data, rates, name)
+    unknown = np.moveaxis(missing, -2, 0).reshape(len(data.ages), -1).all(axis=1)
+    if unknown.any():
+        ages = listing(map(age_label, data.ages[unknown], data.widths[unknown]), 4)
+        reading.note(f"No cell is known at ages {ages}. To leave them out, select ages (--ages).")
+
+
+def check_territory(dataset: xr.Dataset, name: str, reading: Reading) -> None:
+    """Report a jump in a population that its deaths, from another source, do not share."""
+    known = dataset.deaths.notnull() & dataset.exposure.notnull()
+    always = known.all("year")
+    others = [dim for dim in known.dims if dim != "year"]
+    deaths, exposure = (dataset[x].where(always).sum(others).to_numpy() for x in cells.COUNTS[:2])
+    if min(deaths.min(), exposure.min()) < 1000:
+        return
+    growth, deaths_growth = np.diff(np.log(exposure)), np.diff(np.log(deaths))
+    jumps = (np.diff(dataset.year) == 1) & (abs(growth) > 0.1)
+    jumps &= abs(growth - deaths_growth) > 0.7 * abs(growth)
+    if jumps.any():
+        reading.warn(
+            f"{name}: the population changes by {np.expm1(growth[jumps][0]):+.0%} in "
+            f"{runs(dataset.year.to_numpy()[1:][jumps])}, and the deaths do not. The files may "
+            "cover different territories on one side of that: see their footnotes, and select "
+            "years (--years)."
+        )
+
+
+def _between(data: MortalityData, rates: np.ndarray, low: float, high: float) -> np.ndarray:
+    chosen = rates[..., (data.ages >= low) & (data.ages + data.widths <= high), :]
+    return chosen[~np.isnan(chosen)]
+
+
+def _check_counts(data: MortalityData, rates: np.ndarray, name: str, reading: Reading) -> None:
+    usual = _between(data, rates, 1, 100)
+    if usual.size and np.mean(usual >= 1) > 0.5:
+        what = "are the same numbers" if np.all(usual == 1) else "look swapped"
+        raise DataError(
+            f"{name}: deaths and exposures {what}, as deaths are at least the exposure in most "
+            "cells. Give the deaths first and the exposures second, or name the columns with "
+            "--column. If the population is in thousands, put '(thousands)' in its heading."
+        )
+    young = _between(data, rates, 5, 50)
+    if young.size >= 50 and np.median(young) > 0.15:
+        raise DataError(
+            f"{name}: at ages 5-49 the typical death rate would be {np.median(young):.2f} a year, "
+            "which no population has. Check that the columns are deaths and person-years. If the "
+            "population is in thousands, put '(thousands)' in its heading."
+        )
+    deaths, exposure = data.dataset.deaths, data.dataset.exposure
+    # In a small population a few deaths can exceed the years lived, but not dozens.
+    odd = (deaths > 2 * exposure + 20) & (exposure > 0) & (deaths.age >= 1)
+    if odd.any():
+        reading.warn(
+            f"{name}: deaths far exceed the exposure in {count(int(odd.sum()), 'cell')}, first in "
+            f"{cells.first_cell(deaths, odd)}. Check those rows."
+        )
+    if lost := float(deaths.where(~(exposure > 0)).sum()):
+        reading.note(
+            f"Cells with zero or unknown exposure are missing. They hold {count(lost, 'death')}."
+        )
+
+
+def _check_rates(data: MortalityData, rates: np.ndarray, name: str) -> None:
+    # (ages from, to, the most that a median rate per person can be)
+    for low, high, most in ((5, 50, 0.15), (1, 85, 1), (70, 90, 1), (85, np.inf, 3)):
+        found = _between(data, rates, low, high)
+        if found.size >= (20 if most < 1 else 1) and np.median(found) > most:
+            raise DataError(
+                f"{name}: a typical rate at ages from {low} is {np.median(found):,.3g}, too high "
+                "for deaths per person-year. If rates are per 1,000 or per 100,000, say so with "
+                "per= (--per 100000). If they are right, pass per=1."
+            )
+
+
+def _check_last_year(data: MortalityData, name: str, reading: Reading) -> None:
+    if len(data.years) < 3 or data.years[-1] - data.years[-2] > data.year_widths[-2]:
+        return
+    deaths, exposure = data.deaths.to_numpy()[..., -3:], data.exposure.to_numpy()[..., -3:]
+    known = ~np.isnan(deaths).any(axis=-1)
+    deaths, exposure = deaths[known], exposure[known]
+    # Against the lighter of the two years before, so that the end of an epidemic does not count.
+    expected = (deaths[:, :2] / exposure[:, :2] * exposure[:, 2:]).sum(axis=0)
+    found, least = deaths[:, 2].sum(), expected.min()
+    is_steady = expected[1] > 0.85 * expected[0] or found < 0.6 * least
+    if is_steady and found < 0.8 * least and found < least - 6 * np.sqrt(least):
+        reading.warn(
+            f"{name}: {data.years[-1]} has {found / least:.0%} of the deaths that the years before "
+            "point to, and may be a partial year. It would pull a forecast down: leave it out "
+            f"with drop_years({data.years[-1]}) (--drop-years {data.years[-1]})."
+        )

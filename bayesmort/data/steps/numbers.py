@@ -1,0 +1,189 @@
+"""Reading cells as numbers, with their decimal marks, separators, flags and stand-ins."""
+
+import re
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bayesmort.data.labels import fold
+from bayesmort.data.steps.grid import TYPED, Grid
+from bayesmort.data.steps.options import Reading
+from bayesmort.data.wording import quoted
+from bayesmort.errors import DataError
+
+
+class Mark(IntEnum):
+    """What stands in a cell."""
+
+    NUMBER = 0
+    EMPTY = 1
+    MISSING = 2  # "." or "n/a"
+    DASH = 3  # nil in most official tables, and unknown in some
+    SUPPRESSED = 4
+    WITHHELD = 5  # confidential, with no range given
+    BELOW = 6  # "<5", whose value is the largest count that it can be
+    UNREADABLE = 7
+
+
+_MISSING = re.compile(
+    r"\.+|:( ?[a-z]{1,2})?|/|\?|#?n[./]? ?[ad]\.?|nan|<na>|null|none|missing|unreliable|unknown|"
+    r"not (applicable|available)|\[[xzu]\]|#div/0!|f"
+)
+_MARKS = (
+    (re.compile(r""), Mark.EMPTY),
+    (re.compile(r"-+"), Mark.DASH),
+    (re.compile(r"suppressed"), Mark.SUPPRESSED),
+    (re.compile(r"[xcs]|\*+|n\.?p\.?|\[c\]|: ?c|confidential"), Mark.WITHHELD),
+    (_MISSING, Mark.MISSING),
+)
+_SPACES = "[ '\u2019\u00a0\u2009\u202f]"
+_FLAGS = r"(?i)(\s+[bdefprsuinz]{1,3}|[pr]|\s*[*" + "\u2020" + r"]+|\s*[(\[][a-z ]+[)\]])$"
+_PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+
+
+def looks_numeric(grid: Grid) -> np.ndarray:
+    """For each of the grid's texts, whether it could be a number."""
+    pattern = rf"^{TYPED}|^[-+<]?[.,]?\d(\d|[.,]|{_SPACES})*([eE][-+]?\d+)?(\s?[a-z*]{{1,2}})?$"
+    return pc.match_substring_regex(grid.texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def mark_of(text: str) -> Mark:
+    """What a cell that is not a number stands for."""
+    text = fold(text)
+    return next((mark for pattern, mark in _MARKS if pattern.fullmatch(text)), Mark.UNREADABLE)
+
+
+class Numbers(NamedTuple):
+    values: np.ndarray
+    marks: np.ndarray
+
+
+def read_numbers(
+    grid: Grid, rows: np.ndarray, columns: np.ndarray, groups: np.ndarray, reading: Reading
+) -> Numbers:
+    """The cells at (`rows`, `columns`), where `groups` tells the measures apart."""
+    codes = grid.codes[rows, columns]
+    is_used = np.zeros(len(grid.texts), bool)
+    is_used[codes] = True
+    index = (np.cumsum(is_used) - 1)[codes]  # for each cell, its place among the distinct texts
+    original = pd.Series(grid.texts.filter(is_used), dtype="str")
+
+    def place(distinct: int | np.integer) -> str:
+        cell = (index == distinct).argmax()
+        return (
+            f"{grid.place(rows[cell], columns[cell])}: {quoted(original[distinct].lstrip(TYPED))}"
+        )
+
+    typed = original.str.startswith(TYPED).to_numpy()
+    texts = original.str.removeprefix(TYPED) if typed.any() else original.copy()
+    if (ornate := ~texts.str.fullmatch(r"[\d.,]*") & ~typed).any():
+        texts[ornate] = _strip(texts[ornate], grid, reading)
+    written = texts[~typed & texts.str.contains(r"[.,]").to_numpy()]
+    if len(written):
+        decimal = reading.decimal or _decimal_mark(written, texts, index, groups, grid, place)
+        texts[written.index] = _standardise(written, decimal, grid, reading)
+
+    is_number = texts.str.fullmatch(_PLAIN).to_numpy()
+    values = np.full(len(texts), np.nan)
+    values[is_number] = texts[is_number].astype("float64[pyarrow]").to_numpy(float)
+    marks = np.zeros(len(texts), np.int8)
+    for i in np.flatnonzero(~is_number):
+        if match := re.fullmatch(r"(<=?|\u2264) ?([1-9][0-9]{0,2})", original[i]):
+            marks[i], values[i] = Mark.BELOW, int(match[2]) - (match[1] == "<")
+        elif (mark := mark_of(original[i])) != Mark.UNREADABLE:
+            marks[i] = mark
+        else:
+            raise DataError(
+                f"{place(i)} is not a number. Correct it, or leave the cell empty if it is not "
+                "known. If the decimal mark was misjudged, set decimal= (--decimal)."
+            )
+    if (wrong := (values < 0) | np.isinf(values)).any():
+        raise DataError(
+            f"{place(wrong.argmax())} is negative or infinite. Correct it, or leave the cell empty "
+            "if it is not known."
+        )
+    return Numbers(values[index], marks[index])
+
+
+def _strip(texts: pd.Series, grid: Grid, reading: Reading) -> pd.Series:
+    """Remove flags after numbers, and spaces or apostrophes between thousands."""
+    bare = texts.str.replace(_FLAGS, "", regex=True)
+    flagged = (bare != texts) & bare.str.contains(r"\d$")
+    if flagged.any():
+        reading.note(
+            f"{grid.name}: flags after numbers, as in {quoted(texts[flagged].iloc[0])}, were "
+            "ignored."
+        )
+    texts = bare.where(flagged, texts).str.replace("\u2212", "-")
+    grouped = texts.str.fullmatch(rf"-?\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d+)?")
+    return texts.where(~grouped, texts.str.replace(_SPACES, "", regex=True))
+
+
+def _grouped(separator: str, decimal: str) -> str:
+    """Thousands in threes, or in twos above the first three as in India."""
+    separator, decimal = re.escape(separator), re.escape(decimal)
+    middle = rf"(({separator}\d\d)*|({separator}\d{{3}})*)"
+    return rf"-?[1-9]\d{{0,2}}{middle}{separator}\d{{3}}({decimal}\d+)?"
+
+
+def _valid(texts: pd.Series, decimal: str) -> pd.Series:
+    plain = _PLAIN.replace(r"\.", re.escape(decimal))
+    return texts.str.fullmatch(f"{plain}|{_grouped(',' if decimal == '.' else '.', decimal)}")
+
+
+def _decimal_mark(
+    written: pd.Series,
+    texts: pd.Series,
+    index: np.ndarray,
+    groups: np.ndarray,
+    grid: Grid,
+    place: Callable[[int], str],
+) -> str:
+    """The decimal mark that the cells prove, or else the one that their kind of file implies."""
+    as_point, as_comma = _valid(written, "."), _valid(written, ",")
+    points, commas = written[as_point & ~as_comma], written[as_comma & ~as_point]
+    if len(points) and len(commas):
+        usual, rare = sorted([points, commas], key=len, reverse=True)
+        raise DataError(
+            f"{place(rare.index[0])} has another decimal mark than {quoted(usual.iloc[0])} in the "
+            "same table. Use one throughout."
+        )
+    unsure = written[as_point & as_comma]  # such as 1.234 and 1,234
+    if len(points) or len(commas) or unsure.empty:
+        return "," if len(commas) else "."
+
+    mark = "," if "," in unsure.iloc[0] else "."
+    whole = texts.str.fullmatch(r"\d{1,3}").to_numpy()[index]
+    is_unsure = np.isin(index, unsure.index)
+    padded = np.isin(index, unsure.index[unsure.str.endswith("0")])
+    # A writer that prints 1.230 for a fraction would also print 987.000 in the same column.
+    if np.intersect1d(groups[whole], groups[padded]).size:
+        return "." if mark == "," else ","
+    mixed = len(unsure) >= 5 and np.intersect1d(groups[whole], groups[is_unsure]).size
+    if (mark == "," and grid.delimiter == ",") or (
+        mark == "." and grid.delimiter != ";" and not mixed
+    ):
+        return "."
+    raise DataError(
+        f"{place(unsure.index[0])} may have a decimal mark or a thousands separator, and no other "
+        "cell settles it. Give the decimal mark with decimal='.' or decimal=',' (--decimal)."
+    )
+
+
+def _standardise(texts: pd.Series, decimal: str, grid: Grid, reading: Reading) -> pd.Series:
+    """Numbers in Python's spelling. What does not fit the decimal mark becomes unreadable."""
+    separator = "," if decimal == "." else "."
+    grouped = texts.str.contains(separator, regex=False)
+    if grouped.any():
+        valid = texts.str.fullmatch(_grouped(separator, decimal))
+        if valid.any():
+            reading.note(f"{grid.name}: '{separator}' was read as a thousands separator.")
+        texts = texts.str.replace(separator, "").where(valid | ~grouped, "?")
+    if decimal == "," and texts.str.contains(",").any():
+        reading.note(f"{grid.name}: ',' was read as the decimal mark.")
+        texts = texts.str.replace(",", ".")
+    return texts

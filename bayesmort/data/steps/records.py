@@ -1,0 +1,275 @@
+"""From a table in any layout to records: one for each value, with all its labels."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesmort import limits
+from bayesmort.data.age_labels import parse_age
+from bayesmort.data.labels import fold, is_total, parse_sex, parse_year, sex_in
+from bayesmort.data.steps import names
+from bayesmort.data.steps.grid import Grid
+from bayesmort.data.steps.header import EXTRA_ROLES
+from bayesmort.data.steps.layout import Layout, row_text
+from bayesmort.data.steps.options import Reading
+from bayesmort.data.wording import listing, quoted
+from bayesmort.errors import DataError
+
+DIMS = ("sex", "region", "age", "year")
+ROW, COLUMN, HEADING = "_row", "_column", "heading"
+
+
+@dataclass
+class Table:
+    """Records, and what stood around them.
+
+    `frame` has categorical labels, named by role or as in the file, and each value's position.
+    """
+
+    grid: Grid
+    frame: pd.DataFrame
+    origins: dict[str, str]  # the file's name for the column that has each role
+    bounds: dict[str, int]  # the columns of `deaths_lower` and `deaths_upper`
+    titles: list[str]
+    footer: list[str]
+
+    def extras(self) -> list[str]:
+        """The columns of labels that have no role."""
+        return [name for name in self.frame if is_extra(name)]
+
+
+def is_extra(name: str) -> bool:
+    return name not in (*DIMS, *EXTRA_ROLES, "measure") and not name.startswith("_")
+
+
+def categorical(index: np.ndarray, labels: Sequence[str]) -> pd.Categorical:
+    """`labels[index]`, where labels may repeat."""
+    codes, distinct = pd.factorize(np.array(labels, dtype=object))
+    return pd.Categorical.from_codes(codes[index], pd.Index(distinct, dtype=object), validate=False)
+
+
+def levels(column: pd.Series) -> list[str]:
+    """The labels that occur in a categorical column, in order of appearance."""
+    return column.cat.categories[pd.unique(column.cat.codes.to_numpy())].tolist()
+
+
+def per_label(column: pd.Series, function: Callable[[str], object]) -> np.ndarray:
+    """A function of each record's label, computed once for each distinct label."""
+    return np.array([function(label) for label in column.cat.categories])[column.cat.codes]
+
+
+def make_table(layout: Layout, reading: Reading) -> Table:
+    grid, header, body = layout.grid, layout.header, layout.body
+    limits.check_cells(len(body) * len(header.values) // 2, grid.name)
+    role_at = {column: role for role, column in header.roles.items()}
+    bounds = {role: i for role, i in header.roles.items() if role.startswith("deaths_")}
+    by_row: dict[str, pd.Categorical] = {}
+    for i, name in enumerate(header.names):
+        is_label = i not in header.values and i not in bounds.values()
+        if is_label and (labels := _row_labels(layout, i, is_needed=i in role_at)) is not None:
+            own = name if is_extra(name) and name not in (*by_row, HEADING) else f"column {i + 1}"
+            by_row[role_at.get(i, own)] = labels
+    _mark_totals(by_row)
+    by_row = _sections(layout, by_row) | by_row
+
+    headings = list(header.values.values())
+    by_column = {role: [getattr(h, role) for h in headings] for role in header.across}
+    if any(heading.sex in ("female", "male") for heading in headings):
+        if "sex" in by_row:
+            raise DataError(
+                f"{grid.name} has sexes both in its headings and in its rows. Keep one."
+            )
+        by_column["sex"] = [heading.sex or "total" for heading in headings]
+    by_column[HEADING] = [heading.rest for heading in headings]
+
+    # Column by column, so that the records of one measure stay together.
+    rows = np.tile(np.arange(len(body), dtype=np.int32), len(headings))
+    columns = np.repeat(np.arange(len(headings), dtype=np.int32), len(body))
+    frame = pd.DataFrame(
+        {name: labels[rows] for name, labels in by_row.items()}
+        | {name: categorical(columns, labels) for name, labels in by_column.items()}
+        | {
+            ROW: body.astype(np.int32)[rows],
+            COLUMN: np.array(list(header.values), np.int32)[columns],
+        },
+        copy=False,
+    )
+    origins = {role: header.names[i] for role, i in header.roles.items()}
+    table = Table(grid, frame, origins, bounds, layout.titles, layout.footer)
+    _add_context(table, reading)
+    _note_layout(table, header.across, reading)
+    reading.available += [*header.names[:40], *table.extras()]
+    _apply_where(table, reading)
+    _refuse_parts_of_years(table, reading)
+    return table
+
+
+def _row_labels(layout: Layout, column: int, is_needed: bool) -> pd.Categorical | None:
+    grid = layout.grid
+    codes = grid.codes[layout.body, column]
+    if np.count_nonzero(codes) <= 0.55 * len(codes):
+        # A label that is printed once holds for the rows below it.
+        rows = np.sort(np.concatenate([layout.body, layout.headings]))
+        sparse = grid.codes[rows, column]
+        source = np.maximum.accumulate(np.where(sparse > 0, np.arange(len(rows)), 0))
+        filled = sparse[source][np.searchsorted(rows, layout.body)]
+        codes = filled if filled[0] and (is_needed or column < min(layout.header.values)) else codes
+    index, distinct = pd.factorize(codes)
+    if not is_needed and (not codes.any() or len(distinct) > 5 * limits.MAX_REGIONS):
+        return None
+    labels = grid.lookup(distinct)
+    if re.match(r"[A-Z_]+: \w", layout.header.names[column]):  # SDMX writes "code: label"
+        labels = [label.split(": ", 1)[-1] for label in labels]
+    return categorical(index, labels)
+
+
+def _mark_totals(by_row: dict[str, pd.Categorical]) -> None:
+    """In a row that says "Total" anywhere, an empty label means all of them."""
+    gaps = {name: labels == "" for name, labels in by_row.items() if "" in labels.categories}
+    gaps = {name: empty for name, empty in gaps.items() if empty.mean() < 0.55}
+    if not gaps:
+        return
+    says_total = np.any(
+        [per_label(pd.Series(labels), is_total) for labels in by_row.values()], axis=0
+    )
+    for name, empty in gaps.items():
+        labels = by_row[name]
+        index = np.where(empty & says_total, len(labels.categories), labels.codes)
+        by_row[name] = categorical(index, [*labels.categories, "Total"])
+
+
+def _sections(layout: Layout, by_row: dict[str, pd.Categorical]) -> dict[str, pd.Categorical]:
+    """Labels from rows such as "Females" that stand over a block of the table."""
+    grid, header = layout.grid, layout.header
+    if not len(layout.headings) and header.has("year"):
+        return {}
+    stub = [i for i in range(len(header.names)) if i not in header.values]
+    rows = [header.rows[0] - 1] * bool(layout.titles) + [header.rows[-1], *layout.headings]
+    texts = layout.titles[-1:] + [
+        row_text(grid, row)
+        if np.count_nonzero(grid.codes[row]) == 1
+        else " ".join(filter(None, grid.lookup(grid.codes[row, stub])))
+        for row in rows[bool(layout.titles) :]
+    ]
+    parts = [names.split_heading(text, years=True, ages=False) for text in texts]
+    found = {
+        "sex": [part.sex for part in parts],
+        "year": [part.year for part in parts],
+        "measure": [part.rest if names.measure(part.rest) else "" for part in parts],
+        "section": ["" if text == texts[bool(layout.titles)] else text for text in texts],
+    }
+    sections = {}
+    for name, labels in found.items():
+        starts = [row for row, label in zip(rows, labels, strict=True) if label]
+        is_inside = any(row > header.rows[-1] for row in starts)
+        is_taken = (
+            name in by_row
+            or header.has(name)
+            or any(getattr(h, name, "") for h in header.values.values())
+        )
+        if not is_taken and (is_inside or (name == "year" and starts)):
+            index = np.searchsorted(starts, layout.body)
+            sections[name] = categorical(index, ["", *filter(None, labels)])
+    return sections
+
+
+def _add_context(table: Table, reading: Reading) -> None:
+    """Labels that hold for the whole table, from its sheet's name or its title."""
+    frame, grid = table.frame, table.grid
+
+    def label_all(name: str, label: str) -> None:
+        frame[name] = categorical(np.zeros(len(frame), int), [label])
+
+    sheet = names.split_heading(grid.sheet, years=True, ages=False)
+    if "year" not in frame:
+        label_all("year", sheet.year)
+    if "sex" not in frame:
+        by_title = sex_in(" ".join(table.titles))
+        if sex := sheet.sex or by_title:
+            label_all("sex", sex)
+            reading.note(
+                f"{grid.name}: the sex is {sex}, by the {'name' if sheet.sex else 'title'}."
+            )
+    if grid.sheet and "sheet" not in frame:
+        label_all("sheet", sheet_subject(grid.sheet) or grid.sheet)
+    for name in ("sheet", "section", HEADING):
+        if name in frame and reading.role_of(name) == "region":
+            frame["region"] = frame.pop(name) if name != HEADING else frame[name]
+
+
+def sheet_subject(sheet: str) -> str:
+    """A sheet's name without its sex, year and measure: "EW" for "EW male deaths"."""
+    rest = names.split_heading(sheet, years=True, ages=False).rest
+    return " ".join(
+        word for word in re.split(r"[\s_]+", rest) if len(word) < 2 or not names.measure(word)
+    )
+
+
+def _note_layout(table: Table, across: set[str], reading: Reading) -> None:
+    parts = [f"{role}s run across the columns" for role in sorted(across)]
+    parts += [
+        f"{role} is {quoted(name)}"
+        for role, name in table.origins.items()
+        if role in DIMS and fold(name) != role
+    ]
+    if parts:
+        reading.note(f"{table.grid.name}: {', '.join(parts)}.")
+
+
+def find_column(frame: pd.DataFrame, origins: dict[str, str], name: str) -> str | None:
+    """The frame's column that the user means, by its name in the file or by its role."""
+    known = {str(column): column for column in frame} | {old: new for new, old in origins.items()}
+    return next(
+        (new for old, new in known.items() if fold(old) == fold(name) and new in frame), None
+    )
+
+
+def _apply_where(table: Table, reading: Reading) -> None:
+    for name, wanted in reading.where.items():
+        if (column := find_column(table.frame, table.origins, name)) is None:
+            continue
+        reading.matched.add(fold(name))
+        labels = levels(table.frame[column])
+        matches = [[label for label in labels if _matches(column, label, one)] for one in wanted]
+        kept = [label for found in matches for label in found]
+        if (
+            (not all(matches) and not table.grid.sheet)
+            or not wanted
+            or (not kept and len(labels) > 1)
+        ):
+            absent = [one for one, found in zip(wanted, matches, strict=True) if not found]
+            raise DataError(
+                f"{table.grid.name}: no row has {name} = {listing(absent, quote=True)}. It has "
+                f"{listing(labels, 20, quote=True)}."
+            )
+        table.frame = table.frame[table.frame[column].isin(kept)]
+        reading.note(f"Kept only the rows where {name} is {listing(wanted, quote=True)}.")
+
+
+def _matches(column: str, label: str, wanted: str) -> bool:
+    if fold(label) == fold(wanted):
+        return True
+    if column == "sex":
+        return parse_sex(wanted) is not None and parse_sex(label) == parse_sex(wanted)
+    if column == "year" and (year := parse_year(label)) and (span := parse_year(wanted)):
+        return span.first <= year.first and year.last <= span.last
+    if column == "age" and (age := parse_age(label)) and (ages := parse_age(wanted)):
+        return age.end > 0 and ages.start <= age.start < ages.end
+    return False
+
+
+def _refuse_parts_of_years(table: Table, reading: Reading) -> None:
+    summed = {fold(name) for name in reading.sum_over}
+    for name in table.extras():
+        is_part = names.label_role(name) == "subannual" and fold(name) not in summed
+        labels = levels(table.frame[name]) if is_part else []
+        if len(labels) > 1 and not any(map(is_total, labels)):
+            raise DataError(
+                f"{table.grid.name} is divided by {quoted(name)}: weekly, monthly or "
+                "quarterly data "
+                "cannot be fitted, as the models need whole calendar years. Use the yearly table, "
+                f"or add up counts over complete years with sum_over={name!r} (--sum-over)."
+            )
