@@ -22,7 +22,7 @@ from bayesmort.inference.graphs import (
     flat_draws,
     label_draws,
 )
-from bayesmort.results import storage
+from bayesmort.results import deviance, storage
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.grid import future_grid, grid_times, on_grid, without_chains
 from bayesmort.results.measures import Measures
@@ -175,6 +175,17 @@ class Fit(Measures):
         replicates = {self.likelihood.observed_name: values}
         self.idata["posterior_predictive"] = label_draws(self.graph, replicates, self._chains)
         return self.idata
+
+    def deviance_residuals(self) -> xr.DataArray:
+        """Residuals ([region], age, year) that are about standard normal if the model holds.
+
+        They are positive where more died than were fitted, and NaN in cells with no exact value.
+        """
+        return deviance.deviance_residuals(self)
+
+    def deviance_r2(self, null: deviance.Null = "age") -> float:
+        """The share of a null model's deviance that the fit removes: see `bm.deviance_r2`."""
+        return deviance.deviance_r2(self, null=null)
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write draws, data and specification to one NetCDF file, which `bm.load` opens.
