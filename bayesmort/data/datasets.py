@@ -6,6 +6,7 @@ from bayesmort.data.adjacency import Adjacency
 from bayesmort.data.adjacency_reader import read_adjacency
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.reader import read
+from bayesmort.data.simulation import simulate_regions as simulate_regions
 
 
 def _bundled(name: str) -> Path:

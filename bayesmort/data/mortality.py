@@ -191,7 +191,9 @@ class MortalityData:
     @property
     def rates(self) -> xr.DataArray:
         """Crude central death rates per person-year. NaN unless observed."""
-        rates = self.deaths / self.exposure if self.has_counts else self._dataset.rate.copy()
+        rates = (
+            self.deaths / self._dataset.exposure if self.has_counts else self._dataset.rate.copy()
+        )
         return rates.rename("rate")
 
     @property
@@ -264,9 +266,11 @@ class MortalityData:
         """The data of each sex. Without a sex dimension, one entry under `self.sex`."""
         return {sex: self.select(sex=sex) for sex in self.sexes} or {self.sex: self}
 
-    def with_note(self, text: str) -> MortalityData:
-        """The same cells, with one more note."""
-        return self._derive(self._dataset, text)
+    def with_note(self, *texts: str) -> MortalityData:
+        """The same cells, with one more note or several."""
+        other = object.__new__(MortalityData)  # the cells are read-only, and so can be shared
+        other._dataset, other._notes = self._dataset, (*self._notes, *texts)
+        return other
 
     def fingerprint(self) -> str:
         """A hash of the labels and values, but not of the notes."""

@@ -108,7 +108,7 @@ def read(
     checks.check(data, name, reading)
     for message in reading.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
-    return MortalityData(data.dataset, _shorten(reading.notes, [name for name, _ in files]))
+    return data.with_note(*_shorten(reading.notes, [name for name, _ in files]))
 
 
 def _measures(

@@ -36,8 +36,8 @@ class Axis:
 
 def _axis(column: pd.Series, meaning: dict[str, Any], order: Sequence[Any]) -> Axis:
     position = {label: i for i, label in enumerate(order)} | {x: x for x in (TOTAL, UNKNOWN)}
-    index = per_label(column, lambda label: position.get(meaning.get(label), DROPPED))
-    return Axis(list(order), index.astype(np.int32))
+    index = per_label(column, lambda label: np.int32(position.get(meaning.get(label), DROPPED)))
+    return Axis(list(order), index)
 
 
 def sex_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:

@@ -56,7 +56,8 @@ def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
 
 def check(data: MortalityData, name: str, reading: Reading) -> None:
     """Refuse what cannot be mortality, and report what is doubtful."""
-    rates, missing = data.rates.to_numpy(), data.missing.to_numpy()
+    rates = data.rates.to_numpy()
+    missing = np.isnan(rates) & ~data.censored.to_numpy()
     if missing.all():
         needs = "both a count of deaths and an exposure" if data.has_counts else "a rate"
         raise DataError(f"{name}: no cell has {needs}. Check that the right columns were taken.")
@@ -114,13 +115,14 @@ def _check_counts(data: MortalityData, rates: np.ndarray, name: str, reading: Re
         )
     deaths, exposure = data.dataset.deaths, data.dataset.exposure
     # In a small population a few deaths can exceed the years lived, but not dozens.
-    odd = (deaths > 2 * exposure + 20) & (exposure > 0) & (deaths.age >= 1)
+    odd = (rates > 2) & (data.ages >= 1)[:, None]
+    odd[odd] = deaths.values[odd] > 2 * exposure.values[odd] + 20
     if odd.any():
         reading.warn(
             f"{name}: deaths far exceed the exposure in {count(int(odd.sum()), 'cell')}, first in "
             f"{cells.first_cell(deaths, odd)}. Check those rows."
         )
-    if lost := float(deaths.where(~(exposure > 0)).sum()):
+    if lost := float(np.nansum(deaths.values[np.isnan(rates)])):
         reading.note(
             f"Cells with zero or unknown exposure are missing. They hold {count(lost, 'death')}."
         )
@@ -141,8 +143,8 @@ def _check_rates(data: MortalityData, rates: np.ndarray, name: str) -> None:
 def _check_last_year(data: MortalityData, name: str, reading: Reading) -> None:
     if len(data.years) < 3 or data.years[-1] - data.years[-2] > data.year_widths[-2]:
         return
-    deaths, exposure = data.deaths.to_numpy()[..., -3:], data.exposure.to_numpy()[..., -3:]
-    known = ~np.isnan(deaths).any(axis=-1)
+    deaths, exposure = (data.dataset[name].to_numpy()[..., -3:] for name in ("deaths", "exposure"))
+    known = (~np.isnan(deaths) & (exposure > 0)).all(axis=-1)
     deaths, exposure = deaths[known], exposure[known]
     # Against the lighter of the two years before, so that the end of an epidemic does not count.
     expected = (deaths[:, :2] / exposure[:, :2] * exposure[:, 2:]).sum(axis=0)

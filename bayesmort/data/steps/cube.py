@@ -70,15 +70,20 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
     )
     limits.check_memory(150 * size, f"The table in {name}", "Read a part of it with where=.")
 
-    cell, keep = np.zeros(len(frame), np.int64), np.ones(len(frame), bool)
+    cell, keep = np.zeros(len(frame), np.int32), np.ones(len(frame), bool)
     for dim, axis in found.items():
         keep &= axis.index >= (UNKNOWN if dim == "age" else 0)
-        cell = cell * sizes[dim] + axis.index % sizes[dim]
+        cell *= sizes[dim]
+        cell += axis.index
+        if dim == "age":
+            cell[axis.index < 0] += sizes[dim]
     _note_left_out(frame, found, kind, name, reading)
     records = frame.assign(**{CELL: cell})
     records = repeats.settle(records if keep.all() else records[keep], kind, place, name, reading)
 
-    is_censored = bool((records[LOW] < records[HIGH]).any()) or kind == "deaths"
+    is_censored = kind == "deaths" and bool(
+        reading.censored or (records[LOW] < records[HIGH]).any()
+    )
     values = np.full((1 + is_censored, size), np.nan)
     absent = np.ones(size, bool)
     absent[records[CELL]] = False
@@ -224,11 +229,10 @@ def _dataset(
     if kind != "deaths":
         variable = "exposure" if kind in ("exposure", "population") else "rate"
         return xr.Dataset({variable: (dims, values[0])}, coords)
-    low, high = values
-    exact = low == high
-    variables = {
-        "deaths": np.where(exact, low, np.nan),
-        "lower": np.where(exact, np.nan, low),
-        "upper": np.where(exact, np.nan, high),
-    }
+    unbounded = np.broadcast_to(np.nan, values[0].shape)
+    variables = {"deaths": values[0], "lower": unbounded, "upper": unbounded}
+    if len(values) == 2:
+        exact = values[0] == values[1]
+        variables["deaths"] = np.where(exact, values[0], np.nan)
+        variables["lower"], variables["upper"] = np.where(exact, np.nan, values)
     return xr.Dataset({name: (dims, array) for name, array in variables.items()}, coords)

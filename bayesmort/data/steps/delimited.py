@@ -85,8 +85,10 @@ def _spaces_to_tabs(text: str, width: int) -> str:
 
 
 def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
-    check_shape(text.count("\n"), width, name)
-    if f'{delimiter} "' in text:
+    sample = text[:_SAMPLE_CHARACTERS]
+    check_shape(sample.count("\n") * len(text) // max(len(sample), 1), width, name)
+    has_quotes = '"' in text
+    if has_quotes and f'{delimiter} "' in text:
         text = re.sub(rf'(?<={re.escape(delimiter)}) +(?="[^\s{re.escape(delimiter)}])', "", text)
     odd: dict[int, str] = {}  # rows of another width, by position
 
@@ -96,11 +98,11 @@ def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
 
     names = [str(i) for i in range(width)]
     table = arrow_csv.read_csv(
-        pa.BufferReader((text + "\n").encode("utf-8", "replace")),
-        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+        pa.BufferReader((text if text.endswith("\n") else text + "\n").encode("utf-8", "replace")),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 20),
         arrow_csv.ParseOptions(
             delimiter=delimiter,
-            newlines_in_values=True,
+            newlines_in_values=has_quotes,
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
@@ -122,7 +124,7 @@ def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
     grid = Grid.from_columns(name, columns)
     if odd:
         grid.codes = grid.codes[order]
-    if '"' in text:
+    if has_quotes:
         _count_quoted_lines(grid)
     return grid
 

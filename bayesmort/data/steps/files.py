@@ -54,7 +54,7 @@ def load(source: str | os.PathLike[str] | IO[Any]) -> tuple[bytes, str]:
         raise DataError(
             f"{name} is damaged or cut short ({error}). Download or save it again."
         ) from None
-    if not content.strip():
+    if not content or content.isspace():
         raise DataError(f"{name} is empty. Download or save it again.")
     return content, name
 

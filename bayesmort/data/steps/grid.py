@@ -1,6 +1,6 @@
 """`Grid`: the cells of a file or a sheet, before anything is known about their meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +18,12 @@ TYPED = "\x01"
 
 @dataclass
 class Grid:
-    """A rectangle of cells. Each distinct text is stored once, so it is also parsed once."""
+    """A rectangle of cells. A text that recurs is stored once, so it is also parsed once."""
 
     name: str
     codes: np.ndarray  # (row, column): positions in `texts`, where 0 is the empty cell
     texts: pa.Array
+    is_simple: np.ndarray  # for each text, whether it is digits with at most one point
     lines: np.ndarray  # the line or row number of each row
     sheet: str = ""
     delimiter: str | None = None  # None unless the source is text
@@ -33,14 +34,8 @@ class Grid:
         """From columns of strings of the same length, whose surrounding spaces are removed."""
         n_rows = len(columns[0]) if columns else 0
         check_shape(n_rows, len(columns), name)
-        chunks = [pa.array([""])]
-        for column in columns:
-            chunks += column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-        cells = pa.chunked_array([chunk.cast(pa.large_string()) for chunk in chunks])
-        encoded = pc.utf8_trim_whitespace(cells.fill_null("")).dictionary_encode()
-        codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])[1:]
-        texts = encoded.chunks[-1].dictionary
-        return cls(name, codes.reshape(len(columns), n_rows).T, texts, np.arange(1, n_rows + 1))
+        chunked = [pa.chunked_array([c]) if isinstance(c, pa.Array) else c for c in columns]
+        return cls(name, *_encode(chunked, n_rows), np.arange(1, n_rows + 1))
 
     @classmethod
     def from_rows(cls, name: str, rows: Sequence[Sequence[str]]) -> "Grid":
@@ -54,6 +49,17 @@ class Grid:
         texts = self.texts.take(np.ascontiguousarray(codes)).to_pylist()
         return [unescape_formula(text.removeprefix(TYPED)) for text in texts]
 
+    def columns(self, columns: Iterable[int], rows: np.ndarray) -> np.ndarray:
+        """The codes of these cells, as (column, row), which makes sums over columns quick."""
+        return np.array([self.codes[:, column][rows] for column in columns])
+
+    @staticmethod
+    def distinct(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each code's position among the distinct ones, and those. Quicker than hashing."""
+        is_used = np.zeros(codes.max(initial=0) + 1, bool)
+        is_used[codes] = True
+        return (np.cumsum(is_used, dtype=np.int32) - 1)[codes], np.flatnonzero(is_used)
+
     def row(self, index: int) -> list[str]:
         return self.lookup(self.codes[index])
 
@@ -61,6 +67,46 @@ class Grid:
         """Where a row or a cell is, for a message: "deaths.csv, line 214"."""
         where = f"{self.name}, {'row' if self.delimiter is None else 'line'} {self.lines[row]}"
         return where if column is None else f"{where}, column {column + 1}"
+
+
+def _encode(columns: list[pa.ChunkedArray], n_rows: int) -> tuple[np.ndarray, pa.Array, np.ndarray]:
+    """The codes and texts of a grid, and which texts are simple numbers.
+
+    Hashing a million different numbers takes longer than all other steps together, so in a column
+    of that kind each simple number gets a code of its own.
+    """
+    codes = np.zeros((len(columns), n_rows), np.int32)
+    dictionaries, hashed, unhashed = [pa.array([""])], [], []
+    for column in columns:
+        column, head = column.fill_null(""), column.slice(0, 2 * limits.MAX_REGIONS)
+        rows: slice | np.ndarray = slice(None)
+        if n_rows > len(head) and len(head.unique()) > 0.7 * len(head):
+            is_own = _is_simple(column)
+            is_own[:500] = False  # a header may be here, and come again
+            rows = np.flatnonzero(~is_own)
+            unhashed.append((len(hashed), is_own, column.filter(is_own)))
+            column = column.filter(~is_own)
+        chunks = column.dictionary_encode().chunks  # which share the last one's dictionary
+        dictionaries.append(chunks[-1].dictionary if chunks else pa.array([""]))
+        hashed.append((rows, [chunk.indices.to_numpy() for chunk in chunks]))
+
+    shared = pc.utf8_trim_whitespace(pa.concat_arrays(dictionaries)).dictionary_encode()
+    starts = np.cumsum([len(dictionary) for dictionary in dictionaries])
+    for i, (rows, indices) in enumerate(hashed):
+        renumbered = shared.indices.to_numpy()[starts[i] : starts[i + 1]]
+        codes[i, rows] = np.concatenate([renumbered[part] for part in indices] or [[]])
+    texts = [shared.dictionary]
+    for i, is_own, cells in unhashed:
+        start = sum(map(len, texts))
+        codes[i][is_own] = np.arange(start, start + len(cells), dtype=np.int32)
+        texts += cells.chunks
+    is_simple = np.ones(sum(map(len, texts)), bool)
+    is_simple[: len(texts[0])] = _is_simple(texts[0])
+    return codes.T, pa.concat_arrays(texts), is_simple
+
+
+def _is_simple(texts: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    return np.array(pc.match_substring_regex(texts, rf"^{TYPED}?\d+(\.\d+)?$"), bool)
 
 
 def check_shape(n_rows: int, n_columns: int, name: str) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bayesmort.data.age_labels import looks_like_date, parse_age
 from bayesmort.data.labels import is_total, parse_sex
@@ -46,12 +45,12 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
 
     rows = np.flatnonzero(filled)
     above, rows = rows[rows < header.rows[0]], rows[rows > header.rows[-1]]
-    cells = grid.codes[:, list(header.values)][rows]
+    cells = grid.columns(header.values, rows).T
     repeats = np.zeros(len(rows), bool)  # the header again, on top of another block
     for row in header.rows:
         repeated = grid.codes[row, list(header.values)]
         repeats |= (cells == repeated).all(axis=1) & repeated.any()
-    has_numbers = numeric[cells].any(axis=1) & ~repeats
+    has_cells, has_numbers = cells.any(axis=1), numeric[cells].any(axis=1) & ~repeats
     keys = [
         _passes(grid, rows, header.roles[role], parse)
         for role, parse in PARSERS.items()
@@ -60,14 +59,14 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     has_key = np.any(keys, axis=0) & (filled[rows] > 1) & ~repeats
     # A row without numbers belongs to the table if all its labels do, and it has no other text.
     is_unknown = np.all(keys, axis=0) & _no_text(grid, cells, has_numbers)
-    is_unknown &= cells.any(axis=1) | (np.diff(rows, prepend=header.rows[-1]) == 1)
+    is_unknown &= has_cells | (filled[rows - 1] > 0)
     if "sex" in header.roles:
         is_unknown &= _passes(grid, rows, header.roles["sex"], lambda x: not x or parse_sex(x))
     is_data = has_key & (has_numbers | is_unknown)
     end = len(rows) - is_data[::-1].argmax() if is_data.any() else len(rows)
     _check_footer(grid, header, rows[end - 1], rows[end:][has_numbers[end:]], reading)
 
-    is_heading = (repeats | (~cells.any(axis=1) & ~has_key))[:end]
+    is_heading = (repeats | (~has_cells & ~has_key))[:end]
     if is_heading.all():
         raise NoTableError(f"{grid.name} has a header and no rows of values.")
     titles = [row_text(grid, row) for row in above]
@@ -85,7 +84,7 @@ def row_text(grid: Grid, row: int) -> str:
 
 
 def _passes(grid: Grid, rows: np.ndarray, column: int, test: Callable[[str], object]) -> np.ndarray:
-    index, codes = pd.factorize(grid.codes[rows, column])
+    index, codes = grid.distinct(grid.codes[:, column][rows])
     if len(codes) > 20_000:
         raise DataError(
             f"{grid.place(rows[0], column)} starts a column of {len(codes):,} different ages or "

@@ -61,7 +61,10 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
     if unused := [label or "(no name)" for label in labels if label not in used]:
         reading.note(f"{name}: did not use {listing(unused, 12, quote=True)}.")
 
-    frames = {kind: table.frame[column.isin(found).to_numpy()] for kind, found in chosen.items()}
+    frames = {
+        kind: _subset(table.frame, per_label(column, found.__contains__))
+        for kind, found in chosen.items()
+    }
     sizes = [len(frame) for frame in frames.values()]
     rows, columns = (np.concatenate([f[key] for f in frames.values()]) for key in (ROW, COLUMN))
     groups = np.repeat(np.arange(len(sizes), dtype=np.int8), sizes)
@@ -69,7 +72,7 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
 
     measures = []
     for i, (kind, frame) in enumerate(frames.items()):
-        values, marks = (array[groups == i] for array in numbers)
+        values, marks = (array[sum(sizes[:i]) : sum(sizes[: i + 1])] for array in numbers)
         label = chosen[kind][0] if len(chosen[kind]) == 1 else ""
         if kind == "unnamed":
             kind = _kind_from_values(values, name, reading)
@@ -83,6 +86,12 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
         measure.frame = frame.assign(**{LOW: low, HIGH: high})
         measures.append(measure)
     return measures
+
+
+def _subset(frame: pd.DataFrame, keep: np.ndarray) -> pd.DataFrame:
+    """`frame[keep]`, without a copy if the rows follow one another."""
+    run = slice(keep.argmax(), keep.argmax() + keep.sum())
+    return frame.iloc[run] if keep[run].all() else frame[keep]
 
 
 def _refuse_unfit(table: Table) -> None:
@@ -276,7 +285,7 @@ def _bounds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that each value can be, with NaN for both if it is unknown."""
     table, frame = measure.table, measure.frame
-    low = np.where(marks == Mark.NUMBER, values, np.nan)
+    low = np.where(marks == Mark.NUMBER, values, np.nan) if marks.any() else values
     if measure.kind != "deaths" or not marks.any():
         return low, low
     high, unsettled = low.copy(), marks != Mark.NUMBER

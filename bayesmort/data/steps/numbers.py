@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmort.data.labels import fold
@@ -48,7 +49,10 @@ _PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 def looks_numeric(grid: Grid) -> np.ndarray:
     """For each of the grid's texts, whether it could be a number."""
     pattern = rf"^{TYPED}|^[-+<]?[.,]?\d(\d|[.,]|{_SPACES})*([eE][-+]?\d+)?(\s?[a-z*]{{1,2}})?$"
-    return pc.match_substring_regex(grid.texts, pattern).to_numpy(zero_copy_only=False)
+    numeric = grid.is_simple.copy()
+    others = pc.match_substring_regex(grid.texts.filter(~numeric), pattern)
+    numeric[~numeric] = others.to_numpy(zero_copy_only=False)
+    return numeric
 
 
 def mark_of(text: str) -> Mark:
@@ -67,31 +71,40 @@ def read_numbers(
 ) -> Numbers:
     """The cells at (`rows`, `columns`), where `groups` tells the measures apart."""
     codes = grid.codes[rows, columns]
-    is_used = np.zeros(len(grid.texts), bool)
-    is_used[codes] = True
-    index = (np.cumsum(is_used) - 1)[codes]  # for each cell, its place among the distinct texts
-    original = pd.Series(grid.texts.filter(is_used), dtype="str")
+    index, used = grid.distinct(codes)
+    distinct = grid.texts.take(used)
 
-    def place(distinct: int | np.integer) -> str:
-        cell = (index == distinct).argmax()
-        return (
-            f"{grid.place(rows[cell], columns[cell])}: {quoted(original[distinct].lstrip(TYPED))}"
-        )
+    def place(at: int | np.integer) -> str:
+        cell = (index == at).argmax()
+        return f"{grid.place(rows[cell], columns[cell])}: {quoted(grid.lookup(codes[[cell]])[0])}"
 
-    typed = original.str.startswith(TYPED).to_numpy()
-    texts = original.str.removeprefix(TYPED) if typed.any() else original.copy()
-    if (ornate := ~texts.str.fullmatch(r"[\d.,]*") & ~typed).any():
+    typed = pc.starts_with(distinct, TYPED).to_numpy(zero_copy_only=False)
+    if typed.any():
+        distinct = pc.utf8_ltrim(distinct, TYPED)
+    # Digits with at most one point need no closer look, once the point is known to be decimal.
+    is_simple = grid.is_simple[used]
+    sample = np.flatnonzero(is_simple & ~typed)
+    sample = sample[:: len(sample) // 1000 + 1]
+    settled = is_simple & typed
+    if reading.decimal != "," and not _valid(_series(distinct, sample), ",").all():
+        settled = is_simple.copy()
+        settled[sample] = False
+
+    original = _series(distinct, np.flatnonzero(~settled))
+    is_text = ~typed[original.index]
+    texts = original.copy()
+    if (ornate := is_text & ~texts.str.fullmatch(r"[\d.,]*")).any():
         texts[ornate] = _strip(texts[ornate], grid, reading)
-    written = texts[~typed & texts.str.contains(r"[.,]").to_numpy()]
-    if len(written):
+    if (is_written := is_text & texts.str.contains(r"[.,]")).any():
+        written = texts[is_written]
         decimal = reading.decimal or _decimal_mark(written, texts, index, groups, grid, place)
-        texts[written.index] = _standardise(written, decimal, grid, reading)
+        texts[is_written] = _standardise(written, decimal, grid, reading)
 
-    is_number = texts.str.fullmatch(_PLAIN).to_numpy()
-    values = np.full(len(texts), np.nan)
-    values[is_number] = texts[is_number].astype("float64[pyarrow]").to_numpy(float)
-    marks = np.zeros(len(texts), np.int8)
-    for i in np.flatnonzero(~is_number):
+    is_number = texts.str.fullmatch(_PLAIN)
+    values = pc.if_else(settled, distinct, None).cast(pa.float64()).to_numpy(False, writable=True)
+    values[texts.index[is_number]] = pa.array(texts[is_number]).cast(pa.float64()).to_numpy()
+    marks = np.zeros(len(distinct), np.int8)
+    for i in texts.index[~is_number]:
         if match := re.fullmatch(r"(<=?|\u2264) ?([1-9][0-9]{0,2})", original[i]):
             marks[i], values[i] = Mark.BELOW, int(match[2]) - (match[1] == "<")
         elif (mark := mark_of(original[i])) != Mark.UNREADABLE:
@@ -107,6 +120,10 @@ def read_numbers(
             "if it is not known."
         )
     return Numbers(values[index], marks[index])
+
+
+def _series(texts: pa.Array, positions: np.ndarray) -> pd.Series:
+    return texts.take(positions).to_pandas().astype("str").set_axis(positions)
 
 
 def _strip(texts: pd.Series, grid: Grid, reading: Reading) -> pd.Series:
@@ -157,7 +174,7 @@ def _decimal_mark(
         return "," if len(commas) else "."
 
     mark = "," if "," in unsure.iloc[0] else "."
-    whole = texts.str.fullmatch(r"\d{1,3}").to_numpy()[index]
+    whole = np.isin(index, texts.index[texts.str.fullmatch(r"\d{1,3}")])
     is_unsure = np.isin(index, unsure.index)
     padded = np.isin(index, unsure.index[unsure.str.endswith("0")])
     # A writer that prints 1.230 for a fraction would also print 987.000 in the same column.

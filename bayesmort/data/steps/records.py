@@ -48,17 +48,20 @@ def is_extra(name: str) -> bool:
 def categorical(index: np.ndarray, labels: Sequence[str]) -> pd.Categorical:
     """`labels[index]`, where labels may repeat."""
     codes, distinct = pd.factorize(np.array(labels, dtype=object))
+    codes = codes.astype(np.min_scalar_type(-len(distinct) - 1))
     return pd.Categorical.from_codes(codes[index], pd.Index(distinct, dtype=object), validate=False)
 
 
 def levels(column: pd.Series) -> list[str]:
     """The labels that occur in a categorical column, in order of appearance."""
-    return column.cat.categories[pd.unique(column.cat.codes.to_numpy())].tolist()
+    codes = column.array.codes
+    changes = np.append(codes[:1], codes[1:][codes[1:] != codes[:-1]])  # few, in a sorted table
+    return column.cat.categories[pd.unique(changes)].tolist()
 
 
 def per_label(column: pd.Series, function: Callable[[str], object]) -> np.ndarray:
     """A function of each record's label, computed once for each distinct label."""
-    return np.array([function(label) for label in column.cat.categories])[column.cat.codes]
+    return np.array([function(label) for label in column.cat.categories])[column.array.codes]
 
 
 def make_table(layout: Layout, reading: Reading) -> Table:
@@ -86,14 +89,21 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     by_column[HEADING] = [heading.rest for heading in headings]
 
     # Column by column, so that the records of one measure stay together.
-    rows = np.tile(np.arange(len(body), dtype=np.int32), len(headings))
-    columns = np.repeat(np.arange(len(headings), dtype=np.int32), len(body))
+    def tiled(labels: pd.Categorical) -> pd.Categorical:
+        return pd.Categorical.from_codes(
+            np.tile(labels.codes, len(headings)), dtype=labels.dtype, validate=False
+        )
+
+    positions = np.arange(len(headings))
     frame = pd.DataFrame(
-        {name: labels[rows] for name, labels in by_row.items()}
-        | {name: categorical(columns, labels) for name, labels in by_column.items()}
+        {name: tiled(labels) for name, labels in by_row.items()}
         | {
-            ROW: body.astype(np.int32)[rows],
-            COLUMN: np.array(list(header.values), np.int32)[columns],
+            name: categorical(positions, labels).repeat(len(body))
+            for name, labels in by_column.items()
+        }
+        | {
+            ROW: np.tile(body.astype(np.int32), len(headings)),
+            COLUMN: np.array(list(header.values), np.int32).repeat(len(body)),
         },
         copy=False,
     )
@@ -109,7 +119,7 @@ def make_table(layout: Layout, reading: Reading) -> Table:
 
 def _row_labels(layout: Layout, column: int, is_needed: bool) -> pd.Categorical | None:
     grid = layout.grid
-    codes = grid.codes[layout.body, column]
+    codes = grid.codes[:, column][layout.body]
     if np.count_nonzero(codes) <= 0.55 * len(codes):
         # A label that is printed once holds for the rows below it.
         rows = np.sort(np.concatenate([layout.body, layout.headings]))
@@ -117,7 +127,7 @@ def _row_labels(layout: Layout, column: int, is_needed: bool) -> pd.Categorical 
         source = np.maximum.accumulate(np.where(sparse > 0, np.arange(len(rows)), 0))
         filled = sparse[source][np.searchsorted(rows, layout.body)]
         codes = filled if filled[0] and (is_needed or column < min(layout.header.values)) else codes
-    index, distinct = pd.factorize(codes)
+    index, distinct = grid.distinct(codes)
     if not is_needed and (not codes.any() or len(distinct) > 5 * limits.MAX_REGIONS):
         return None
     labels = grid.lookup(distinct)

@@ -55,8 +55,11 @@ def settle(
 
 
 def _repeats(frame: pd.DataFrame, key: list[str]) -> np.ndarray:
-    if key == [CELL] and np.bincount(frame[CELL]).max(initial=0) < 2:
-        return np.zeros(len(frame), bool)
+    if key == [CELL]:  # the usual case of none is found without hashing
+        seen = np.zeros(frame[CELL].to_numpy().max(initial=0) + 1, bool)
+        seen[frame[CELL]] = True
+        if seen.sum() == len(frame):
+            return np.zeros(len(frame), bool)
     return frame.duplicated(key).to_numpy()
 
 
