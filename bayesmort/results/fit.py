@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
+from arviz_stats.utils import ELPDDataLOO
 
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood
@@ -22,7 +24,7 @@ from bayesmort.inference.graphs import (
     flat_draws,
     label_draws,
 )
-from bayesmort.results import deviance, storage
+from bayesmort.results import checks, criteria, deviance, storage
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.grid import future_grid, grid_times, on_grid, without_chains
 from bayesmort.results.measures import Measures
@@ -175,6 +177,41 @@ class Fit(Measures):
         replicates = {self.likelihood.observed_name: values}
         self.idata["posterior_predictive"] = label_draws(self.graph, replicates, self._chains)
         return self.idata
+
+    def compute_log_likelihood(self) -> xr.DataTree:
+        """Add each cell's log-likelihood to `idata` as `log_likelihood`, for ArviZ; return it."""
+        self.idata["log_likelihood"] = criteria.log_likelihood(self)
+        return self.idata
+
+    def loo(self) -> ELPDDataLOO:
+        """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
+
+        Returns ArviZ's result: `elpd`, `se` and `p`, with `elpd_i` and `pareto_k` for each observed
+        or censored cell. It warns of a high Pareto k, and of an ADVI or Laplace fit that is too far
+        from the posterior to be corrected.
+        """
+        return criteria.with_warnings(self, criteria.loo(self))
+
+    def waic(self) -> criteria.WAIC:
+        """The widely applicable information criterion, on the scale of `loo`: higher is better."""
+        return criteria.with_warnings(self, criteria.waic(self))
+
+    def loo_pit(self, seed: int | None = None) -> xr.DataArray:
+        """Each cell's rank ([region], age, year) in its leave-one-out predictive distribution.
+
+        Ranks are uniform on 0-1 if the model holds. Ties and censored ranges are split at random.
+        """
+        return checks.loo_pit(self, np.random.default_rng(self.seed if seed is None else seed))
+
+    def predictive_checks(self, seed: int | None = None) -> pd.DataFrame:
+        """Posterior-predictive checks on Pearson residuals, a row for each statistic.
+
+        The statistics are their variance, the largest, and their correlation between neighbouring
+        ages, years and cells of a cohort. `p_value` is the chance that a replicate's is at least
+        the data's, so one near 0 or 1 marks something that the model misses.
+        """
+        rng = np.random.default_rng(self.seed if seed is None else seed)
+        return checks.predictive_checks(self, rng)
 
     def deviance_residuals(self) -> xr.DataArray:
         """Residuals ([region], age, year) that are about standard normal if the model holds.

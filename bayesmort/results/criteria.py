@@ -1,0 +1,229 @@
+"""Leave-one-out and WAIC estimates of how well a fit predicts a cell that it has not seen."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+from arviz_stats.utils import ELPDData, ELPDDataLOO
+
+from bayesmort import limits
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError
+from bayesmort.inference.graphs import label_draws
+
+if TYPE_CHECKING:
+    from bayesmort.results.fit import Fit
+
+MAX_K = 0.7
+MAX_VARIANCE = 0.4  # of a cell's log-likelihood, past which WAIC is unreliable
+_MAX_CORRECTION_K = 0.5  # past it the ratios have no variance, and would swamp every cell's own
+_FEWEST_DRAWS = 50
+_CHUNK = 16_000_000  # values held at once, unless one year has more
+_BLOCK = 3_000_000  # values evaluated at a time
+
+
+@dataclass(kw_only=True, repr=False)
+class WAIC(ELPDData):
+    """ArviZ's container for `elpd`, `se`, `p` and `elpd_i`, with each cell's share of p, `p_i`."""
+
+    p_i: xr.DataArray
+    _kind = "waic"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Every draw for the cells of a few years."""
+
+    data: MortalityData
+    years: slice  # positions in the fit's years
+    log_rates: np.ndarray  # (draw, *data.shape)
+    log_likelihood: np.ndarray  # the same shape, and NaN where a cell is not scored
+
+    @property
+    def scored(self) -> np.ndarray:
+        return ~np.isnan(self.log_likelihood).all(axis=0)
+
+    def by_cell(self) -> np.ndarray:
+        """The log-likelihoods (scored cell, draw)."""
+        return np.ascontiguousarray(self.log_likelihood[:, self.scored].T)
+
+
+def chunks(fit: "Fit") -> Iterator[Chunk]:
+    """The fit's cells, a few years at a time, so that memory does not grow with the table."""
+    noise, (*others, years) = fit.noise, fit.data.shape
+    per_year = len(noise) * int(np.prod(others))
+    step, draws = max(1, _CHUNK // per_year), max(1, _BLOCK // int(np.prod(fit.data.shape)))
+    limits.check_memory(
+        48 * per_year * min(step, years), "The log-likelihood", "Keep fewer draws with fit.thin(4)."
+    )
+    for first in range(0, years, step):
+        span = slice(first, first + step)
+        data = MortalityData(fit.data.dataset.isel(year=span))
+        log_rates, values = np.empty((2, len(noise), *data.shape))
+        for start in range(0, len(noise), draws):
+            block = slice(start, start + draws)
+            log_rates[block] = fit.log_rates(block)[..., span]
+            values[block] = fit.likelihood.pointwise(log_rates[block], noise[block], data)
+        yield Chunk(data, span, log_rates, values)
+
+
+def log_likelihood(fit: "Fit") -> xr.Dataset:
+    """The `log_likelihood` group, with a variable for each one in `observed_data`."""
+    exact, censored = fit.likelihood.cells(fit.data)
+    count = len(fit.noise)
+    limits.check_memory(
+        16 * count * fit.data.missing.size, "The log-likelihood", "fit.loo() needs far less."
+    )
+    flat = np.concatenate([chunk.log_likelihood for chunk in chunks(fit)], -1).reshape(count, -1)
+    values = {fit.likelihood.observed_name: flat[:, exact.index]}
+    if censored.index.size:
+        values["censored"] = flat[:, censored.index]
+    return label_draws(fit.graph, values, fit.posterior.sizes["chain"])
+
+
+def loo(fit: "Fit") -> ELPDDataLOO:
+    """PSIS-LOO, without any warning: see `caveats`."""
+    correction = log_correction(fit)
+    weights = _smoothed(correction)[0]
+    elpd, within, k = np.full((3, *fit.data.shape), np.nan)
+    for chunk in chunks(fit):
+        values, at = chunk.by_cell(), chunk.scored
+        left_out, k[..., chunk.years][at] = loo_weights(values, correction)
+        elpd[..., chunk.years][at] = log_sum_exp(values + left_out, axis=1)
+        within[..., chunk.years][at] = log_sum_exp(values + weights, axis=1)
+    good_k = float(min(1 - 1 / np.log10(len(fit.noise)), MAX_K))
+    return ELPDDataLOO(
+        **_totals(fit, elpd, within - elpd),
+        warning=bool((k > good_k).any()),
+        good_k=good_k,
+        pareto_k=_along_cells(fit, k, "pareto_k"),
+        approx_posterior=is_corrected(fit),
+    )
+
+
+def waic(fit: "Fit") -> WAIC:
+    """Watanabe's criterion on the scale of elpd, without any warning: see `caveats`."""
+    log_weights = _smoothed(log_correction(fit))[0]
+    weights = np.exp(log_weights)
+    within, p = np.full((2, *fit.data.shape), np.nan)
+    for chunk in chunks(fit):
+        values, at = chunk.by_cell(), chunk.scored
+        within[..., chunk.years][at] = log_sum_exp(values + log_weights, axis=1)
+        squares = (values - (values @ weights)[:, None]) ** 2
+        p[..., chunk.years][at] = squares @ weights / (1 - weights @ weights)
+    return WAIC(
+        **_totals(fit, within - p, p),
+        warning=bool((p > MAX_VARIANCE).any()),
+        good_k=None,
+        p_i=_along_cells(fit, p, "p_i"),
+    )
+
+
+def unreliable_cells(estimate: ELPDData) -> int:
+    """How many cells have too large a Pareto k or, for WAIC, too variable a log-likelihood."""
+    if isinstance(estimate, WAIC):
+        return int((estimate.p_i > MAX_VARIANCE).sum())
+    return int((estimate.pareto_k > estimate.good_k).sum())
+
+
+def caveats(fit: "Fit", estimate: ELPDData) -> list[str]:
+    """Reasons to doubt `estimate`, a sentence or two each."""
+    found = []
+    if count := unreliable_cells(estimate):
+        cells = f"{count:,} of {estimate.n_data_points:,} cells"
+        found.append(
+            f"The log-likelihood's variance is above {MAX_VARIANCE} in {cells}, so WAIC may be "
+            "too high. Use LOO."
+            if isinstance(estimate, WAIC)
+            else f"Pareto k is above {estimate.good_k:.2f} in {cells}, so LOO may be too high. "
+            "That is usual for outliers and for cells with a latent value each. Try a backtest."
+        )
+        if is_corrected(fit):
+            found.append('Correcting an approximation adds to this, and method="nuts" needs none.')
+    if fit.method != "nuts" and not is_corrected(fit):
+        found.append(
+            f'The "{fit.method}" approximation is too far from the posterior to be corrected, so '
+            'this scores the approximation. Use method="nuts" for a close comparison.'
+        )
+    if not fit.diagnostics.ok:
+        found.append("The fit did not converge: see its diagnostics.")
+    return found
+
+
+def with_warnings[E: ELPDData](fit: "Fit", estimate: E) -> E:
+    """`estimate`, after warning the caller's caller of its caveats."""
+    if found := caveats(fit, estimate):
+        estimate.warning = True
+        warnings.warn(" ".join(found), UserWarning, stacklevel=3)
+    return estimate
+
+
+def is_corrected(fit: "Fit") -> bool:
+    """Whether the fit is an approximation whose draws can be reweighted to the exact posterior."""
+    return fit.method != "nuts" and bool(fit.diagnostics.pareto_k <= _MAX_CORRECTION_K)
+
+
+def log_correction(fit: "Fit") -> np.ndarray:
+    """Each draw's log ratio of the posterior to what it was drawn from, where that is usable."""
+    count = len(fit.noise)
+    if count < _FEWEST_DRAWS:
+        raise DataError(f"This needs {_FEWEST_DRAWS} draws or more, and the fit has {count}.")
+    if not is_corrected(fit):
+        return np.zeros(count)
+    stats = fit.idata["sample_stats"]
+    return (stats["lp"] - stats["log_q"]).to_numpy().ravel()
+
+
+def loo_weights(values: np.ndarray, correction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Log weights (cell, draw) that leave each cell out, and their Pareto k (cell,)."""
+    weights, k = np.empty_like(values), np.empty(len(values))
+    for cell, log_likelihood in enumerate(values):
+        weights[cell], k[cell] = _smoothed(correction - log_likelihood)
+    return weights, k
+
+
+def log_sum_exp(values: np.ndarray, axis: int) -> np.ndarray:
+    """log(sum(exp(values))) without overflow, in a fraction of the time that SciPy's takes."""
+    top = np.nan_to_num(values.max(axis, keepdims=True), neginf=0)
+    shifted = values - top
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(shifted, out=shifted).sum(axis)) + top.squeeze(axis)
+
+
+def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Pareto-smoothed log weights that sum to one, and the shape of their tail."""
+    plain = log_ratios - log_ratios.max()
+    if plain.min() > -1e-9:  # as in a censored cell that is certain to lie in its range
+        return np.full(len(plain), -np.log(len(plain))), 0.0
+    try:
+        with np.errstate(all="ignore"):
+            weights, k = array_stats.psislw(-log_ratios)
+    except ValueError:  # a stuck chain has no tail to fit
+        return plain - log_sum_exp(plain, axis=0), np.inf
+    return weights, np.inf if np.isnan(k) else float(k)
+
+
+def _totals(fit: "Fit", elpd: np.ndarray, p: np.ndarray) -> dict[str, Any]:
+    each = _along_cells(fit, elpd, "elpd_i")
+    return {
+        "elpd": float(each.sum(skipna=False)),
+        "se": float(np.sqrt(each.size * each.var(ddof=1))),
+        "p": float(np.nansum(p)),
+        "n_samples": len(fit.noise),
+        "n_data_points": each.size,
+        "scale": "log",
+        "elpd_i": each,
+    }
+
+
+def _along_cells(fit: "Fit", values: np.ndarray, name: str) -> xr.DataArray:
+    """The scored cells of a table along `cell`, as in `idata`, with their ages and years."""
+    data = fit.data
+    index = np.sort(np.concatenate([cells.index for cells in fit.likelihood.cells(data)]))
+    places = zip(data.dims, np.unravel_index(index, data.shape), strict=True)
+    labels = {dim: ("cell", data.dataset[dim].to_numpy()[at]) for dim, at in places}
+    return xr.DataArray(values.ravel()[index], {"cell": index, **labels}, "cell", name)
