@@ -9,6 +9,12 @@ from .data.reader import read as read
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
+from .evaluation.backtests import backtest as backtest
+from .evaluation.batches import Fits as Fits
+from .evaluation.batches import fit_each as fit_each
+from .evaluation.comparison import compare as compare
+from .evaluation.stacking import stack as stack
+from .evaluation.table import Backtest as Backtest
 from .models.base import MortalityModel as MortalityModel
 from .models.classical import classical_lee_carter as classical_lee_carter
 from .models.classical import estimate_drift as estimate_drift

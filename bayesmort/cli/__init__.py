@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from bayesmort._version import __version__
+from bayesmort.cli.backtest import backtest
+from bayesmort.cli.compare import compare
 from bayesmort.cli.forecast import forecast
 from bayesmort.cli.inspect import inspect
 from bayesmort.cli.status import BAD_INPUT, say
@@ -20,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, inspect):
+for command in (forecast, inspect, compare, backtest):
     app.command()(command)
 
 
@@ -30,7 +32,8 @@ def _about(
 ) -> None:
     """Bayesian mortality forecasts from deaths and exposures.
 
-    Exit status: 0 done, 2 bad input or usage, 3 results written but a fit did not converge.
+    Exit status: 0 done, 2 bad input or usage, 3 results written but a fit did not converge
+    (or, in compare and backtest, failed).
     """
     if version:
         typer.echo(f"bayesmort {__version__}")

@@ -1,6 +1,6 @@
 """`bayesmort forecast`: from a file to tables of future rates and life expectancy."""
 
-import warnings
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -10,7 +10,7 @@ from bayesmort import limits
 from bayesmort.cli import fitting
 from bayesmort.cli.reading import reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
-from bayesmort.errors import ConvergenceWarning
+from bayesmort.cli.workers import Jobs, Scheduler, workers
 from bayesmort.models.catalogue import DEFAULT_MODEL
 from bayesmort.output import safe_name, staged_folder, write_csv
 
@@ -39,11 +39,14 @@ def forecast(
     tune: fitting.Tune = None,
     chains: fitting.Chains = 4,
     target_accept: fitting.TargetAccept = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Fit a model to each sex, and forecast death rates and life expectancy."""
     import pandas as pd
 
+    from bayesmort.evaluation.jobs import Sampling
     from bayesmort.models.populations import split_populations
     from bayesmort.results.tables import life_expectancy_table
 
@@ -59,13 +62,15 @@ def forecast(
     ]
 
     rates, expectancies, converged = [], [], True
-    with staged_folder(out, overwrite=overwrite, names=[*TABLES, *files]) as folder:
-        for (labels, part), file in zip(populations, files, strict=True):
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                fit = specification.fit(
-                    part, method, seed, draws=draws, tune=tune, chains=chains,
-                    target_accept=target_accept,
-                )  # fmt: skip
+    with (
+        staged_folder(out, overwrite=overwrite, names=[*TABLES, *files]) as folder,
+        workers(jobs, scheduler) as executor,
+    ):
+        sampling = Sampling(method, seed, draws, tune, chains, target_accept).on(executor)
+        fit_one = functools.partial(sampling.fit, specification, progress=executor is None)
+        parts = [part for _, part in populations]
+        fits = executor.map(fit_one, parts) if executor else map(fit_one, parts)
+        for (labels, part), file, fit in zip(populations, files, fits, strict=True):
             name = ", ".join(labels.values()) or "all"
             for note in fit.data.notes[len(part.notes) :]:
                 say(f"{name}: {note}")

@@ -108,6 +108,12 @@ class Likelihood(ABC):
                 result[:, at] = density(_NUMPY, cells.value, flat[:, at], cells.size, noise)
         return result.reshape(log_rate.shape)
 
+    def predictive(
+        self, log_rate: np.ndarray, noise: np.ndarray, data: MortalityData
+    ) -> np.ndarray:
+        """As `pointwise`, but for counts always the log-probability that `deaths` gives them."""
+        return self.pointwise(log_rate, noise, data)
+
     @abstractmethod
     def cells(self, data: MortalityData) -> tuple[Cells, Cells]:
         """The cells with an exact value, and those known only to lie in a range."""
@@ -248,6 +254,18 @@ class LogNormal(Likelihood):
     ) -> np.ndarray:
         weight = self._weight(np.maximum(exposure * np.exp(log_rate), 0.5))
         return exposure * np.exp(self.replicate(log_rate, weight, noise, rng))
+
+    def predictive(
+        self, log_rate: np.ndarray, noise: np.ndarray, data: MortalityData
+    ) -> np.ndarray:
+        if not data.has_counts:
+            return self.pointwise(log_rate, noise, data)
+        flat, exposure = log_rate.reshape(len(log_rate), -1), _flat(data.exposure)
+        lower, upper = (_flat(data.deaths.fillna(bound)) for bound in (data.lower, data.upper))
+        ranges = np.column_stack([np.maximum(lower - 0.5, 1e-100), upper + 0.5])
+        weight = self._weight(np.maximum(exposure * np.exp(flat), 0.5))
+        ranges = np.log(ranges / exposure[:, None])
+        return self._log_range(_NUMPY, ranges, flat, weight, noise[:, None]).reshape(log_rate.shape)
 
     def _weight(self, deaths: np.ndarray) -> np.ndarray:
         return np.ones_like(deaths)

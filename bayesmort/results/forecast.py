@@ -98,7 +98,11 @@ class Forecast(Measures):
         return (deaths / np.where(person_years > 0, person_years, np.nan)).rename("rate")
 
     def _simulate(
-        self, draws: slice, log_rates: np.ndarray, exposure: np.ndarray, rng: np.random.Generator
+        self,
+        draws: slice | np.ndarray,
+        log_rates: np.ndarray,
+        exposure: np.ndarray,
+        rng: np.random.Generator,
     ) -> np.ndarray:
         noise = self.noise[draws].reshape(-1, *[1] * exposure.ndim)
         return self.likelihood.deaths(log_rates, np.nan_to_num(exposure), noise, rng)

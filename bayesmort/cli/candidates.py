@@ -1,0 +1,42 @@
+"""The models that a command sets side by side."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayesmort.cli.fitting import make_model
+from bayesmort.errors import DataError
+from bayesmort.models.catalogue import by_name
+
+if TYPE_CHECKING:
+    from bayesmort.models.base import MortalityModel
+
+Adjacency = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Which regions are neighbours, for the regional models."),
+]
+
+
+def make_models(
+    texts: Sequence[str], likelihood: str | None, adjacency: Path | None
+) -> dict[str, "MortalityModel"]:
+    """The model for each `--model`, named as it was written."""
+    if repeated := [text for text in texts if texts.count(text) > 1]:
+        raise DataError(f"--model {repeated[0]} is given twice.")
+    spatial = [text for text in texts if _takes_neighbours(text)]
+    if adjacency and not spatial:
+        raise DataError("--adjacency is for a regional model, and no --model is one.")
+    return {
+        text: make_model(
+            text, likelihood=likelihood, adjacency=adjacency if text in spatial else None
+        )
+        for text in texts
+    }
+
+
+def _takes_neighbours(text: str) -> bool:
+    kind = by_name(text.partition(":")[0].strip())
+    return any(option.name == "adjacency" for option in dataclasses.fields(kind))

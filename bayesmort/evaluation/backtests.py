@@ -1,0 +1,158 @@
+"""Refit models at past origins, and score their forecasts of the years that followed."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from bayesmort import limits
+from bayesmort.data.wording import age_span
+from bayesmort.errors import DataError, DataWarning
+from bayesmort.evaluation import jobs
+from bayesmort.evaluation.baselines import BASELINES, DEFAULT_BASELINES
+from bayesmort.evaluation.batches import Populations, named_tables
+from bayesmort.evaluation.cells import covered_ages, part_of
+from bayesmort.evaluation.origins import choose_origins, cut
+from bayesmort.evaluation.table import Backtest, assemble
+from bayesmort.evaluation.trials import Outcome, Trial
+from bayesmort.models.base import MortalityModel
+from bayesmort.models.populations import split_populations
+from bayesmort.output import PathLike
+
+type Entrants = Mapping[str, MortalityModel | str]  # models, and baselines by their names
+
+
+def backtest(
+    models: Mapping[str, MortalityModel],
+    data: Populations,
+    origins: int | Iterable[int] | None = None,
+    horizon: int = 10,
+    executor: Executor | None = None,
+    *,
+    window: int | None = None,
+    baselines: Iterable[str] = DEFAULT_BASELINES,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+    **sampling: Any,
+) -> Backtest:
+    """Fit each model to the years through each origin, and score the years that follow.
+
+    Parameters
+    ----------
+    models
+        Specifications by name. All are scored on the ages that every one of them covers.
+    data
+        One table, or several by name. Each sex is fitted apart, and so is each region, except by
+        a regional model.
+    origins
+        The last year that each fit sees. By default up to three, a horizon apart.
+    horizon
+        Years to score after each origin, as far as the data go.
+    executor
+        Any `concurrent.futures.Executor`, or a Dask client. It does not change the results.
+    window
+        Years to fit, ending at the origin. By default all that came before.
+    baselines
+        Any of "classical-lee-carter", "no-change" and, for counts, "poisson-lee-carter".
+    checkpoint
+        A folder in which each fit's scores are kept. A repeated call reuses those whose data,
+        model, settings and version of bayesmort are unchanged.
+    **sampling
+        `method`, `seed` (by default 1), `draws`, `tune`, `chains`, `target_accept` and `cores`,
+        as in `MortalityModel.fit`.
+
+    Returns
+    -------
+    Backtest
+        A DataFrame with a row for each model, origin and held-out cell. See its `summary`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If any fit failed or did not converge. Its rows are marked in `status`.
+    """
+    limits.check_horizon(horizon)
+    entrants, settings = _entrants(models, baselines), jobs.Sampling(**sampling).on(executor)
+    origins = list(origins) if isinstance(origins, Iterator) else origins
+    planned = list(_plan(entrants, data, origins, horizon, window, settings))
+    trials = [trial for _, trial in planned]
+
+    folder = None if checkpoint is None else jobs.checkpoint_folder(checkpoint)
+    outcomes: dict[int, Outcome | Exception] = {}
+    for number, trial in enumerate(trials):
+        if folder and (kept := trial.load(folder)):
+            outcomes[number] = kept
+    wanted = {number: trial.run for number, trial in enumerate(trials) if number not in outcomes}
+    for number, outcome in jobs.run(wanted, executor, progress):
+        outcomes[number] = outcome
+        if folder and isinstance(outcome, Outcome):  # a failure is tried again next time
+            trials[number].save(outcome, folder)
+
+    jobs.warn_of(
+        [each.status if isinstance(each, Outcome) else jobs.FAILED for each in outcomes.values()],
+        "problems() on the result",
+    )
+    return assemble(
+        trial.rows(outcomes[number]).assign(**labels)
+        for number, (labels, trial) in enumerate(planned)
+    )
+
+
+def _plan(
+    entrants: Entrants,
+    data: Populations,
+    origins: int | Iterable[int] | None,
+    horizon: int,
+    window: int | None,
+    sampling: jobs.Sampling,
+) -> Iterator[tuple[dict[str, str], Trial]]:
+    """Every fit to make, with the labels of its rows."""
+    models = [model for model in entrants.values() if isinstance(model, MortalityModel)]
+    notes = set()
+    for named, table in named_tables(data):
+        if len(table.regions) == 1:  # which no forecast keeps as a dimension
+            table = table.select(region=table.regions[0])
+        try:
+            cuts = [
+                cut(table, origin, horizon, window)
+                for origin in choose_origins(table, origins, horizon, window)
+            ]
+        except DataError as error:
+            raise DataError(": ".join([*named.values(), str(error)])) from None
+        for past, future in cuts:
+            future = part_of(future, age=covered_ages(models, past))
+            if future.missing.all():
+                raise DataError(f"Every cell after {past.years[-1]} is missing. Move that origin.")
+            if len(future.ages) < len(past.ages):
+                notes.add(age_span(future.ages, future.widths))
+            kinds = {_is_regional(model) for model in entrants.values()}
+            splits = {kind: [split_populations(x, kind) for x in (past, future)] for kind in kinds}
+            for name, model in entrants.items():
+                for (labels, seen), (_, unseen) in zip(*splits[_is_regional(model)], strict=True):
+                    yield {"model": name} | named | labels, Trial(model, seen, unseen, sampling)
+    if notes:
+        warnings.warn(
+            f"Only ages {' or '.join(sorted(notes))} are scored, which every model covers.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def _is_regional(model: MortalityModel | str) -> bool:
+    return isinstance(model, MortalityModel) and model.regional
+
+
+def _entrants(models: Mapping[str, MortalityModel], baselines: Iterable[str]) -> Entrants:
+    if not isinstance(models, Mapping) or not all(
+        isinstance(name, str) and isinstance(model, MortalityModel)
+        for name, model in models.items()
+    ):
+        raise DataError('backtest takes models by name, not fits, as in {"lc": bm.LeeCarter()}.')
+    names = [baselines] if isinstance(baselines, str) else list(baselines or ())
+    if unknown := [name for name in names if name not in BASELINES]:
+        raise DataError(f"Unknown baseline {unknown[0]!r}. Choose from {', '.join(BASELINES)}.")
+    if taken := [name for name in models if name in BASELINES]:
+        raise DataError(f"{taken[0]!r} is a baseline's name. Give your model another.")
+    if not (models or names):
+        raise DataError("There is nothing to test. Give a model or a baseline.")
+    return {**models, **{name: name for name in names}}

@@ -1,0 +1,118 @@
+"""The table that a backtest returns, and its summaries."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data.wording import listing
+from bayesmort.errors import DataError
+from bayesmort.evaluation.baselines import BASELINES
+from bayesmort.evaluation.jobs import FAILED, OK, UNCONVERGED
+from bayesmort.evaluation.scores import SCORES
+from bayesmort.evaluation.stacking import stacking_weights
+
+_FIT = ("population", "sex", "region", "origin")
+_CELL = (*_FIT, "year", "horizon", "age")
+_MEANS = (
+    "rmse", "bias", "crps", "log_score", "cover_80", "cover_95", "width_80", "width_95",
+    "life_mae", "life_bias", "life_cover_80", "life_cover_95",
+)  # fmt: skip
+
+
+class Backtest(pd.DataFrame):
+    """A DataFrame of scores, with a row for each model, origin and held-out cell.
+
+    A selection of its rows is a `Backtest` too, and `Backtest(frame)` restores one from a file.
+    docs/comparison.md defines the columns.
+    """
+
+    @property
+    def _constructor(self) -> type["Backtest"]:
+        return Backtest
+
+    def summary(self, by: str | Sequence[str] = "model") -> pd.DataFrame:
+        """Mean scores of each model, over the cells in which every model has scores.
+
+        Parameters
+        ----------
+        by
+            Columns to group by besides the model, such as "horizon", "age", "region", "origin",
+            "sex", "population" or one that you have added.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by model and `by`. `rmse`, `bias`, `crps` and the widths are in log rates, and
+            `life_mae` and `life_bias` in years. `cells` counts the cells, and `unconverged` is
+            the share of them from fits that did not converge. A model whose every fit failed is
+            left out: see `problems`.
+        """
+        groups = list(dict.fromkeys(["model", *([by] if isinstance(by, str) else by)]))
+        if unknown := [name for name in groups if name not in self.columns]:
+            raise DataError(
+                f"The backtest has no column {unknown[0]!r}. Summarise by "
+                f"{', '.join(['model', *self._labels(_CELL)])}."
+            )
+        rows = self._shared()
+        rows = rows.assign(
+            model=pd.Categorical(rows["model"], rows["model"].unique()),  # to keep their order
+            rmse=rows["error"] ** 2,
+            bias=rows["error"],
+            life_mae=rows["life_error"].abs(),
+            life_bias=rows["life_error"],
+            unconverged=rows["status"] == UNCONVERGED,
+        ).groupby(groups, observed=True, dropna=False)
+        means = rows[list(_MEANS)].mean()
+        return means.assign(
+            rmse=np.sqrt(means["rmse"]), cells=rows.size(), unconverged=rows["unconverged"].mean()
+        )
+
+    def weights(self, models: Sequence[str] | None = None) -> pd.Series:
+        """The weights of the mixture with the best log score, by model, for `bm.stack`.
+
+        Parameters
+        ----------
+        models
+            Those to mix. By default all that have scores, except the baselines.
+        """
+        scored = self.loc[self["status"] != FAILED, "model"].unique().tolist()
+        names = [name for name in scored if name not in BASELINES] if models is None else models
+        names = list(dict.fromkeys([names] if isinstance(names, str) else names))
+        if not names or not set(names) <= set(scored):
+            raise DataError(f"Name the models to mix. Those with scores are: {listing(scored)}.")
+        rows = self[self["model"].isin(names)]._shared()
+        scores = rows.pivot(index=self._labels(_CELL), columns="model", values="log_score")
+        weights = stacking_weights(scores[names].dropna().to_numpy())
+        return pd.Series(weights, pd.Index(names, name="model"), name="weight")
+
+    def problems(self) -> pd.DataFrame:
+        """The fits that failed or did not converge, with the reasons. Empty if there are none."""
+        columns = ["model", *self._labels(_FIT), "status", "message"]
+        marked = pd.DataFrame(self.loc[self["status"] != OK, columns])
+        return marked.drop_duplicates(ignore_index=True)
+
+    def _labels(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in self.columns]
+
+    def _shared(self) -> pd.DataFrame:
+        """The rows of cells that every model scored, so that a failure flatters none of them."""
+        rows = pd.DataFrame(self[self["status"] != FAILED])
+        found = rows.groupby(self._labels(_CELL), dropna=False)["model"].transform("nunique")
+        rows = rows[found == rows["model"].nunique()]
+        if rows.empty:
+            raise DataError(
+                "No cell has scores from every model. See problems(), and leave out the rows of "
+                "the models that failed."
+            )
+        return rows
+
+
+def assemble(parts: Iterable[pd.DataFrame]) -> Backtest:
+    """Join the rows of each fit, with the columns in their order."""
+    table = pd.concat(parts, ignore_index=True)
+    labels = [name for name in _CELL if name in table.columns or name not in _FIT]
+    table = table.reindex(columns=["model", *labels, *SCORES, "status", "message"])
+    if (table["status"] == FAILED).any():  # its row has no year, which would make years floats
+        table = table.astype({"year": "Int64", "horizon": "Int64"})
+    return Backtest(table)
