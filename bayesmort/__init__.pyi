@@ -19,8 +19,11 @@ from .models.base import MortalityModel as MortalityModel
 from .models.classical import classical_lee_carter as classical_lee_carter
 from .models.classical import estimate_drift as estimate_drift
 from .models.lee_carter import LeeCarter as LeeCarter
+from .models.stad import STAD as STAD
+from .models.state_space import StateSpace as StateSpace
 from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit
 from .results.fit import load as load
 from .results.forecast import Forecast as Forecast
 from .results.intervals import intervals as intervals
+from .results.variance import variance_split as variance_split

@@ -6,6 +6,7 @@ Both matrices are built from bounded parameters, so a density needs no factorisa
 graph serves every dimension from two up. One dimension has no pairs, and so a graph of its own.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayesmort.components.priors import Prior, Priors
+from bayesmort.components.priors import FIXED, Prior, Priors
 from bayesmort.components.series import shocks
+from bayesmort.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,26 @@ class Innovations:
 def correlation_prior(spread: float, centre: float = 0.0) -> Prior:
     """A normal prior cut to (-1, 1), for a correlation, a persistence or a coupling."""
     return Prior("TruncatedNormal", mu=centre, sigma=spread, lower=-1, upper=1)
+
+
+def check_within_one(priors: Mapping[str, Prior], endings: tuple[str, ...]) -> None:
+    """Refuse a user's prior that reaches outside [-1, 1], for parameters whose names end so.
+
+    Only a persistence or a coupling may be fixed at a bound: a persistence of 1 is a random walk.
+    """
+    for name, prior in priors.items():
+        given = prior.parameters
+        if prior.distribution == FIXED:
+            reach = np.abs(given["value"]).max()
+            inside = reach <= 1 if name.endswith(("persistence", "coupling")) else reach < 1
+        else:
+            bounds = np.append(given.get("lower", np.inf), given.get("upper", np.inf))
+            inside = prior.distribution in ("Beta", "Kumaraswamy") or np.abs(bounds).max() <= 1
+        if name.endswith(endings) and not inside:
+            raise DataError(
+                f"{name} must lie between -1 and 1, and {prior!r} does not keep it there. Use a "
+                "number, a Beta, or a Uniform or TruncatedNormal with both bounds."
+            )
 
 
 def correlated_innovations(prior: Priors, dim: str, prefix: str = "") -> Innovations:

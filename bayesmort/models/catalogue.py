@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 #: The command line's name for each built-in model, and its class in `bayesmort`.
 MODELS = {
     "lee-carter": "LeeCarter",
+    "state-space": "StateSpace",
+    "stad": "STAD",
 }
 DEFAULT_MODEL = "lee-carter"
 

@@ -1,0 +1,130 @@
+"""Andersson and Lindholm's Poisson state-space model."""
+
+import functools
+from dataclasses import dataclass
+from numbers import Integral
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from bayesmort.components import calendar, var
+from bayesmort.components.priors import Prior, Priors, scale_prior
+from bayesmort.data import MortalityData
+from bayesmort.errors import DataError
+from bayesmort.models.base import MortalityModel, State
+from bayesmort.models.gpca import GPCA, most_components, poisson_gpca
+from bayesmort.results.deviance import Null, deviance_r2
+
+MAX_COMPONENTS = 5
+_DIMS = ("calendar_year", "component")
+_gpca = functools.lru_cache(maxsize=4)(poisson_gpca)  # the graph and its start both need it
+
+
+@dataclass(frozen=True)
+class StateSpace(MortalityModel):
+    """Andersson and Lindholm's (2020) model: a few age patterns, moved by a vector autoregression.
+
+        log m[x, t] = loadings[x] @ X[t]
+        X[t + 1] - c = transition @ (X[t] - c) + drift + Y[t] + Normal(0, covariance)
+        Y[t + 1] = drift_transition @ Y[t] + Normal(0, drift_covariance)
+
+    The loadings, and the mean state c, come from Poisson GPCA and are then held fixed. Y is zero
+    unless the drift is random. No transition matrix that the priors allow is explosive.
+
+    Parameters
+    ----------
+    components
+        The number of age patterns, from 1 to 5.
+    random_drift
+        Let the drift change over time, as a second state.
+    """
+
+    components: int = 3
+    random_drift: bool = False
+
+    count_likelihood: ClassVar[str] = "poisson"
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.components, Integral) and 1 <= self.components <= MAX_COMPONENTS):
+            raise DataError(
+                f"components must be a whole number from 1 to {MAX_COMPONENTS}, not "
+                f"{self.components!r}."
+            )
+        super().__post_init__()
+        var.check_within_one(self.priors, ("persistence", "coupling", "correlation"))
+
+    def default_priors(self) -> dict[str, Prior]:
+        priors = {
+            "drift": Prior("Normal", mu=0, sigma=0.03),
+            "volatility": scale_prior(0.015, 0.8),
+            "persistence": var.correlation_prior(0.2, centre=1),
+        }
+        if self.random_drift:
+            priors["drift_volatility"] = scale_prior(0.002)
+            priors["drift_persistence"] = var.correlation_prior(0.2, centre=0.7)
+        if self.components > 1:
+            for prefix in ("", "drift_") if self.random_drift else ("",):
+                priors[f"{prefix}correlation"] = Prior("Uniform", lower=-1, upper=1)
+                priors[f"{prefix}coupling"] = var.correlation_prior(0.4)
+        return priors
+
+    def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
+        pilot = _gpca(data, self.components)
+        graph = pm.modelcontext(None)
+        graph.add_coord("calendar_year", calendar.calendar_years(data))
+        graph.add_coord("component", pilot.states["component"].to_numpy())
+        loadings = pm.Data("loadings", pilot.loadings.to_numpy(), dims=("age", "component"))
+        centre = pm.Data("centre", pilot.states.mean("year").to_numpy(), dims="component")
+
+        drift = prior("drift", "component")
+        if self.random_drift:
+            transition, shocks = _dynamics(prior, "drift_")
+            y = var.vector_autoregression(
+                "Y", transition, shocks, _DIMS, first_mean=0.0, first_sd=0.005
+            )
+            drift = drift + y[:-1]
+        transition, shocks = _dynamics(prior)
+        intercept = drift + centre - transition @ centre
+        x = var.vector_autoregression(
+            "X", transition, shocks, _DIMS, first_mean=centre, first_sd=2.0, intercept=intercept
+        )
+        return loadings @ calendar.period_means(x, data).T
+
+    def start(self, data: MortalityData) -> dict[str, np.ndarray]:
+        return {"X": calendar.on_calendar(_gpca(data, self.components).states.to_numpy(), data)}
+
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        steps, drift = calendar.years_ahead(data, times), state["drift"][:, None]
+        if self.random_drift:
+            last = state["Y"][:, -1]
+            y = var.vector_forward(
+                last, state["drift_transition"], state["drift_covariance"], steps - 1, rng
+            )
+            drift = drift + np.concatenate([last[:, None], y], axis=1)
+        last = state["X"][:, -1] - state["centre"]
+        x = var.vector_forward(last, state["transition"], state["covariance"], steps, rng, drift)
+        return state["loadings"] @ calendar.future_means(x + state["centre"], times).swapaxes(1, 2)
+
+    def gpca(self, data: MortalityData) -> GPCA:
+        """The loadings that a fit to `data` uses, with the most likely state in each year."""
+        return poisson_gpca(self.prepare(data), self.components)
+
+    def r2_by_components(self, data: MortalityData, null: Null = "age") -> pd.Series:
+        """The `deviance_r2` of GPCA with each number of components, which needs no sampling.
+
+        It runs from one component to five, or to as many as the data allow.
+        """
+        data = self.prepare(data)
+        counts = pd.RangeIndex(min(MAX_COMPONENTS, most_components(data)), name="components") + 1
+        values = [deviance_r2(poisson_gpca(data, count).rates, data, null) for count in counts]
+        return pd.Series(values, counts, name="r2")
+
+
+def _dynamics(prior: Priors, prefix: str = "") -> tuple[TensorVariable, var.Innovations]:
+    shocks = var.correlated_innovations(prior, "component", prefix)
+    return var.stable_transition(prior, "component", shocks.volatility, prefix), shocks
