@@ -10,6 +10,7 @@ from itertools import chain
 
 import numpy as np
 from pymc.distributions.transforms import ZeroSumTransform
+from pymc.logprob.transforms import LogTransform
 from scipy import linalg, optimize
 
 from bayesmort.inference.coordinates import Coordinates, Whitening
@@ -113,7 +114,13 @@ def _coordinates(
 ) -> Coordinates:
     # A precision goes as exp(-2 log scale), so its derivative is twice the share that the scale
     # controls. The floor keeps the mean linear in hyperparameters that are not scales.
-    share = np.clip(np.abs(growth).sum(axis=0) / 2, 0.05, 1)
+    # A correlation acts on the same share as its scale, so it is not added again.
+    is_scale = np.zeros(point.size, bool)
+    for rv, place in density.slices.items():
+        is_scale[place] = isinstance(density.graph.rvs_to_transforms[rv], LogTransform)
+    size = np.abs(growth)
+    share = np.maximum(size[is_scale[hyper]].sum(axis=0), size.max(axis=0, initial=0))
+    share = np.clip(share / 2, 0.05, 1)
     return Coordinates(
         density, point, hyper, latent, np.ascontiguousarray(basis, np.float32), share,
         growth / share, pull, np.eye(hyper.size), np.zeros(point.size),
