@@ -19,8 +19,8 @@ from bayesmort.inference.density import Density, Gradient
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
 _STEP = 1e-3  # of finite differences, in posterior standard deviations
 _ROUNDS = 25
-_TRUST = 1.2  # the furthest that a hyperparameter moves before the coordinates are rebuilt
-_SETTLED = 0.15  # a move small enough for the coordinates to carry
+_TRUST = 2.0  # the furthest that a hyperparameter moves before the coordinates are rebuilt
+_SETTLED = 0.3  # a move small enough for the coordinates to carry
 
 
 def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
@@ -39,14 +39,15 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
         coordinates = _linearise(density, point, hyper, latent, basis)
         limit = np.full(point.size, np.inf)
         limit[hyper] = trust
-        mode, _ = _maximise(coordinates, limit)
+        mode, _ = _maximise(_smoothed(coordinates), limit)
         point, move = coordinates.unwhiten(mode), mode[hyper]
         if settled := bool(np.all(np.abs(move) < _SETTLED)):
             break
-        trust, last = np.where(move * last < -(_SETTLED**2), trust / 2, trust), move
+        overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
+        trust, last = np.where(overshot, np.abs(move) / 2, trust), move
     coordinates = replace(coordinates, origin=mode)
     axes = np.eye(hyper.size)
-    curvature = _curvature(coordinates, np.zeros(point.size), hyper, axes)
+    curvature = _curvature(_smoothed(coordinates), np.zeros(point.size), hyper, axes)
     return replace(coordinates, hyper_basis=_inverse_root(curvature, 0.25)), found and settled
 
 
@@ -86,9 +87,6 @@ def _linearise(
 ) -> Coordinates:
     """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
     gradient, curvature = density(point)[1], _curvature(density, point, latent, basis)
-    root = _inverse_root(curvature, 1e-2)
-    basis = basis @ root
-    curvature = _curvature(density, point, latent, basis)
     pull, changes = np.empty((hyper.size, latent.size)), []
     for j, index in enumerate(hyper):
         moved = point.copy()
@@ -127,6 +125,29 @@ def _coordinates(
     )  # fmt: skip
 
 
+def _smoothed(coordinates: Coordinates) -> Gradient:
+    """The whitened density with its own slope at zero, and the curvature of typical points.
+
+    The coordinates' log determinant is right only to first order, and its errors add up over
+    hundreds of directions. One standard deviation out in each, the density cancels them.
+    """
+    zero = np.zeros(coordinates.size)
+    signs = zero.copy()
+    signs[coordinates.latent] = np.random.default_rng(0).choice([-1, 1], coordinates.latent.size)
+
+    def averaged(white: np.ndarray) -> tuple[float, np.ndarray]:
+        above, below = coordinates(white + signs), coordinates(white - signs)
+        return (above[0] + below[0]) / 2, (above[1] + below[1]) / 2
+
+    tilt = coordinates(zero)[1] - averaged(zero)[1]
+
+    def tilted(white: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient = averaged(white)
+        return logp + tilt @ white, gradient + tilt
+
+    return tilted if np.isfinite(tilt).all() else coordinates
+
+
 def _common_axes(changes: list[np.ndarray], size: int) -> np.ndarray:
     """An orthonormal basis in which the symmetric `changes` are all nearly diagonal.
 
@@ -153,7 +174,7 @@ def _curvature(
     """Minus the Hessian over `indices`, along the columns of `basis`."""
     gradient = density(point)[1][indices]
     rows = np.empty((indices.size, indices.size))
-    for row, step in zip(rows, _STEP * basis.T, strict=True):
+    for row, step in zip(rows, np.ascontiguousarray(_STEP * basis.T), strict=True):
         moved = point.copy()
         moved[indices] += step
         row[:] = gradient - density(moved)[1][indices]
@@ -167,13 +188,13 @@ def _inverse_root(curvature: np.ndarray, floor: float) -> np.ndarray:
     return np.ascontiguousarray(vectors / np.sqrt(np.maximum(np.abs(values), floor)))
 
 
-def _maximise(coordinates: Coordinates, limit: np.ndarray) -> tuple[np.ndarray, float]:
+def _maximise(objective: Gradient, limit: np.ndarray) -> tuple[np.ndarray, float]:
     """The best point within `limit` of zero on each axis, and the gain in log density."""
-    start = np.zeros(coordinates.size)
-    base = coordinates(start)[0]
+    start = np.zeros(limit.size)
+    base = objective(start)[0]
 
     def loss(white: np.ndarray) -> tuple[float, np.ndarray]:
-        logp, gradient = coordinates(white)
+        logp, gradient = objective(white)
         if np.isfinite(logp) and np.isfinite(gradient).all():
             return base - logp, -gradient
         return 1e6, np.zeros_like(white)
