@@ -77,6 +77,7 @@ def _repair(word: re.Match[str]) -> str:
 def words(text: str) -> list[str]:
     """The folded words and numbers of a label. "PopMale" and "pop_male" each have two."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", text)
+    spaced = re.sub(r"(?<=[a-z]{3}) ?(\([a-e1-9]\))+$", "", spaced)  # a footnote, as in Total(a)
     return re.findall(r"[^\W\d_]+|\d+", fold(spaced))
 
 
@@ -130,7 +131,7 @@ class Year(NamedTuple):
     partial: bool = False
 
 
-_MONTHS = {"jan": 1, "jun": 6, "jul": 7, "dec": 12, "dez": 12, "dic": 12}
+_MONTHS = {"jan": 1, "ene": 1, "gen": 1, "jun": 6, "jul": 7, "dec": 12, "dez": 12, "dic": 12}
 _MOMENTS = {(1, 1): "start", (12, 31): "end", (6, 30): "mid", (7, 1): "mid"}
 _YEAR_MARKS = r"\s*([(\[].*[)\]]|[*\u2020]+|[pre]|jj00|年|provisional|\d\))$"
 
@@ -166,7 +167,7 @@ def _date(text: str) -> tuple[int, int, int] | None:
     if match := re.fullmatch(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})", text):
         day, month = int(match[1]), int(match[2])
         return (int(match[3]), *((day, month) if (day, month) in _MOMENTS else (month, day)))
-    parts = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|th|er)\b", "", text))
+    parts = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|th|er)\b|\b(de|of)\b", "", text))
     if len(parts) == 3 and re.fullmatch(r"\d{4}", parts[2]):
         day_text, name = sorted(parts[:2])
         if day_text.isdigit() and len(day_text) < 3 and name[:3] in _MONTHS:

@@ -1,11 +1,11 @@
 """`read`: from a file or a table, as its publisher laid it out, to `MortalityData`."""
 
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from bayesmort.data import cells
@@ -101,7 +101,7 @@ def read(
     reading.check_all_matched()
 
     dataset = checks.drop_totals(_combine(files, reading), reading)
-    if isinstance(source, str | os.PathLike):
+    if not isinstance(source, pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray):
         dataset = checks.drop_empty_ends(dataset, reading)
     data = MortalityData(cells.drop_single(dataset))
     _note_encoding(data, [m for _, found in files for m in found], reading)
@@ -124,6 +124,8 @@ def _measures(
             table = records.make_table(layout.find_table(grid, reading), reading)
         except layout.NoTableError as error:
             failures.append(error)
+            if workbooks.kind_of(sheet):
+                reading.warn(str(error))
             continue
         if len(table.frame):
             measures += find_measures(table, expected, reading)
@@ -156,7 +158,7 @@ def _combine(files: list[tuple[str, list[Measure]]], reading: Reading) -> xr.Dat
     size = build(-1, "exposure", "population")
     main = build(0, "deaths", "rate", "q") if size else build(0, "rate", "q", "deaths")
     if main is None or (size is None and (main.kind == "deaths" or len(files) > 1)):
-        raise DataError(_lacking(files))
+        raise DataError(" ".join([*reading.warnings, _lacking(files)]))
     if reading.per and main.kind == "deaths":
         raise DataError(
             f"per is the base of rates, and {main.name} was read as counts. Leave it out."

@@ -291,3 +291,27 @@ def test_named_columns(long, truth, save):
 
 def test_actuarial_names(long, truth):
     assert bm.read(long.rename(columns={"deaths": "Dx", "exposure": "Ex", "age": "x"})) == truth
+
+
+def test_a_row_of_units_under_the_header(long, truth, save):
+    header, body = long.to_csv(index=False).split("\n", 1)
+    assert bm.read(save(f"{header}\n-,years,,number,(person-years)\n{body}")) == truth
+
+
+def test_tables_side_by_side(save):
+    text = "Males,,,,Females,,\nage,2000,2001,,age,2000,2001\n"
+    text += "60,.1,.2,,60,.3,.4\n61,.5,.6,,61,.7,.8"
+    assert bm.read(save(text)).rates.values.tolist() == [
+        [[0.3, 0.4], [0.7, 0.8]],
+        [[0.1, 0.2], [0.5, 0.6]],
+    ]
+    with pytest.raises(bm.DataError, match="second column is called 'age'"):
+        bm.read(save(text.replace(",,61", ",,62")))
+
+
+def test_a_long_column_of_different_numbers(save):
+    """Such a column takes a quicker path, and must still find a stand-in and a repeated header."""
+    frame = pd.MultiIndex.from_product([range(1800, 2220), range(100)], names=["year", "age"])
+    frame = frame.to_frame(index=False).assign(rate=np.linspace(0.001, 0.1, 42_000).round(9))
+    text = frame[:-1].to_csv(index=False) + "year,age,rate\n2219,99, . \n"
+    np.testing.assert_array_equal(bm.read(save(text)).to_frame().rate, [*frame.rate[:-1], np.nan])

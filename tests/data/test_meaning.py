@@ -42,6 +42,10 @@ def test_a_region_that_is_the_sum_of_the_others(long):
         for name, k in parts.items()
     )
     assert bm.read(frame).regions == ["A", "B", "C"]
+    with pytest.raises(bm.DataError, match="'Nation' is already the sum"):
+        bm.read(frame, sum_over="region")
+    summed = bm.read(frame[frame.region != "Nation"], sum_over="region")
+    assert summed.deaths.sum() == 7 * long.deaths.sum()
     assert bm.read(frame, where={"region": "nation"}).deaths.sum() == 7 * long.deaths.sum()
 
 
@@ -200,8 +204,10 @@ HEADER = "year,age,deaths,exposure\n2000,0,5,900\n"
         ("age,2000,20012,2002\n0,.1,.1,.1\n1,.1,.1,.1", "'20012' is not a year"),
         ("age,2000,2001\n0,.1,.1\n1,.1,.1\nelders,.1,.1", "line 4.*'elders'"),
         ("age,2000,2001\n0,5,6\n1,7,8", "exposure=.*per="),
+        ("year,age in months,rate\n2000,0,.1\n2000,1,.1", "is in months"),
+        ("Rates by year of birth\nage,1940,1941\n60,.1,.1", "year of birth"),
         ("2000,0,5,900\n2000,1,5,900", "no header"),
-        ("year,age,deaths,exposure\n", "no table"),
+        ("year,age,deaths,exposure\n", "no rows of values"),
         ("", "empty"),
         ("<!DOCTYPE html><p>Sign in", "web page"),
     ],
@@ -264,3 +270,35 @@ def test_a_path_that_is_not_a_file(tmp_path):
     for path, message in ((tmp_path, "folder"), (tmp_path / "none.csv", "cannot be read")):
         with pytest.raises(bm.DataError, match=message):
             bm.read(path)
+
+
+@pytest.mark.parametrize(
+    ("cells", "option", "exposures"),
+    [
+        (["1.234,5", "987"], None, [1234.5, 987]),
+        (["1.230", "987"], None, [1230, 987]),
+        (["1.234", "2.345"], ",", [1234, 2345]),
+        (["12,34,567", "1 234.5"], None, [1234567, 1234.5]),
+        (["1234 p", "\uff11\uff12\uff13"], None, [1234, 123]),
+    ],
+)
+def test_number_formats(cells, option, exposures):
+    data = bm.read(table([60, 61], exposure=cells), decimal=option)
+    assert data.exposure[:, 0].values.tolist() == exposures
+
+
+def test_text_cells_with_three_decimals_are_not_guessed():
+    with pytest.raises(bm.DataError, match="thousands separator"):
+        bm.read(table([60, 61], exposure=["1.234", "2.345"]))
+
+
+def test_initial_exposures():
+    frame = table([60, 61]).rename(columns={"exposure": "Initial exposure"})
+    assert bm.read(frame).exposure[:, 0].values.tolist() == [995, 995]
+
+
+def test_accented_regions_in_a_code_page(save):
+    path = save(table(60, region=["Łódź", "Kraków"]), encoding="cp1250")
+    with pytest.warns(bm.DataWarning, match="--encoding"):
+        bm.read(path)
+    assert bm.read(path, encoding="cp1250").regions == ["Kraków", "Łódź"]

@@ -48,7 +48,11 @@ def join(deaths: Cube, exposure: Cube, reading: Reading) -> xr.Dataset:
     if "rate" in pair.deaths:
         pair.rates_to_deaths()
     pair.match_ages(strict)
-    return pair.deaths.assign(exposure=pair.exposure.exposure.variable)
+    years = pair.exposure.exposure.variable
+    if "initial" in fold(exposure.label):
+        years = years - pair.deaths.deaths.fillna(0).variable / 2
+        reading.note("Initial exposures were made central by taking off half the deaths.")
+    return pair.deaths.assign(exposure=years)
 
 
 def _refuse_other_country(*cubes: Cube) -> None:

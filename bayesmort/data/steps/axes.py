@@ -76,7 +76,7 @@ def region_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) 
         label: re.sub(r", place of (residence|occurrence)$", "", label) for label in labels
     }
     if len(labels) > 1:
-        # Longer names only: NS is Nova Scotia, and ALL an airport's or a district's code.
+        # Short codes may be places: TT is Trinidad and Tobago, and NS is Nova Scotia.
         meaning |= {label: TOTAL for label in labels if label != "TT" and is_total(label)}
         meaning |= {label: UNKNOWN for label in labels if len(label) > 3 and is_unknown(label)}
     regions = sorted({region for region in meaning.values() if isinstance(region, str)})

@@ -151,8 +151,9 @@ def _check_last_year(data: MortalityData, name: str, reading: Reading) -> None:
     found, least = deaths[:, 2].sum(), expected.min()
     is_steady = expected[1] > 0.85 * expected[0] or found < 0.6 * least
     if is_steady and found < 0.8 * least and found < least - 6 * np.sqrt(least):
+        span = f"{data.years[0]}-{data.years[-1] - 1}"
         reading.warn(
             f"{name}: {data.years[-1]} has {found / least:.0%} of the deaths that the years before "
             "point to, and may be a partial year. It would pull a forecast down: leave it out "
-            f"with drop_years({data.years[-1]}) (--drop-years {data.years[-1]})."
+            f"with where={{'year': '{span}'}} (--where year={span})."
         )

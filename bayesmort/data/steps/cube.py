@@ -12,9 +12,9 @@ from bayesmort.data.steps import age_groups, axes, repeats
 from bayesmort.data.steps.axes import TOTAL, UNKNOWN, Axis
 from bayesmort.data.steps.measures import HIGH, LOW, NOUNS, Measure
 from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import COLUMN, ROW, Table, is_extra
+from bayesmort.data.steps.records import COLUMN, ROW, Table, is_extra, levels
 from bayesmort.data.steps.repeats import CELL
-from bayesmort.data.wording import count
+from bayesmort.data.wording import count, listing
 from bayesmort.errors import DataError
 
 _TABLE = "_table"
@@ -129,7 +129,8 @@ def _note_left_out(
 ) -> None:
     for dim, axis in found.items():
         if (axis.index == TOTAL).any():
-            reading.note(f"{name}: left out the totals over {dim}s.")
+            labels = listing(levels(frame[dim][axis.index == TOTAL]), quote=True)
+            reading.note(f"{name}: left out the totals over {dim}s, {labels}.")
         if dim != "age" and kind == "deaths" and (axis.index == UNKNOWN).any():
             lost = frame[LOW][(axis.index == UNKNOWN) & _counted_once(found, dim)].sum()
             reading.note(f"{name}: left out {count(lost, 'death')} of unknown {dim}.")

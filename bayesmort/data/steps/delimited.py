@@ -55,15 +55,12 @@ def _usual_width(sample: str, delimiter: str) -> tuple[int, int]:
 
 def _find_delimiter(sample: str) -> str:
     support = {delimiter: _usual_width(sample, delimiter)[1] for delimiter in "\t;|, "}
-    if not (best := max(support.values())):
+    if not any(support.values()):
         return ","
     # Decimal commas and spaces in labels can be as regular as the separator, so order breaks ties.
-    if (
-        support[","]
-        and support[" "] > support[","]
-        and re.search(r"(?m)\d {2,}\d+,\d+ {2,}", sample)
-    ):
-        return " "
+    if support[" "] >= support[","] and re.search(r"\d {2,}[\d.,]+ {2,}\d", sample):
+        support[","] = 0  # columns aligned by spaces, with commas inside their numbers
+    best = max(support.values())
     return next(delimiter for delimiter, rows in support.items() if rows >= 0.5 * best)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -47,7 +48,7 @@ class Grid:
     def lookup(self, codes: np.ndarray) -> list[str]:
         """The texts of these codes, as labels."""
         texts = self.texts.take(np.ascontiguousarray(codes)).to_pylist()
-        return [unescape_formula(text.removeprefix(TYPED)) for text in texts]
+        return [normalize("NFC", unescape_formula(text.removeprefix(TYPED))) for text in texts]
 
     def columns(self, columns: Iterable[int], rows: np.ndarray) -> np.ndarray:
         """The codes of these cells, as (column, row), which makes sums over columns quick."""
@@ -76,7 +77,8 @@ def _encode(columns: list[pa.ChunkedArray], n_rows: int) -> tuple[np.ndarray, pa
     of that kind each simple number gets a code of its own.
     """
     codes = np.zeros((len(columns), n_rows), np.int32)
-    dictionaries, hashed, unhashed = [pa.array([""])], [], []
+    dictionaries, unhashed = [pa.array([""])], []
+    hashed: list[tuple[slice | np.ndarray, list[np.ndarray]]] = []
     for column in columns:
         column, head = column.fill_null(""), column.slice(0, 2 * limits.MAX_REGIONS)
         rows: slice | np.ndarray = slice(None)

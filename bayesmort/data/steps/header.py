@@ -16,6 +16,7 @@ from bayesmort.data.steps.numbers import Mark, mark_of
 from bayesmort.data.steps.options import LABEL_ROLES, VALUE_ROLES, Reading
 
 PARSERS: dict[str, Callable[[str], object]] = {"age": parse_age, "year": parse_year}
+_UNIT = re.compile(r"(?i)-+|[(\[].*[)\]]|years|yrs|persons|number|count|no\.|%")
 EXTRA_ROLES = ("age_width", "year_width", "deaths_lower", "deaths_upper")
 
 
@@ -34,9 +35,9 @@ class Sample:
     def share(self, column: int, test: Callable[[str], object]) -> float:
         """The share of a column's filled cells that pass a test."""
         codes, counts = np.unique(self.codes[:, column], return_counts=True)
-        texts = self.grid.lookup(codes[codes > 0])
-        passed = [bool(test(text)) for text in texts]
-        return float(np.average(passed, weights=counts[codes > 0])) if texts else 0.0
+        tested = np.flatnonzero(codes)[:: len(codes) // 30 + 1]
+        passed = [bool(test(text)) for text in self.grid.lookup(codes[tested])]
+        return float(counts[tested] @ passed / counts[tested].sum()) if passed else 0.0
 
     def has_numbers(self, column: int) -> bool:
         return bool(self.numeric[self.codes[:, column]].any())
@@ -73,8 +74,7 @@ def interpret(rows: list[int], sample: Sample, reading: Reading) -> Header:
     cells = [sample.grid.row(row) for row in rows]
     own = [" ".join(dict.fromkeys(filter(None, column))) for column in zip(*cells, strict=True)]
     titles = [
-        next((cell for cell in column[::-1] if cell), f"column {i + 1}")
-        for i, column in enumerate(zip(*cells, strict=True))
+        _title(column) or f"column {i + 1}" for i, column in enumerate(zip(*cells, strict=True))
     ]
     given = {i: role for i, name in enumerate(titles) if (role := reading.role_of(name))}
     given |= {i: role for i in range(len(titles)) if (role := reading.role_of(f"column {i + 1}"))}
@@ -104,11 +104,17 @@ def interpret(rows: list[int], sample: Sample, reading: Reading) -> Header:
         elif _names_a_value(heading, titles[i]) and sample.holds_values(i):
             values[i] = heading._replace(year="", age="")
     header = Header(rows, titles, roles, values, across)
-    _roles_by_content(header, sample)
+    _roles_by_content(header, sample, reading)
     if not values:  # a single column of numbers, under a name that is not known
         left = [i for i in _free_columns(header) if own[i] and sample.has_numbers(i)]
         header.values = {i: Heading(rest=titles[i]) for i in left if len(left) == 1}
     return header
+
+
+def _title(column: tuple[str, ...]) -> str:
+    """The lowest cell of a column's header that is not a mere unit."""
+    filled = [cell for cell in reversed(column) if cell]
+    return next((cell for cell in filled if not _UNIT.fullmatch(cell)), "".join(filled[-1:]))
 
 
 def _unsure(roles: dict[str, int], sure: set[str]) -> set[int]:
@@ -127,6 +133,8 @@ def _roles_by_name(
     roles = {role: i for i, role in given.items() if role in LABEL_ROLES}
     candidates: dict[str | None, list[int]] = {}
     for i, title in enumerate(titles):
+        if reading.is_summed(title):
+            continue
         if i not in given and sample.grid.codes[sample.rows[0] :, i].any():
             candidates.setdefault(names.label_role(title), []).append(i)
         elif i not in given and names.label_role(title) in EXTRA_ROLES:
@@ -141,7 +149,7 @@ def _roles_by_name(
         """Names beat codes, which can mislead: one export writes "1" for under one year."""
         named = not names.is_code(titles[i])
         if role == "region":  # the finest division, such as counties within states
-            return len(np.unique(sample.grid.codes[sample.rows[0] :, i])), named
+            return len(np.unique(sample.grid.codes[sample.rows[0] :, i])), named, i
         share = sample.share(i, PARSERS.get(role, parse_sex))
         exact = words(titles[i]) == [role]
         return share > 0.8, named, exact, sample.share(i, lambda text: not text.isdigit())
@@ -159,8 +167,12 @@ def _headings(cells: list[list[str]], sought: set[str], taken: set[int]) -> list
     """Each column's heading, put together from all the rows of the header."""
     parts: list[list[Heading]] = []
     for depth, row in enumerate(cells):
-        row = ["" if i in taken else cell for i, cell in enumerate(row)]
-        if depth < len(cells) - 1:  # a merged cell has its text in its first column only
+        is_upper = depth < len(cells) - 1
+        row = [
+            "" if i in taken and (not is_upper or names.label_role(cell)) else cell
+            for i, cell in enumerate(row)
+        ]
+        if is_upper:  # a merged cell has its text in its first column only
             for i in range(1, len(row)):
                 row[i] = row[i] or row[i - 1]
         found = [set(words(cell)) for cell in row]
@@ -185,7 +197,7 @@ def _free_columns(header: Header) -> list[int]:
     return [i for i in range(len(header.names)) if i not in taken]
 
 
-def _roles_by_content(header: Header, sample: Sample) -> None:
+def _roles_by_content(header: Header, sample: Sample, reading: Reading) -> None:
     """Find sexes, years and ages in columns whose names say nothing."""
 
     def is_spelt_out(text: str) -> bool:
@@ -210,8 +222,10 @@ def _roles_by_content(header: Header, sample: Sample) -> None:
 
     for role in ("sex", "year", "age"):
         if not header.has(role):
-            free = [i for i in _free_columns(header) if _may_hold(role, header.names[i])]
-            if found := [i for i in free if holds(role, i)]:
+            free = [i for i in _free_columns(header)[:30] if _may_hold(role, header.names[i])]
+            if found := [
+                i for i in free if not reading.is_summed(header.names[i]) and holds(role, i)
+            ]:
                 header.roles[role] = found[-1] if role == "age" else found[0]
 
 

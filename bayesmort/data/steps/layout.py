@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmort.data.age_labels import looks_like_date, parse_age
+from bayesmort.data.age_labels import Age, looks_like_date, parse_age
 from bayesmort.data.labels import is_total, parse_sex
 from bayesmort.data.steps import names, numbers
 from bayesmort.data.steps.grid import Grid
@@ -15,7 +15,7 @@ from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError
 
-_SEARCHED_ROWS = 100
+_SEARCHED_CELLS = 600  # rows above the header that have one cell are free
 _SAMPLE_ROWS = 300
 _HEADER_ROWS = 4
 
@@ -50,6 +50,10 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     for row in header.rows:
         repeated = grid.codes[row, list(header.values)]
         repeats |= (cells == repeated).all(axis=1) & repeated.any()
+    if "age" in header.roles and repeats.any():  # counts can equal the years above them
+        repeats &= ~_passes(
+            grid, rows, header.roles["age"], lambda x: (parse_age(x) or Age("")).end
+        )
     has_cells, has_numbers = cells.any(axis=1), numeric[cells].any(axis=1) & ~repeats
     keys = [
         _passes(grid, rows, header.roles[role], parse)
@@ -110,7 +114,10 @@ def _find_header(
     """Try each row as the first of the body, under as few header rows as tell the columns apart."""
     has_year = bool(names.split_heading(grid.sheet, years=True, ages=False).year)
     best: Header | None = None
-    for at in range(1, min(len(rows), _SEARCHED_ROWS)):
+    for at in range(1, min(len(rows), 6 + _SEARCHED_CELLS // max(grid.codes.shape[1], 12))):
+        codes = grid.codes[rows[at]]
+        if best and not (numeric[codes].any() or any(map(parse_age, grid.lookup(codes[:30])))):
+            continue
         sample = Sample(grid, rows[at : at + _SAMPLE_ROWS], numeric)
         complete = []
         for depth in range(1, min(at, _HEADER_ROWS) + 1):
@@ -171,10 +178,10 @@ def _starts_body(header: Header, sample: Sample) -> bool:
 def _why_none(grid: Grid, best: Header | None, n_rows: int) -> str:
     if n_rows < 2:
         return (
-            f"{grid.name} has no table: fewer than two rows have several cells. It needs a header "
+            f"{grid.name} has no rows of values. It needs a header "
             "and rows of values, separated by commas, semicolons, tabs or spaces."
         )
-    if best is None or not _found(best):
+    if best is None or _found(best) in (0, 3):
         return (
             f"{grid.name} has no header that names ages and years. It needs columns such as year, "
             "age, deaths and exposure, or ages down the side and years across the top. Name other "

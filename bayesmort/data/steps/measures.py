@@ -81,7 +81,7 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
         measure = Measure(kind, frame, table, label if kinds.get(label) else "", context)
         scale = _scale(measure, label, len(frames) == 1, reading)
         low, high = _bounds(
-            measure, values * scale if scale >= 1 else values / (1 / scale), marks, reading
+            measure, values * scale if scale >= 1 else values / round(1 / scale, 6), marks, reading
         )
         measure.frame = frame.assign(**{LOW: low, HIGH: high})
         measures.append(measure)
@@ -106,7 +106,14 @@ def _refuse_unfit(table: Table) -> None:
             f"{table.grid.name}: the figures are {what}, so they have no ages to model. Download "
             "deaths and population, or rates, by age group."
         )
-    if re.search(r"\(cohort \d+x\d+\)", fold(" ".join(table.titles))):
+    unit = re.search(r"\b(day|week|month)s\b", fold(table.origins.get("age", "")))
+    if unit and all(age and age.kind == "bare" for age in ages):
+        raise DataError(
+            f"{table.grid.name}: {quoted(table.origins['age'])} is in {unit[0]}. Give ages in "
+            f"years, or with their unit, as in '3 {unit[0]}'."
+        )
+    by_cohort = r"\(cohort \d+x\d+\)|by (year of birth|birth cohort)$|^cohort (life table|death|qx)"
+    if any(re.search(by_cohort, fold(title)) for title in table.titles):
         raise DataError(
             f"{table.grid.name} is by year of birth. Download the period table instead."
         )
@@ -153,6 +160,8 @@ def _kinds(labels: list[str], reading: Reading) -> dict[str, str | None]:
     )
     if not is_life_table and "deaths" in kinds.values():
         symbols = {"ex": "exposure"} if not {"exposure", "population"} & set(kinds.values()) else {}
+    if {"d(x)", "D(x)", "M(x)"} <= set(labels):  # capitals are commutation functions here
+        kinds["M(x)"] = "other"
     given = {
         label: role
         for label in labels
@@ -184,7 +193,7 @@ def _choose(
     else:
         wanted = [
             rate,
-            "ax" if rate == "q" and "ax" in present else None,
+            "ax" if rate == "q" and list(kinds.values()).count("ax") == 1 else None,
             None if rate and expected else size,
         ]
     if not any(wanted):
@@ -266,6 +275,9 @@ def _scale(measure: Measure, label: str, is_alone: bool, reading: Reading) -> fl
         if base != 1:
             reading.note(f"{name}: the {noun} are per {base:,.0f}, and were divided by that.")
         return 1 / base
+    if {"LocID", "VarID"} <= set(measure.frame):
+        reading.note(f"{name}: the UN gives {noun} in thousands, so they were multiplied by 1,000.")
+        return 1e3
     for text in (label, measure.table.grid.sheet, *measure.context):
         if factor := names.multiplier(text):
             if text == label or is_alone or names.measure(text) == measure.kind:

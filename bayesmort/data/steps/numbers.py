@@ -43,7 +43,9 @@ _MARKS = (
 )
 _SPACES = "[ '\u2019\u00a0\u2009\u202f]"
 _FLAGS = r"(?i)(\s+[bdefprsuinz]{1,3}|[pr]|\s*[*" + "\u2020" + r"]+|\s*[(\[][a-z ]+[)\]])$"
-_PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_PLAIN = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+# The minus sign, and the full-width comma, point and digits of East Asian text
+_TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0C, 0xFF1A)}
 
 
 def looks_numeric(grid: Grid) -> np.ndarray:
@@ -93,7 +95,7 @@ def read_numbers(
     original = _series(distinct, np.flatnonzero(~settled))
     is_text = ~typed[original.index]
     texts = original.copy()
-    if (ornate := is_text & ~texts.str.fullmatch(r"[\d.,]*")).any():
+    if (ornate := is_text & ~texts.str.fullmatch("[0-9.,]*")).any():
         texts[ornate] = _strip(texts[ornate], grid, reading)
     if (is_written := is_text & texts.str.contains(r"[.,]")).any():
         written = texts[is_written]
@@ -128,6 +130,8 @@ def _series(texts: pa.Array, positions: np.ndarray) -> pd.Series:
 
 def _strip(texts: pd.Series, grid: Grid, reading: Reading) -> pd.Series:
     """Remove flags after numbers, and spaces or apostrophes between thousands."""
+    if not texts.str.isascii().all():
+        texts = texts.str.translate(_TO_ASCII)
     bare = texts.str.replace(_FLAGS, "", regex=True)
     flagged = (bare != texts) & bare.str.contains(r"\d$")
     if flagged.any():
@@ -135,7 +139,7 @@ def _strip(texts: pd.Series, grid: Grid, reading: Reading) -> pd.Series:
             f"{grid.name}: flags after numbers, as in {quoted(texts[flagged].iloc[0])}, were "
             "ignored."
         )
-    texts = bare.where(flagged, texts).str.replace("\u2212", "-")
+    texts = bare.where(flagged, texts)
     grouped = texts.str.fullmatch(rf"-?\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d+)?")
     return texts.where(~grouped, texts.str.replace(_SPACES, "", regex=True))
 
@@ -175,15 +179,12 @@ def _decimal_mark(
 
     mark = "," if "," in unsure.iloc[0] else "."
     whole = np.isin(index, texts.index[texts.str.fullmatch(r"\d{1,3}")])
-    is_unsure = np.isin(index, unsure.index)
     padded = np.isin(index, unsure.index[unsure.str.endswith("0")])
     # A writer that prints 1.230 for a fraction would also print 987.000 in the same column.
     if np.intersect1d(groups[whole], groups[padded]).size:
         return "." if mark == "," else ","
-    mixed = len(unsure) >= 5 and np.intersect1d(groups[whole], groups[is_unsure]).size
-    if (mark == "," and grid.delimiter == ",") or (
-        mark == "." and grid.delimiter != ";" and not mixed
-    ):
+    # A file that is separated by commas has decimal points. But three decimals every time are odd.
+    if grid.delimiter == "," and (mark == "," or len(unsure) < 5):
         return "."
     raise DataError(
         f"{place(unsure.index[0])} may have a decimal mark or a thousands separator, and no other "

@@ -63,6 +63,10 @@ class Reading:
                 return role
         return None
 
+    def is_summed(self, name: str) -> bool:
+        """Whether `sum_over=` names this column, or the one whose codes it holds."""
+        return fold(name).removesuffix(" code") in map(fold, self.sum_over)
+
     def check_all_matched(self) -> None:
         named = {"columns": self.columns.values(), "where": self.where, "sum_over": self.sum_over}
         for option, names in named.items():

@@ -73,7 +73,8 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     for i, name in enumerate(header.names):
         is_label = i not in header.values and i not in bounds.values()
         if is_label and (labels := _row_labels(layout, i, is_needed=i in role_at)) is not None:
-            own = name if is_extra(name) and name not in (*by_row, HEADING) else f"column {i + 1}"
+            own = name if is_extra(name) else name.title()  # apart from the roles' own names
+            own = own if is_extra(own) and own not in (*by_row, HEADING) else f"column {i + 1}"
             by_row[role_at.get(i, own)] = labels
     _mark_totals(by_row)
     by_row = _sections(layout, by_row) | by_row
@@ -85,7 +86,8 @@ def make_table(layout: Layout, reading: Reading) -> Table:
             raise DataError(
                 f"{grid.name} has sexes both in its headings and in its rows. Keep one."
             )
-        by_column["sex"] = [heading.sex or "total" for heading in headings]
+        has_both = {"female", "male"} <= {heading.sex for heading in headings}
+        by_column["sex"] = [heading.sex or "total" * has_both for heading in headings]
     by_column[HEADING] = [heading.rest for heading in headings]
 
     # Column by column, so that the records of one measure stay together.

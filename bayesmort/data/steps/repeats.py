@@ -32,6 +32,8 @@ def settle(
         if is_sum.any() and not is_sum.all():  # the file's own total has no suppressed parts
             has_total = frame[CELL].isin(frame[CELL][is_sum]).to_numpy()
             frame = frame[is_sum | ~has_total]
+        elif kind == "deaths":
+            _refuse_hidden_total(frame, column, name)
 
     key = [CELL, *summed]
     while (repeats := _repeats(frame, key)).any():
@@ -52,6 +54,18 @@ def settle(
     if unused := [_describe(frame[column]) for column in extras if fold(column) not in used]:
         reading.note(f"{name}: did not use the columns {listing(unused, 20)}.")
     return _add_up(frame, summed, kind, name, reading) if summed else frame
+
+
+def _refuse_hidden_total(frame: pd.DataFrame, column: str, name: str) -> None:
+    """A nation among its provinces is a total that its name does not give away."""
+    sums = frame.groupby(column, observed=True)[LOW].sum()
+    if len(sums) > 3:
+        sign = np.where(frame[column] == sums.idxmax(), -1, 1)
+        if (frame[LOW] * sign).groupby(frame[CELL]).sum().abs().sum() < 0.005 * sums.max():
+            raise DataError(
+                f"{name}: {quoted(sums.idxmax())} is already the sum of the rest of "
+                f"{quoted(column)}. Select it with where= (--where), in place of adding up."
+            )
 
 
 def _repeats(frame: pd.DataFrame, key: list[str]) -> np.ndarray:

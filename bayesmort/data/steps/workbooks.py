@@ -19,15 +19,17 @@ def choose(sheets: list[str], wanted: list[str], expected: str | None, name: str
         "deaths" or "exposure" if the other comes from elsewhere.
     """
     chosen = list(dict.fromkeys(sheet for text in wanted for sheet in _find(sheets, text, name)))
-    chosen = chosen or [sheet for sheet in sheets if _kind(sheet)] or sheets
-    if not wanted and not any(_kind(sheet) in ("deaths", "rate", "q") for sheet in chosen):
+    chosen = chosen or [sheet for sheet in sheets if kind_of(sheet)] or sheets
+    if not wanted and not any(kind_of(sheet) in ("deaths", "rate", "q") for sheet in chosen):
         chosen = chosen if expected == "exposure" else sheets
     if expected:
         fitting = [
-            s for s in chosen if not _kind(s) or (_kind(s) in _SIZES) == (expected == "exposure")
+            s
+            for s in chosen
+            if not kind_of(s) or (kind_of(s) in _SIZES) == (expected == "exposure")
         ]
         return fitting or chosen
-    if all(_kind(sheet) == "deaths" for sheet in chosen):
+    if all(kind_of(sheet) == "deaths" for sheet in chosen):
         chosen += partners(sheets, chosen)
     return chosen
 
@@ -35,10 +37,11 @@ def choose(sheets: list[str], wanted: list[str], expected: str | None, name: str
 def partners(sheets: list[str], deaths: list[str]) -> list[str]:
     """The sheets of exposures whose names differ from those of `deaths` only in the measure."""
     keys = {_key(sheet) for sheet in deaths}
-    return [sheet for sheet in sheets if _kind(sheet) in _SIZES and _key(sheet) in keys]
+    return [sheet for sheet in sheets if kind_of(sheet) in _SIZES and _key(sheet) in keys]
 
 
-def _kind(sheet: str) -> str | None:
+def kind_of(sheet: str) -> str | None:
+    """The measure that a sheet is named for, if any."""
     kind = names.measure(sheet) if len(sheet) > 1 else None
     return kind if kind in KINDS else None
 
