@@ -1,6 +1,8 @@
-"""The saved form of a fit: one NetCDF file. docs/saved-fits.md describes it."""
+"""The saved form of a fit: one NetCDF file. docs/forecasts.md describes it."""
 
 import json
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,7 +38,10 @@ def write(
         "bayesmort_version": __version__,
         "bayesmort_model": json.dumps(model.to_spec()),
     }
-    with atomic_path(path, overwrite=overwrite) as temporary:
+    # Beside a Dask client, xarray would ask the cluster for a lock on our buffer, and fail.
+    dask = sys.modules.get("dask")
+    alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
+    with alone, atomic_path(path, overwrite=overwrite) as temporary:
         # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk.
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
