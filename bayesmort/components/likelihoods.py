@@ -21,6 +21,7 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
 
 MAX_CENSORED_RANGE = 1000  # the probability of a range is a sum over its counts
+_CACHED = 50_000  # values at a time, so that a density's intermediate arrays stay in the cache
 
 _NUMPY = SimpleNamespace(
     log=np.log, exp=np.exp, log1p=np.log1p, gammaln=special.gammaln,
@@ -103,9 +104,11 @@ class Likelihood(ABC):
         exact, censored = self.cells(data)
         result = np.full(flat.shape, np.nan)
         for cells, density in ((exact, self._log_density), (censored, self._log_range)):
-            if cells.index.size:
-                at = cells.index
-                result[:, at] = density(_NUMPY, cells.value, flat[:, at], cells.size, noise)
+            at, step = cells.index, 1 + _CACHED // max(cells.value.size, 1)
+            for first in range(0, len(flat) if at.size else 0, step):
+                rows = slice(first, first + step)
+                given = flat[rows].take(at, axis=1), cells.size, noise[rows]
+                result[rows, at] = density(_NUMPY, cells.value, *given)
         return result.reshape(log_rate.shape)
 
     def predictive(
