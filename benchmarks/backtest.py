@@ -20,36 +20,40 @@ def sweden() -> bm.MortalityData:
     return hmd("SWE").select(sex="male", ages=(0, 94))
 
 
-def one_fit() -> bm.Fit:
+def one_fit(likelihood: str) -> bm.Fit:
     years = (ORIGINS[-1] - WINDOW + 1, ORIGINS[-1])
-    return bm.LeeCarter().fit(sweden().select(years=years), seed=1)
+    return bm.LeeCarter(likelihood=likelihood).fit(sweden().select(years=years), seed=1)
 
 
-def ten_origins() -> None:
-    result = bm.backtest({"lc": bm.LeeCarter()}, sweden(), ORIGINS, HORIZON, window=WINDOW)
+def ten_origins(likelihood: str) -> None:
+    models = {"lc": bm.LeeCarter(likelihood=likelihood)}
+    result = bm.backtest(models, sweden(), ORIGINS, HORIZON, window=WINDOW)
     if (result["status"] == "failed").any():
         raise RuntimeError(result.problems().to_string())
 
 
-def cold_seconds(name: str) -> float:
+def cold_seconds(name: str, likelihood: str) -> float:
     with tempfile.TemporaryDirectory() as cache:
         caches = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
-        return in_process(Path(__file__), name, **caches)[1]
+        return in_process(Path(__file__), name, likelihood, **caches)[1]
 
 
-def measure() -> dict[str, float]:
-    single, whole = cold_seconds("one_fit"), cold_seconds("ten_origins")
-    fit, held_out = one_fit(), sweden().select(years=(ORIGINS[-1] + 1, ORIGINS[-1] + HORIZON))
-    started = time.process_time()
-    score(fit.forecast(HORIZON), held_out, seed=1)
-    return {
-        "forecasting and scoring one origin: CPU s": time.process_time() - started,
-        "sampling one origin: CPU s": fit.diagnostics.cpu_seconds,
-        "one cold fit: CPU s": single,
-        "ten origins and two baselines, cold: CPU s": whole,
-        "ten origins, in cold fits": whole / single,
-    }
+def measure(likelihoods: tuple[str, ...] = ("poisson", "negative_binomial")) -> dict[str, float]:
+    held_out, figures = sweden().select(years=(ORIGINS[-1] + 1, ORIGINS[-1] + HORIZON)), {}
+    for likelihood in likelihoods:
+        single, whole = (cold_seconds(name, likelihood) for name in ("one_fit", "ten_origins"))
+        fit, started = one_fit(likelihood), time.process_time()
+        score(fit.forecast(HORIZON), held_out, seed=1)
+        figures |= {
+            f"{likelihood}: forecasting and scoring an origin, CPU s": time.process_time()
+            - started,
+            f"{likelihood}: sampling an origin, CPU s": fit.diagnostics.cpu_seconds,
+            f"{likelihood}: one cold fit, CPU s": single,
+            f"{likelihood}: ten origins and two baselines from cold, CPU s": whole,
+            f"{likelihood}: ten origins, in cold fits": whole / single,
+        }
+    return figures
 
 
 if __name__ == "__main__":
-    {"one_fit": one_fit, "ten_origins": ten_origins}[sys.argv[1]]()
+    {"one_fit": one_fit, "ten_origins": ten_origins}[sys.argv[1]](sys.argv[2])

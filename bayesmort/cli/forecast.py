@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bayesmort import limits
-from bayesmort.cli import fitting
+from bayesmort.cli import candidates, fitting
 from bayesmort.cli.reading import reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
-from bayesmort.cli.workers import Jobs, Scheduler, workers
+from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
 from bayesmort.models.catalogue import DEFAULT_MODEL
 from bayesmort.output import safe_name, staged_folder, write_csv
 
@@ -29,6 +29,7 @@ def forecast(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")],
     model: Annotated[str, typer.Option(metavar="NAME", help=fitting.MODEL_HELP)] = DEFAULT_MODEL,
     likelihood: fitting.Likelihood = None,
+    adjacency: candidates.Adjacency = None,
     horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 20,
     jump_off: Annotated[
         Literal["fitted", "observed"], typer.Option(help="The rates that the forecast starts from.")
@@ -51,7 +52,7 @@ def forecast(
     from bayesmort.results.tables import life_expectancy_table
 
     limits.check_horizon(horizon)
-    specification = fitting.make_model(model, likelihood=likelihood)
+    specification = candidates.make_models([model], likelihood, adjacency)[model]
     data = data if years_given else fitting.recent(data)
     say(repr(data))
     populations = split_populations(data, specification.regional)
@@ -68,8 +69,7 @@ def forecast(
     ):
         sampling = Sampling(method, seed, draws, tune, chains, target_accept).on(executor)
         fit_one = functools.partial(sampling.fit, specification, progress=executor is None)
-        parts = [part for _, part in populations]
-        fits = executor.map(fit_one, parts) if executor else map(fit_one, parts)
+        fits = in_order(fit_one, [part for _, part in populations], executor)
         for (labels, part), file, fit in zip(populations, files, fits, strict=True):
             name = ", ".join(labels.values()) or "all"
             for note in fit.data.notes[len(part.notes) :]:

@@ -1,7 +1,7 @@
 """The flags that spread fits over processes or a Dask cluster, written once for every command."""
 
 import multiprocessing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Annotated
@@ -43,6 +43,18 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
                 raise
     else:
         yield None
+
+
+def in_order[T, R](
+    function: Callable[[T], R], items: Iterable[T], executor: Executor | None
+) -> Iterator[R]:
+    """Like `Executor.map`, whose Dask form fails noisily if it outlives its client."""
+    if executor is None:
+        yield from map(function, items)
+        return
+    futures = [executor.submit(function, item) for item in items]
+    while futures:
+        yield futures.pop(0).result()
 
 
 @contextmanager

@@ -16,6 +16,7 @@ SCORES = (
     "life_observed", "life_error", "life_cover_80", "life_cover_95",
 )  # fmt: skip
 _BLOCK = 4_000_000  # values at a time
+_TILE = 64  # draws transposed at a time, which stay in the cache
 
 
 def score(forecast: Forecast, data: MortalityData, seed: int) -> dict[str, np.ndarray]:
@@ -23,8 +24,12 @@ def score(forecast: Forecast, data: MortalityData, seed: int) -> dict[str, np.nd
 
     Scores of life expectancy stand at the first age, from which it is measured.
     """
-    labels = {dim: data.dataset[dim].to_numpy() for dim in data.dims}
     _check_covers(forecast.rates, data)
+    labels = {
+        dim: index.to_numpy()
+        for dim, index in data.dataset.indexes.items()
+        if not index.equals(forecast.rates.indexes[dim])  # selecting makes a copy
+    }
     rates = without_chains(forecast.rates.sel(labels))
     if data.has_counts:
         simulated = without_chains(forecast.deaths(data.exposure, seed))
@@ -57,9 +62,8 @@ def crps(ordered: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """
     count = ordered.shape[-1]
     excess = ordered - observed[..., None]
-    return (
-        2 * (np.maximum(excess, 0).sum(axis=-1) - excess @ (np.arange(0.5, count) / count)) / count
-    )
+    weighted = excess @ (np.arange(0.5, count) / count)
+    return 2 * (np.maximum(excess, 0, out=excess).sum(axis=-1) - weighted) / count
 
 
 def years_lived(rates: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -129,7 +133,10 @@ def _life_scores(
     least = np.where(np.isinf(widths) & data.has_counts, 0.5, 0)  # or nobody would ever die
 
     def expectancy(deaths: np.ndarray) -> np.ndarray:
-        return years_lived(np.where(reached, np.maximum(deaths, least) / exposure, 0), widths)
+        rates = np.maximum(deaths, least)
+        rates /= exposure
+        rates[..., ~reached] = 0
+        return years_lived(rates, widths)
 
     observed = np.where(reached[0], expectancy(middle), np.nan)
     ordered = _ordered(expectancy(simulated))
@@ -151,7 +158,9 @@ def _log_score(forecast: Forecast, rates: np.ndarray, data: MortalityData) -> np
 
 def _ordered(draws: np.ndarray) -> np.ndarray:
     """Draws (draw, ...) as (..., draw), in rising order."""
-    ordered = np.array(np.moveaxis(draws, 0, -1), order="C")
+    ordered = np.empty((*draws.shape[1:], len(draws)))
+    for first in range(0, len(draws), _TILE):
+        ordered[..., first : first + _TILE] = np.moveaxis(draws[first : first + _TILE], 0, -1)
     ordered.sort()
     return ordered
 

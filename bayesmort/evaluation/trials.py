@@ -15,6 +15,8 @@ from bayesmort.evaluation.scores import SCORES, score
 from bayesmort.models.base import MortalityModel
 from bayesmort.output import atomic_path
 
+_BASELINE_DRAWS = 2000  # they are independent, so fewer do than of a chain
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -47,7 +49,7 @@ class Trial:
         """Fit, forecast and score."""
         sampling, horizon = self.sampling, int(self.horizons[-1])
         if isinstance(self.model, str):
-            draws = sampling.chains * (sampling.draws or MortalityModel.default_draws)
+            draws = sampling.chains * sampling.draws if sampling.draws else _BASELINE_DRAWS
             forecast = baseline_forecast(self.model, self.past, horizon, draws, sampling.seed)
             status, message = jobs.OK, ""
         else:

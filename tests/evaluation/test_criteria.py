@@ -170,7 +170,6 @@ def test_loo_matches_exact_refits():
         refit = quick_fit(simulated.from_counts(deaths, 20_000, ages, years), draws=500)
         exact[cell] = np.log(distribution(refit).pmf(data.deaths)[:, *cell].mean())
     loo = quick_fit(data, draws=2000).loo()
-    print(loo.elpd, exact.sum(), loo.p, np.abs(loo.elpd_i - exact.ravel()).max().item())
     assert loo.p > 5  # so leaving a cell out matters
     assert loo.elpd == pytest.approx(exact.sum(), abs=0.5)
     np.testing.assert_allclose(loo.elpd_i, exact.ravel(), atol=0.2)
@@ -183,16 +182,14 @@ def test_both_criteria_pick_the_generating_model(truth):
     data = simulated.table(exposure=2e6, dispersion=dispersion)
     fits = {name: quick_fit(data, name, draws=500) for name in ("poisson", "negative_binomial")}
     for criterion in ("loo", "waic"):
-        print(bm.compare(fits, criterion).iloc[:, :7])
         assert bm.compare(fits, criterion).index[0] == truth
 
 
 @pytest.mark.slow
 def test_both_criteria_prefer_negative_binomial_for_england_and_wales(reference):
     data = bm.read(reference / "data" / "ew_male.csv").select(ages=(50, 90))  # real data
-    fits = {name: quick_fit(data, name, draws=500) for name in ("poisson", "negative_binomial")}
+    fits = {name: quick_fit(data, name, draws=1000) for name in ("poisson", "negative_binomial")}
     for criterion in ("loo", "waic"):
         worse = bm.compare(fits, criterion).iloc[1]
-        print(worse)
         assert worse.name == "poisson"
         assert worse["elpd_diff"] < -5 * worse["dse"]
