@@ -32,7 +32,7 @@ class _Walk:
     noise: float  # of a crude log rate, for rates alone
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Projection:
     data: MortalityData
     walk: _Walk
