@@ -89,7 +89,7 @@ def _read_file(path: str | os.PathLike[str]) -> Adjacency:
         except (ValueError, RecursionError) as error:
             raise DataError(f"{name} is not a JSON object of neighbours: {error}") from None
     if not content.startswith((b"PK", b"\xd0\xcf", b"PAR1")):
-        text, _ = files.decode(content, name)
+        text = files.decode(content, name)[0].decode()
         # GAL opens with the number of regions, alone or as "0 count layer key".
         header = re.match(r"\s*(?:(\d{1,9})|0 +(\d{1,9}) +[^\d\s].*)[ \t]*\n", text)
         if header:

@@ -13,9 +13,10 @@ from bayesmort.data.labels import fold
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.steps import align, checks, cube, exposures, layout, records, sources, workbooks
 from bayesmort.data.steps.cube import Cube
-from bayesmort.data.steps.measures import NOUNS, Measure, find_measures
+from bayesmort.data.steps.measures import find_measures
 from bayesmort.data.steps.options import Reading, as_mapping, as_roles, as_texts
 from bayesmort.data.steps.sources import Sheets, Source
+from bayesmort.data.steps.values import NOUNS, Measure
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
 

@@ -1,12 +1,13 @@
-"""The steps of `bayesmort.read`, in order.
+"""The steps of `bayesmort.read`, in order. `options` carries its arguments and notes through them.
 
 files      unpack and decode bytes
-sources    text, sheets, Parquet and objects become a `grid` of cells
-layout     find the table in a grid, with the help of `names`
+sources    sheets, Parquet, objects and `delimited` text become a `grid` of cells
+workbooks  choose the sheets
+layout     find the table in a grid; `header` reads its columns, with the help of `names`
 records    one record for each value, with its labels
-measures   which records are deaths, exposures or rates; `numbers` reads their values
-cube       records become a labelled array, with `age_groups` and `periods` as its axes
-exposures  populations become person-years
+measures   which records are deaths, exposures or rates; `numbers` and `values` read them
+cube       records become a labelled array, through `axes`, `age_groups` and `repeats`
+exposures  populations become person-years, and probabilities become rates
 align      deaths meet exposures
 checks     faults that show only in the whole
 """

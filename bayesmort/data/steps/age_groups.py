@@ -118,6 +118,8 @@ def finest(spans: Iterable[Span]) -> list[Span]:
     """The spans without overlap that cover the most, in the most pieces."""
     best: list[tuple[float, int, list[Span]]] = [(0.0, 0, [])]
     ordered = sorted(set(spans), key=lambda span: span.end)
+    if all(a.end <= b.start for a, b in pairwise(ordered)):
+        return ordered
     ends = [span.end for span in ordered]
     for span in ordered:
         covered, pieces, chain = best[int(np.searchsorted(ends, span.start, "right"))]

@@ -13,9 +13,9 @@ from bayesmort.data import cells
 from bayesmort.data.labels import Year, fold, is_total, is_unknown, parse_sex, parse_year
 from bayesmort.data.steps import age_groups
 from bayesmort.data.steps.age_groups import Span
-from bayesmort.data.steps.measures import LOW
 from bayesmort.data.steps.options import Reading
 from bayesmort.data.steps.records import categorical, levels, per_label
+from bayesmort.data.steps.values import LOW
 from bayesmort.data.wording import listing, quoted, year_label
 from bayesmort.errors import DataError
 

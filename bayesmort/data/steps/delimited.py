@@ -14,23 +14,24 @@ import pyarrow.csv as arrow_csv
 from bayesmort.data.steps.grid import Grid, check_shape
 from bayesmort.errors import DataError
 
-_SAMPLE_CHARACTERS = 400_000
+_SAMPLE_BYTES = 400_000
 _SAMPLE_ROWS = 400
 
 
-def split(text: str, name: str) -> Grid:
-    """Split text that is separated by tabs, semicolons, bars, commas or runs of spaces."""
+def split(text: bytes, name: str) -> Grid:
+    """Split UTF-8 text that is separated by tabs, semicolons, bars, commas or runs of spaces."""
     delimiter = None
-    if hint := re.match(r'"?sep=([,;|\t])"?[,;]*(?=\n)', text, re.IGNORECASE):  # as Excel reads it
-        delimiter, text = hint[1], text[hint.end() :]
-    if re.match(r"[^\t\n]+,[^\t\n]+\\\w+ *\t", text):  # Eurostat's TSV: labels are joined by commas
-        text = re.sub(r"(?m)^[^\t\n]*", lambda labels: labels[0].replace(",", "\t"), text)
+    if hint := re.match(rb'(?i)"?sep=([,;|\t])"?[,;]*(?=\n)', text):  # as Excel reads it
+        delimiter, text = hint[1].decode(), text[hint.end() :]
+    if re.match(rb"[^\t\n]+,[^\t\n]+\\\w+ *\t", text[:500]):  # Eurostat joins labels by commas
+        text = re.sub(rb"(?m)^[^\t\n]*", lambda labels: labels[0].replace(b",", b"\t"), text)
     try:
-        sample = text[:_SAMPLE_CHARACTERS]
+        sample = text[:_SAMPLE_BYTES].decode(errors="ignore")
         delimiter = delimiter or _find_delimiter(sample)
         width, _ = _usual_width(sample, delimiter)
+        check_shape(sample.count("\n") * len(text) // _SAMPLE_BYTES, width, name)
         if delimiter == " ":
-            grid = _parse(_spaces_to_tabs(text, width), "\t", width, name)
+            grid = _parse(_spaces_to_tabs(text.decode(), width).encode(), "\t", width, name)
         else:
             grid = _parse(text, delimiter, width, name)
     except (csv.Error, pa.ArrowException) as error:
@@ -81,12 +82,10 @@ def _spaces_to_tabs(text: str, width: int) -> str:
     return "\n".join(lines)
 
 
-def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
-    sample = text[:_SAMPLE_CHARACTERS]
-    check_shape(sample.count("\n") * len(text) // max(len(sample), 1), width, name)
-    has_quotes = '"' in text
-    if has_quotes and f'{delimiter} "' in text:
-        text = re.sub(rf'(?<={re.escape(delimiter)}) +(?="[^\s{re.escape(delimiter)}])', "", text)
+def _parse(text: bytes, delimiter: str, width: int, name: str) -> Grid:
+    has_quotes, mark = b'"' in text, re.escape(delimiter).encode()
+    if has_quotes and f'{delimiter} "'.encode() in text:
+        text = re.sub(rb'(?<=%b) +(?="[^\s%b])' % (mark, mark), b"", text)
     odd: dict[int, str] = {}  # rows of another width, by position
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
@@ -95,7 +94,7 @@ def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
 
     names = [str(i) for i in range(width)]
     table = arrow_csv.read_csv(
-        pa.BufferReader((text if text.endswith("\n") else text + "\n").encode("utf-8", "replace")),
+        pa.BufferReader(text if text.endswith(b"\n") else text + b"\n"),
         arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 20),
         arrow_csv.ParseOptions(
             delimiter=delimiter,
@@ -103,7 +102,7 @@ def _parse(text: str, delimiter: str, width: int, name: str) -> Grid:
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
     columns, n_rows = table.columns, len(table) + len(odd)
     order = np.arange(n_rows)

@@ -66,9 +66,9 @@ def _read_path(name: str) -> bytes:
         path = Path(name).expanduser()
         if path.is_dir():
             raise DataError(f"{name} is a folder. Name a file in it.")
-        check_size(path.stat().st_size, limits.MAX_FILE_BYTES, name)
+        check_size(size := path.stat().st_size, limits.MAX_FILE_BYTES, name)
         with path.open("rb") as file:
-            return file.read(limits.MAX_FILE_BYTES + 1)  # a pipe has no size to check
+            return file.read(-1 if size else limits.MAX_FILE_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise DataError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
 
@@ -120,30 +120,35 @@ def _workbook_only(content: bytes, name: str) -> bytes:
     return _unpack(content, name)
 
 
-def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, with Unix line ends, and the name of the code page if that had to be guessed."""
+def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """The text as UTF-8 with Unix line ends, and its code page if that had to be guessed."""
     for pattern, kind in _FOREIGN.items():
         if re.match(pattern, content[:200].removeprefix(codecs.BOM_UTF8)):
             raise DataError(f"{name} is {kind}. Export the table as CSV, xlsx or Parquet.")
     chosen, guessed = encoding or _marked_encoding(content), None
+    if chosen or not content.isascii():
+        text, guessed = _as_text(content, name, chosen)
+        content = text.replace("\ufeff", "").encode("utf-8", "replace")
+    content = content.rstrip(b"\x00\x1a")
+    if b"\x00" in content or b"\x01" in content:
+        raise DataError(f"{name} is not text or a workbook. Export the table as CSV or xlsx.")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content, guessed
+
+
+def _as_text(content: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
     try:
-        text = content.decode(chosen or "utf-8")
+        return content.decode(encoding or "utf-8"), None
     except LookupError:
         raise DataError(f"encoding {encoding!r} is not known. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
-        if chosen:
+        if encoding:
             raise DataError(
-                f"{name} is not valid {chosen} ({error}). Save it as UTF-8, or name its encoding "
-                "with encoding= (--encoding)."
+                f"{name} is not valid {encoding} ({error}). Save it as UTF-8, or name its "
+                "encoding with encoding= (--encoding)."
             ) from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        guessed = "Windows-1252"
-    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if "\x00" in text:
-        raise DataError(f"{name} is not text or a workbook. Export the table as CSV or xlsx.")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, guessed
+    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), "Windows-1252"
 
 
 def _marked_encoding(content: bytes) -> str | None:

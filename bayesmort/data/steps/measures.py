@@ -1,7 +1,6 @@
-"""Which records are deaths, exposures, populations or rates, and their values in plain units."""
+"""Which records are deaths, exposures, populations or rates."""
 
 import re
-from dataclasses import dataclass
 from pathlib import PurePath
 
 import numpy as np
@@ -10,33 +9,12 @@ import pandas as pd
 from bayesmort.data.age_labels import parse_age
 from bayesmort.data.labels import fold
 from bayesmort.data.steps import names
-from bayesmort.data.steps.numbers import Mark, read_numbers
+from bayesmort.data.steps.numbers import read_numbers
 from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import COLUMN, HEADING, ROW, Table, categorical, levels, per_label
-from bayesmort.data.wording import count, listing, quoted
+from bayesmort.data.steps.records import COLUMN, HEADING, ROW, Table, categorical, levels
+from bayesmort.data.steps.values import HIGH, KINDS, LOW, NOUNS, Measure, bounds_of, scale_of
+from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
-
-# A value lies from LOW to HIGH, which differ only if it is censored.
-LOW, HIGH = "_low", "_high"
-KINDS = ("deaths", "exposure", "population", "rate", "q")
-NOUNS = dict(
-    zip(
-        KINDS,
-        ("deaths", "exposures", "populations", "rates", "probabilities of dying"),
-        strict=True,
-    )
-)
-
-
-@dataclass
-class Measure:
-    """The records of one kind in one table."""
-
-    kind: str
-    frame: pd.DataFrame
-    table: Table
-    label: str  # its heading, if that says what it is
-    context: list[str]  # other texts that describe it
 
 
 def find_measures(table: Table, expected: str | None, reading: Reading) -> list[Measure]:
@@ -62,8 +40,7 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
         reading.note(f"{name}: did not use {listing(unused, 12, quote=True)}.")
 
     frames = {
-        kind: _subset(table.frame, per_label(column, found.__contains__))
-        for kind, found in chosen.items()
+        kind: _subset(table.frame, _is_among(column, found)) for kind, found in chosen.items()
     }
     sizes = [len(frame) for frame in frames.values()]
     rows, columns = (np.concatenate([f[key] for f in frames.values()]) for key in (ROW, COLUMN))
@@ -79,13 +56,19 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
         elif kinds.get(label) and fold(label) != kind and kind in NOUNS:
             reading.note(f"{name}: the {NOUNS[kind]} are {quoted(label)}.")
         measure = Measure(kind, frame, table, label if kinds.get(label) else "", context)
-        scale = _scale(measure, label, len(frames) == 1, reading)
-        low, high = _bounds(
+        scale = scale_of(measure, label, len(frames) == 1, reading)
+        low, high = bounds_of(
             measure, values * scale if scale >= 1 else values / round(1 / scale, 6), marks, reading
         )
         measure.frame = frame.assign(**{LOW: low, HIGH: high})
         measures.append(measure)
     return measures
+
+
+def _is_among(column: pd.Series, labels: list[str]) -> np.ndarray:
+    return np.isin(
+        column.array.codes, column.cat.categories.get_indexer(labels).astype(np.int32), kind="sort"
+    )
 
 
 def _subset(frame: pd.DataFrame, keep: np.ndarray) -> pd.DataFrame:
@@ -259,89 +242,3 @@ def _kind_from_values(values: np.ndarray, name: str, reading: Reading) -> str:
         f"{name} has one set of values. If they are deaths, give the exposures or population too, "
         "with exposure= (--exposure). If they are rates, give their base with per= (--per 1000)."
     )
-
-
-def _scale(measure: Measure, label: str, is_alone: bool, reading: Reading) -> float:
-    name, noun = measure.table.grid.name, NOUNS.get(measure.kind)
-    if noun is None:
-        return 1.0
-    if measure.kind in ("rate", "q"):
-        footer = [
-            line for line in measure.table.footer if re.search(r"(?i)rates? (are )?per", line)
-        ]
-        texts = [label, *(text for text in measure.context if "%" not in text), *footer]
-        stated = (names.per(re.sub(r"(?i)per:", "per", text)) for text in texts)
-        base = reading.per or next(filter(None, stated), 1.0)
-        if base != 1:
-            reading.note(f"{name}: the {noun} are per {base:,.0f}, and were divided by that.")
-        return 1 / base
-    if {"LocID", "VarID"} <= set(measure.frame):
-        reading.note(f"{name}: the UN gives {noun} in thousands, so they were multiplied by 1,000.")
-        return 1e3
-    for text in (label, measure.table.grid.sheet, *measure.context):
-        if factor := names.multiplier(text):
-            if text == label or is_alone or names.measure(text) == measure.kind:
-                reading.note(
-                    f"{name}: multiplied the {noun} by {factor:,.0f}, going by {quoted(text)}."
-                )
-                return factor
-            if names.measure(text) is None and not names.multiplier(label):
-                reading.warn(
-                    f"{name} says {quoted(text)}, but not of which column. None was scaled."
-                )
-    return 1.0
-
-
-def _bounds(
-    measure: Measure, values: np.ndarray, marks: np.ndarray, reading: Reading
-) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the most that each value can be, with NaN for both if it is unknown."""
-    table, frame = measure.table, measure.frame
-    low = np.where(marks == Mark.NUMBER, values, np.nan) if marks.any() else values
-    if measure.kind != "deaths" or not marks.any():
-        return low, low
-    high, unsettled = low.copy(), marks != Mark.NUMBER
-    least = float((low == 0).any())  # where zeros are shown, a hidden count is at least one
-
-    def settle(mask: np.ndarray, bounds: tuple[object, object], text: str) -> None:
-        if (mask := mask & unsettled).any():
-            low[mask], high[mask] = (np.broadcast_to(x, mask.shape)[mask] for x in bounds)  # type: ignore[call-overload]
-            unsettled[mask] = False
-            reading.note(f"{table.grid.name}: {text} ({count(mask.sum(), 'cell')}).")
-
-    if len(table.bounds) == 2:
-        rows, zeros = frame[ROW].to_numpy(), np.zeros(len(frame), int)
-        lower, upper = (
-            read_numbers(table.grid, rows, zeros + table.bounds[name], zeros, reading).values
-            for name in ("deaths_lower", "deaths_upper")
-        )
-        settle(~np.isnan(lower + upper), (lower, upper), "empty counts with bounds are censored")
-    settle(
-        marks == Mark.BELOW, (np.minimum(least, values), values), "counts such as '<5' are censored"
-    )
-    if reading.censored:
-        hidden = np.isin(marks, [Mark.EMPTY, Mark.SUPPRESSED, Mark.WITHHELD])
-        span = "{:g}-{:g}".format(*reading.censored)
-        settle(hidden, reading.censored, f"empty and suppressed counts are censored in {span}")
-    settle(
-        marks == Mark.SUPPRESSED,
-        (least, 9),
-        f"'Suppressed' counts are censored in {least:g}-9, by CDC WONDER's rule; censored= "
-        "(--censored) sets another range",
-    )
-    if (marks == Mark.DASH).any() and not least:
-        # Nil is believable only where the other counts at that age are small, and some are known.
-        counts = pd.Series(low, frame.index)
-        typical = counts.groupby(frame["age"], observed=True).transform("median").to_numpy()
-        in_year = counts.groupby(frame["year"], observed=True).transform("count").to_numpy()
-        no_age = per_label(frame["age"], lambda label: (parse_age(label) or ("",))[0] == "unknown")
-        is_nil = (marks == Mark.DASH) & ((typical <= 20) | no_age) & (in_year > 0)
-        settle(is_nil, (0, 0), "'-' among small counts was read as zero")
-    settle(
-        np.isin(marks, [Mark.EMPTY, Mark.WITHHELD]),
-        (np.nan, np.nan),
-        "empty or withheld counts are missing; if they were hidden for being small, pass "
-        "censored=(0, 9) (--censored 0-9)",
-    )
-    settle(unsettled, (np.nan, np.nan), "counts marked as not available are missing")
-    return low, high

@@ -86,7 +86,7 @@ def read_numbers(
     # Digits with at most one point need no closer look, once the point is known to be decimal.
     is_simple = grid.is_simple[used]
     sample = np.flatnonzero(is_simple & ~typed)
-    sample = sample[:: len(sample) // 1000 + 1]
+    sample = sample[:: len(sample) // 200 + 1]
     settled = is_simple & typed
     if reading.decimal != "," and not _valid(_series(distinct, sample), ",").all():
         settled = is_simple.copy()

@@ -53,10 +53,10 @@ def categorical(index: np.ndarray, labels: Sequence[str]) -> pd.Categorical:
 
 
 def levels(column: pd.Series) -> list[str]:
-    """The labels that occur in a categorical column, in order of appearance."""
+    """The labels that occur in a categorical column."""
     codes = column.array.codes
     changes = np.append(codes[:1], codes[1:][codes[1:] != codes[:-1]])  # few, in a sorted table
-    return column.cat.categories[pd.unique(changes)].tolist()
+    return column.cat.categories[np.flatnonzero(np.bincount(changes))].tolist()
 
 
 def per_label(column: pd.Series, function: Callable[[str], object]) -> np.ndarray:

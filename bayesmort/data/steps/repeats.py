@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayesmort.data.labels import fold, is_total
 from bayesmort.data.steps import names
-from bayesmort.data.steps.measures import HIGH, LOW, NOUNS
 from bayesmort.data.steps.options import Reading
 from bayesmort.data.steps.records import DIMS, HEADING, is_extra, levels, per_label
+from bayesmort.data.steps.values import HIGH, LOW, NOUNS
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 

@@ -115,7 +115,9 @@ def _sheet_grid(file: str, sheet: str, rows: Iterator[Iterable[object]]) -> Grid
             if len(table) % 10_000 == 0:
                 check_shape(len(table), width, name)
     if width == 1:  # a text file that was opened without splitting it into columns
-        grid = delimited.split("\n".join("".join(row).lstrip(TYPED) for row in table), name)
+        grid = delimited.split(
+            "\n".join("".join(row).lstrip(TYPED) for row in table).encode(), name
+        )
     else:
         grid = Grid.from_rows(name, table)
     grid.sheet = sheet
@@ -124,7 +126,7 @@ def _sheet_grid(file: str, sheet: str, rows: Iterator[Iterable[object]]) -> Grid
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, str):
-        return cell.encode("utf-8", "replace").decode()
+        return cell.replace(TYPED, " ").encode("utf-8", "replace").decode()
     if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
         return ""
     if isinstance(cell, datetime.date):

@@ -2,8 +2,8 @@
 
 from bayesmort.data.labels import fold, words
 from bayesmort.data.steps import names
-from bayesmort.data.steps.measures import KINDS
 from bayesmort.data.steps.records import sheet_subject
+from bayesmort.data.steps.values import KINDS
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 
