@@ -30,6 +30,27 @@ def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return variances, axes * np.where(np.exp(np.linspace(0, 1, len(axes))) @ axes < 0, -1, 1)
 
 
+def age_distance(ages: np.ndarray, stretch: float) -> np.ndarray:
+    """Distances (age, age) on the axis x + stretch log(1 + x), as childhood changes fastest."""
+    stretched = ages + stretch * np.log1p(ages)
+    return np.abs(stretched[:, None] - stretched)
+
+
+def matern(distance: np.ndarray) -> np.ndarray:
+    """The Matern 3/2 correlation at distances measured in length scales."""
+    return (1 + np.sqrt(3) * distance) * np.exp(-np.sqrt(3) * distance)
+
+
+def leading_modes(correlation: np.ndarray, size: np.ndarray, share: float) -> np.ndarray:
+    """The fewest columns (age, mode) that carry `share` of a correlation's variance, times `size`.
+
+    Standard normal weights on them give a curve with nearly that correlation and sd `size`.
+    """
+    variances, axes = principal_axes(correlation)
+    kept = np.searchsorted(variances.cumsum(), share * variances.sum()) + 1
+    return size[:, None] * axes[:, :kept] * np.sqrt(variances[:kept])
+
+
 def contrasts(size: int) -> np.ndarray:
     """An orthonormal basis (size, size - 1) of the vectors that sum to zero."""
     waves = np.outer(np.arange(size) + 0.5, np.arange(1, size))
@@ -37,20 +58,24 @@ def contrasts(size: int) -> np.ndarray:
 
 
 def age_profile(
-    name: str, data: MortalityData, roughness: TensorVariable | float
+    name: str,
+    data: MortalityData,
+    roughness: TensorVariable | float,
+    within: np.ndarray | None = None,
 ) -> TensorVariable:
     """A free log rate for each age (age,), which stays sensible at ages with few deaths or none.
 
     It is the typical curve plus a level, a smooth departure (Matern 3/2, on an age axis that is
     stretched in childhood) and independent noise with standard deviation `roughness`.
+    `within` (age, p) keeps it to sums of those columns, such as a straight line.
     """
     ages = mid_ages(data)
-    stretched = ages + 15 * np.log1p(ages)
-    distance = np.sqrt(3) * np.abs(stretched[:, None] - stretched) / 50
-    variances, axes = principal_axes(1.5**2 + (1 + distance) * np.exp(-distance))
+    covariance = 1.5**2 + matern(age_distance(ages, 15) / 50)
+    span = np.eye(len(ages)) if within is None else np.linalg.qr(within)[0]
+    variances, axes = principal_axes(span.T @ covariance @ span)
     sd = pt.sqrt(pm.Data(f"{name}_variances", variances) + roughness**2)
-    departure = pm.Data(f"{name}_axes", axes) @ pm.Normal(f"{name}_coefficients", 0, sd)
-    typical = pm.Data(f"{name}_typical", typical_log_rate(ages), dims="age")
+    departure = pm.Data(f"{name}_axes", span @ axes) @ pm.Normal(f"{name}_coefficients", 0, sd)
+    typical = pm.Data(f"{name}_typical", span @ span.T @ typical_log_rate(ages), dims="age")
     return pm.Deterministic(name, typical + departure, dims="age")
 
 
