@@ -1,0 +1,134 @@
+"""The engine behind APC, CBD, Renshaw-Haberman, M6, M7 and Plat's model."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from bayesmort.components.ages import age_loadings, age_profile, mid_ages
+from bayesmort.components.cohorts import cohort_effects, cohort_surface, project_cohort_effects
+from bayesmort.components.constraints import detrend_cohorts
+from bayesmort.components.polynomials import warn_unless_adult
+from bayesmort.components.priors import Prior, Priors, scale_prior
+from bayesmort.components.var import (
+    check_within_one,
+    correlated_innovations,
+    correlation_prior,
+    vector_autoregression,
+    vector_forward,
+)
+from bayesmort.data import MortalityData
+from bayesmort.models.base import MortalityModel, State
+
+_ANCHOR = 1e-3  # the sd of the first year's period effects: the age effects carry the level
+
+
+@dataclass(frozen=True)
+class AgePeriodCohort(MortalityModel):
+    """Age effects, period effects with loadings by age, and cohort effects.
+
+        log m[x, t] = age_effect[x] + loadings[x] . period_effect[t] + cohort_effect[t - x]
+
+    The period effects are a correlated random walk with drift, and the cohort effects a stationary
+    AR(1). Each loading is scaled to a root mean square of one, so priors are in log rates. `a`, `k`
+    and `g` are the same effects in the units, and under the constraints, of each model's paper.
+    """
+
+    free_ages: ClassVar[bool] = True  # otherwise the age effects are a sum of the loadings
+    free_loading: ClassVar[bool] = False  # whether the one loading is estimated
+    several_factors: ClassVar[bool] = True
+    cohort_trend: ClassVar[int | None]  # the degree of the trend that g lacks; None without g
+    fewest_ages: ClassVar[int] = 4
+    default_tune: ClassVar[int] = 200
+    default_target_accept: ClassVar[float] = 0.93  # cohort effects can be nearly a random walk
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_within_one(self.priors, ("correlation", "persistence"))
+
+    @abstractmethod
+    def loadings(self, ages: np.ndarray) -> dict[str, np.ndarray]:
+        """Each period factor's name and its loading (age,), given the middle of each age group."""
+
+    def default_priors(self) -> dict[str, Prior]:
+        priors = {
+            "drift": Prior("Normal", mu=0, sigma=0.03),
+            "volatility": scale_prior(0.015, 0.7),
+        }
+        if self.several_factors:
+            priors["correlation"] = correlation_prior(0.5)
+        if self.free_loading:
+            priors["b_spread"] = scale_prior(0.5)
+        if self.cohort_trend is not None:
+            priors["cohort_persistence"] = Prior("Beta", alpha=5, beta=2)
+            priors["cohort_volatility"] = scale_prior(0.02, 0.7)
+        return priors
+
+    def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
+        if not self.free_ages:
+            warn_unless_adult(data, type(self).__name__)
+        factors = self.loadings(mid_ages(data))
+        pm.modelcontext(None).add_coord("factor", list(factors))
+        shapes = np.column_stack(list(factors.values()))
+        sizes = np.sqrt(np.mean(shapes**2, axis=0))
+        shapes = shapes / sizes
+        loadings = pm.Data("loadings", shapes, dims=("age", "factor"))
+        if self.free_loading:
+            b = age_loadings("b", data, prior("b_spread"))
+            loadings = b[:, None] / pm.Data("loading_size", sizes)
+
+        a = age_profile("age_effect", data, 0.1, within=None if self.free_ages else shapes)
+        k = _period_effects(data, prior).T
+        log_rate = a[:, None] + loadings @ k
+        if self.cohort_trend is not None:
+            dynamics = prior("cohort_persistence"), prior("cohort_volatility")
+            g = cohort_effects("cohort_effect", data, *dynamics)
+            log_rate += cohort_surface(g, data)
+            a, k, g = detrend_cohorts(a, k, g, data, shapes, self.cohort_trend, self.free_ages)
+            pm.Deterministic("g", g, dims="cohort")
+
+        if self.free_ages:
+            pm.Deterministic("a", a + loadings @ k.mean(axis=1), dims="age")
+            k = k - k.mean(axis=1, keepdims=True)
+        else:
+            k = k + (pm.Data("k_from_ages", np.linalg.pinv(shapes)) @ a)[:, None]
+        pm.Deterministic("k", k / pm.Data("k_unit", sizes)[:, None], dims=("factor", "year"))
+        return log_rate
+
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        gaps, last = np.diff(times, prepend=data.times[-1]), state["period_effect"][:, -1]
+        k = vector_forward(
+            last, np.eye(last.shape[1]), state["covariance"], len(times), rng,
+            intercept=gaps[:, None] * state["drift"][:, None], step_scale=np.sqrt(gaps),
+        )  # fmt: skip
+        loadings = state["loadings"]
+        if self.free_loading:
+            loadings = state["b"][..., None] / state["loading_size"]
+        log_rates = state["age_effect"][..., None] + loadings @ k.swapaxes(1, 2)
+        if self.cohort_trend is None:
+            return log_rates
+        dynamics = state["cohort_persistence"], state["cohort_volatility"]
+        return log_rates + project_cohort_effects(
+            state["cohort_effect"], *dynamics, data, times, rng
+        )
+
+
+def _period_effects(data: MortalityData, prior: Priors) -> TensorVariable:
+    """A correlated random walk with drift (year, factor) from zero, on even or uneven years."""
+    gaps = pm.Data("year_gaps", np.diff(data.times).astype(float))
+    identity = np.eye(len(pm.modelcontext(None).coords["factor"]))
+    return vector_autoregression(
+        "period_effect",
+        pm.Data("period_transition", identity),
+        correlated_innovations(prior, "factor"),
+        ("year", "factor"),
+        first_mean=0.0,
+        first_sd=_ANCHOR,
+        intercept=gaps[:, None] * prior("drift", "factor"),
+        step_scale=gaps**0.5,
+    )
