@@ -4,6 +4,7 @@ import functools
 import warnings
 from dataclasses import dataclass
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
@@ -47,7 +48,7 @@ class STAD(MortalityModel):
     first_age: float = 10
     dynamics: str = "arma"
 
-    fewest_ages = FEWEST_AGES
+    fewest_ages: ClassVar[int] = FEWEST_AGES
 
     def __post_init__(self) -> None:
         if self.dynamics not in ("arma", "var"):
@@ -64,8 +65,8 @@ class STAD(MortalityModel):
         }
         if self.dynamics == "arma":
             return priors | dict.fromkeys(("ar", "ma"), var.correlation_prior(0.35))
-        priors |= dict.fromkeys(("persistence", "coupling"), var.correlation_prior(0.35))
-        return priors | {"correlation": Prior("Uniform", lower=-1, upper=1)}
+        names = ("correlation", "persistence", "coupling")
+        return priors | dict.fromkeys(names, var.correlation_prior(0.35))
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
         pilot, years = _classical(data), calendar.calendar_years(data)

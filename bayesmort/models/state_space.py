@@ -46,6 +46,7 @@ class StateSpace(MortalityModel):
     random_drift: bool = False
 
     count_likelihood: ClassVar[str] = "poisson"
+    default_target_accept: ClassVar[float] = 0.9
 
     def __post_init__(self) -> None:
         if not (isinstance(self.components, Integral) and 1 <= self.components <= MAX_COMPONENTS):
@@ -66,9 +67,11 @@ class StateSpace(MortalityModel):
             priors["drift_volatility"] = scale_prior(0.002)
             priors["drift_persistence"] = var.correlation_prior(0.2, centre=0.7)
         if self.components > 1:
-            for prefix in ("", "drift_") if self.random_drift else ("",):
-                priors[f"{prefix}correlation"] = Prior("Uniform", lower=-1, upper=1)
-                priors[f"{prefix}coupling"] = var.correlation_prior(0.4)
+            priors["correlation"] = Prior("Uniform", lower=-1, upper=1)
+            priors["coupling"] = var.correlation_prior(0.4)
+        if self.components > 1 and self.random_drift:
+            # The data say little about these, and a correlation near one makes a funnel.
+            priors["drift_correlation"] = priors["drift_coupling"] = var.correlation_prior(0.25)
         return priors
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
