@@ -66,4 +66,5 @@ def as_html(data: MortalityData) -> str:
         for name, text in summary(data).items()
     )
     notes = "".join(f"<li>{escape(note)}</li>" for note in data.notes)
-    return f"<div><strong>MortalityData</strong><table>{rows}</table><ul>{notes}</ul></div>"
+    text = 'class="tex2jax_ignore mathjax_ignore"'  # or Jupyter sets $x$ as mathematics
+    return f"<div {text}><strong>MortalityData</strong><table>{rows}</table><ul>{notes}</ul></div>"

@@ -237,11 +237,18 @@ def _check_columns(grid: Grid, header: Header, first: int, numeric: np.ndarray) 
                 )
 
 
+def _is_data_like(cells: list[str]) -> bool:
+    """False for a total, and for a line such as "Source: the census, 2020"."""
+    filled = list(filter(None, cells))
+    is_credit = ":" in filled[0] or filled[0].startswith("\u00a9")
+    return not is_credit and not any(map(is_total, filled))
+
+
 def _check_footer(
     grid: Grid, header: Header, last: int, below: np.ndarray, reading: Reading
 ) -> None:
     """Rows of numbers under the table are left out only if the table has clearly ended."""
-    below = np.array([row for row in below[:200] if not any(map(is_total, grid.row(row)))], int)
+    below = np.array([row for row in below[:200] if _is_data_like(grid.row(row))], int)
     if not len(below):
         return
     age = parse_age(grid.row(last)[header.roles["age"]]) if "age" in header.roles else None
