@@ -100,7 +100,9 @@ class Priors:
         self._table, self._age_groups = table, age_groups
 
     def __call__(self, name: str, dims: str | tuple[str, ...] | None = None) -> TensorVariable:
-        prior = self._table[name]
+        prior, made = self._table[name], pm.modelcontext(None).named_vars
+        if name in made:  # a model and its likelihood may both ask for the noise
+            return made[name]
         # Data are arguments of the compiled code, so changing one compiles nothing.
         parameters = {
             key: pm.Data(

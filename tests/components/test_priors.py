@@ -4,6 +4,7 @@ import pymc as pm
 import pytest
 
 import bayesmort as bm
+from bayesmort.components.priors import Prior, Priors
 from bayesmort.inference.graphs import INTERPRETED
 from bayesmort.models.catalogue import from_spec
 from tests import simulated
@@ -48,3 +49,10 @@ def test_a_prior_of_another_likelihood_is_never_ignored():
         bm.LeeCarter(likelihood="poisson", priors={"dispersion": 0.1})
     with pytest.raises(ValueError, match=r"no prior named 'noise'.*dispersion"):
         bm.LeeCarter(priors={"noise": 0.1}).build(simulated.table())
+
+
+def test_asking_twice_gives_the_same_variable():
+    with pm.Model() as graph:
+        prior = Priors({"noise": Prior("HalfNormal", sigma=1)}, 1)
+        assert prior("noise") is prior("noise")
+    assert len(graph.free_RVs) == 1
