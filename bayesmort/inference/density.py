@@ -14,6 +14,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Variable, clone_replace, graph_inputs, rewrite_graph
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FrozenFunctionGraph
+from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import toposort
 
 from bayesmort.inference.graphs import GRAPH_LOCK, INTERPRETED, evaluate, evaluate_draws
@@ -85,6 +86,8 @@ class _Compiled:
     def __init__(self, logp: Variable, variables: list[Variable], shared: list[Variable]) -> None:
         data = [variable.type() for variable in shared]
         logp = clone_replace(logp, dict(zip(shared, data, strict=True)))
+        # PyMC repeats a transform's graph in its Jacobian, and hoisting would keep the two apart.
+        logp = rewrite_graph(logp, (), custom_rewrite=MergeOptimizer())
         logp, fixed, expressions = _hoist(logp, variables)
         self._prepare = pytensor.function(
             data, expressions, mode=INTERPRETED, on_unused_input="ignore"
