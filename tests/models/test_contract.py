@@ -19,6 +19,9 @@ DRAWS = 100
 
 def case(name):
     """A model with its defaults, and simulated data that it takes."""
+    if name == "spatial-siler":
+        regions = bm.datasets.simulate_regions(4, ages=range(60, 95, 5))
+        return bm.SpatialSiler(regions.adjacency), regions.data
     return by_name(name)(), simulated.table()
 
 
