@@ -24,6 +24,7 @@ from bayesmort.data import MortalityData
 from bayesmort.models.base import MortalityModel, State
 
 _ANCHOR = 1e-3  # the sd of the first year's period effects: the age effects carry the level
+_TYPICAL_DEPARTURE = 0.004  # of one age's yearly improvement from the mean over ages
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,14 @@ class AgePeriodCohort(MortalityModel):
         sizes = np.sqrt(np.mean(shapes**2, axis=0))
         shapes = shapes / sizes
         loadings = pm.Data("loadings", shapes, dims=("age", "factor"))
-        if self.free_loading:
-            b = age_loadings("b", data, prior("b_spread"))
-            loadings = b[:, None] / pm.Data("loading_size", sizes)
-
-        a = age_profile("age_effect", data, 0.1, within=None if self.free_ages else shapes)
         k = _period_effects(data, prior).T
+        if self.free_loading:
+            b = _free_loading(data, prior("b_spread"), k - k.mean())
+            loadings = b[:, None] / pm.Data("loading_size", sizes)
+            a = age_profile("mean_profile", data, 0.1) - loadings[:, 0] * k.mean()
+            a = pm.Deterministic("age_effect", a, dims="age")
+        else:
+            a = age_profile("age_effect", data, 0.1, within=None if self.free_ages else shapes)
         log_rate = a[:, None] + loadings @ k
         if self.cohort_trend is not None:
             dynamics = prior("cohort_persistence"), prior("cohort_volatility")
@@ -132,3 +135,21 @@ def _period_effects(data: MortalityData, prior: Priors) -> TensorVariable:
         intercept=gaps[:, None] * prior("drift", "factor"),
         step_scale=gaps**0.5,
     )
+
+
+def _free_loading(data: MortalityData, spread: TensorVariable, k: TensorVariable) -> TensorVariable:
+    """`age_loadings` for a centred period effect `k`, in coordinates that the sampler can follow.
+
+    The trend can pass between k and the cohort effects, while the data fix b's departures times the
+    size of k. So that product is sampled, as far as the data outweigh the prior. Any power of the
+    size gives the same posterior.
+    """
+    deaths = np.nan_to_num(data.deaths.mean(), nan=1) if data.has_counts else 500
+    signal = len(data.times) * np.var(_TYPICAL_DEPARTURE * data.times)
+    power = signal / (signal + 1 / max(deaths, 1) + 0.02**2)
+    size = (1 + (k**2).mean() / 0.02**2) ** pm.Data("b_power", power / 2)
+    scaled, mean = (
+        age_loadings("scaled_b", data, spread * size),
+        pm.Data("b_mean", 1 / len(data.ages)),
+    )
+    return pm.Deterministic("b", mean + (scaled - mean) / size, dims="age")
