@@ -39,9 +39,10 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
         coordinates = _linearise(density, point, hyper, latent, basis)
         limit = np.full(point.size, np.inf)
         limit[hyper] = trust
-        mode, _ = _maximise(_smoothed(coordinates), limit)
+        mode, gain = _maximise(_smoothed(coordinates), limit)
         point, move = coordinates.unwhiten(mode), mode[hyper]
-        if settled := bool(np.all(np.abs(move) < _SETTLED)):
+        # A move within the posterior's own spread may be twice as long.
+        if settled := bool(np.all(np.abs(move) < _SETTLED * (2 if gain < 3 else 1))):
             break
         overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move

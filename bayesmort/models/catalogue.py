@@ -10,11 +10,20 @@ if TYPE_CHECKING:
 
 #: The command line's name for each built-in model, and its class in `bayesmort`.
 MODELS = {
+    "local-trend": "LocalTrend",
     "lee-carter": "LeeCarter",
     "state-space": "StateSpace",
+    "spatial-siler": "SpatialSiler",
     "stad": "STAD",
+    "cohort-cbd": "CohortCBD",
+    "apc": "APC",
+    "cbd": "CBD",
+    "renshaw-haberman": "RenshawHaberman",
+    "m6": "M6",
+    "m7": "M7",
+    "plat": "Plat",
 }
-DEFAULT_MODEL = "lee-carter"
+DEFAULT_MODEL = "local-trend"
 
 _DEFINED: dict[str, type["MortalityModel"]] = {}
 

@@ -97,7 +97,7 @@ def test_results_survive_a_second_run_and_ctrl_c(run, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--model", "leecarter"], "Choose from lee-carter"),
+        (["--model", "leecarter"], "Choose from local-trend, lee-carter"),
         (["--model", "lee-carter:degree=2"], "no option 'degree'"),
         (["--model", "lee-carter:likelihood=gamma"], "Unknown likelihood"),
         (["--horizon", 2050], "number of years ahead"),
