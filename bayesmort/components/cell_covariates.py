@@ -79,7 +79,7 @@ class CellCovariates:
         if "region" in self.columns and not data.regions and data.region is None:
             raise DataError("The covariates are by region, and the data have none. Select one.")
         table = pd.DataFrame(self.columns).round({"age": 6})
-        wanted = (data.regions or [data.region], data.ages.round(6).astype(float), years * 1.0)
+        wanted = (data.regions or [str(data.region)], data.ages.round(6).astype(float), years * 1.0)
         cells = pd.MultiIndex.from_product(wanted, names=_LABELS).to_frame(index=False)
         labels = [name for name in _LABELS if name in table]
         values = cells.merge(table, how="left", on=labels)[names]

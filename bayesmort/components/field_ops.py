@@ -30,7 +30,7 @@ class _Kernel(Op):
         return Apply(self, tensors, [kind() for kind in self.output_types(tensors)])
 
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: Sequence[list]) -> None:
-        results = type(self).kernel(*(np.require(item, requirements="CW") for item in inputs))
+        results = type(self).kernel(*(np.require(item, None, ["C", "W"]) for item in inputs))
         for cell, result in zip(storage, results, strict=True):
             cell[0] = result
 

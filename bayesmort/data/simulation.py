@@ -79,7 +79,7 @@ def simulate_regions(
     shape = (regions, np.size(ages), np.size(years))
     limits.check_cells(int(np.prod(shape)), "The simulation")
     labels = {"ages": ages, "years": years, "regions": adjacency.regions, "open_last": True}
-    grid = MortalityData.from_arrays(rate=np.ones(shape), **labels)  # type: ignore[arg-type]
+    grid = MortalityData.from_arrays(rate=np.ones(shape), **labels)
 
     start = grid.ages.astype(float)
     width = np.where(np.isinf(grid.widths), np.maximum(0.8 * (100 - start), 2), grid.widths)
@@ -96,7 +96,7 @@ def simulate_regions(
     sizes = population * rng.lognormal(0, 0.7, regions)
     exposure = np.broadcast_to(np.outer(sizes, alive)[..., None], shape)
     deaths = rng.poisson(exposure * np.exp(log_rate))
-    data = MortalityData.from_arrays(deaths=deaths, exposure=exposure, **labels)  # type: ignore[arg-type]
+    data = MortalityData.from_arrays(deaths=deaths, exposure=exposure, **labels)
     return SimulatedRegions(
         data.with_note("Simulated data."),
         adjacency,

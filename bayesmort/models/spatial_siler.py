@@ -80,13 +80,12 @@ class SpatialSiler(MortalityModel):
 
     count_likelihood: ClassVar[str] = "poisson"
     regional: ClassVar[bool] = True
-    default_draws: ClassVar[int] = 750
     default_tune: ClassVar[int] = 150
 
     def __post_init__(self) -> None:
         given = self.marginal_effects
         effects = given.split("+") if isinstance(given, str) else list(given)
-        choices = [
+        choices: list[tuple[str, Any, Any]] = [
             ("skeleton", self.skeleton, SKELETONS),
             ("spatial", self.spatial, NEIGHBOUR_PRIORS),
             ("age_trends", self.age_trends, (True, False)),

@@ -1,7 +1,7 @@
 """Add regions up, weighted by exposure, draw by draw."""
 
 from collections.abc import Iterable, Mapping
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 import xarray as xr
@@ -114,7 +114,7 @@ class _Totals:
 
     def __call__(self, rates: xr.DataArray) -> xr.DataArray:
         exposure = self._exposure.sel(year=rates["year"].to_numpy(), method="ffill")
-        groups = []
+        groups: list[Any] = []
         for name, members in self._members.items():
             weights = exposure.sel(region=members).to_numpy()
             overall = self._exposure.sel(region=members).sum(("age", "year")).to_numpy()
@@ -124,7 +124,7 @@ class _Totals:
             weights = np.where(weights.any(axis=0), weights, overall[:, None, None])
             shares = zip(members, weights / weights.sum(axis=0), strict=True)
             groups.append(sum(rates.sel(region=m, drop=True) * share for m, share in shares))
-        joined = xr.concat(groups, "region").transpose(*rates.dims)  # type: ignore[type-var]
+        joined = xr.concat(groups, "region").transpose(*rates.dims)
         return self._labelled(joined.rename("rate"))
 
     def _labelled[T: (xr.DataArray, xr.Dataset)](self, groups: T) -> T:
@@ -174,7 +174,7 @@ def _exposure(data: MortalityData, given: xr.DataArray | None) -> xr.DataArray:
             f"populations by region, and perhaps by age and by year from {data.years[0]}."
         )
     if (wrong := ~(np.isfinite(known) & (known >= 0))).any():
-        cell = known[np.unravel_index(wrong.to_numpy().argmax(), known.shape)]
+        cell = known[np.unravel_index(np.asarray(wrong).argmax(), known.shape)]
         place = ", ".join(f"{dim} {cell[dim].item()}" for dim in data.dims)
         raise DataError(f"The exposure is unknown or negative for {place}. Give it in exposure=.")
     return known

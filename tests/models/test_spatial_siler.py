@@ -207,6 +207,10 @@ def test_nuts_recovers_a_covariate_under_a_proper_car_and_normal_log_rates():
     assert float(fit.posterior["covariate_slope"].mean()) == pytest.approx(0.02, abs=0.003)
     assert float(fit.posterior["noise"].mean()) == pytest.approx(0.08, rel=0.08)
 
+    total = bm.aggregate_regions(fit, exposure=xr.DataArray(np.ones(9), {"region": data.regions}))
+    np.testing.assert_allclose(total.rates, fit.rates.mean("region"))
+    np.testing.assert_allclose(total.data.rates, data.rates.mean("region"))
+
     ahead = xr.DataArray([20.0, 20], {"year": [2020, 2021]}, name="heat")
     mild, hot = (fit.forecast(2, 1, covariates=x).rates for x in (ahead, ahead + 5))
     difference = np.log(hot / mild) - 5 * fit.posterior["covariate_slope"].sel(covariate="heat")
