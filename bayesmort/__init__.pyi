@@ -1,4 +1,5 @@
 from . import demography as demography
+from . import plots as plots
 from ._version import __version__ as __version__
 from .components.priors import Prior as Prior
 from .data import datasets as datasets
@@ -18,9 +19,19 @@ from .evaluation.table import Backtest as Backtest
 from .models.base import MortalityModel as MortalityModel
 from .models.classical import classical_lee_carter as classical_lee_carter
 from .models.classical import estimate_drift as estimate_drift
+from .models.cohort_cbd import CohortCBD as CohortCBD
 from .models.lee_carter import LeeCarter as LeeCarter
+from .models.local_trend import LocalTrend as LocalTrend
+from .models.presets import APC as APC
+from .models.presets import CBD as CBD
+from .models.presets import M6 as M6
+from .models.presets import M7 as M7
+from .models.presets import Plat as Plat
+from .models.presets import RenshawHaberman as RenshawHaberman
+from .models.spatial_siler import SpatialSiler as SpatialSiler
 from .models.stad import STAD as STAD
 from .models.state_space import StateSpace as StateSpace
+from .results.aggregation import aggregate_regions as aggregate_regions
 from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit
 from .results.fit import load as load

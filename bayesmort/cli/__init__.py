@@ -45,7 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="bayesmort")
+            written = list(sys.argv[1:] if arguments is None else arguments)  # for the report
+            app(arguments, prog_name="bayesmort", obj=written)
         except (DataError, OSError) as error:
             say(f"Error: {error}")
             sys.exit(BAD_INPUT)

@@ -20,12 +20,14 @@ if TYPE_CHECKING:
     from bayesmort.data import MortalityData
 
 TABLES = ("rates.csv", "life_expectancy.csv")
+REPORT = "report.html"
 
 
 @reads_data
 def forecast(
     data: "MortalityData",
     years_given: bool,
+    context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")],
     model: Annotated[str, typer.Option(metavar="NAME", help=fitting.MODEL_HELP)] = DEFAULT_MODEL,
     likelihood: fitting.Likelihood = None,
@@ -49,6 +51,7 @@ def forecast(
 
     from bayesmort.evaluation.jobs import Sampling
     from bayesmort.models.populations import split_populations
+    from bayesmort.plots.report import Report
     from bayesmort.results.tables import life_expectancy_table
 
     limits.check_horizon(horizon)
@@ -62,9 +65,10 @@ def forecast(
         "-".join(["fit", *map(safe_name, labels.values())]) + ".nc" for labels, _ in populations
     ]
 
+    report = Report(data, specification, len(populations), context.obj)
     rates, expectancies, converged = [], [], True
     with (
-        staged_folder(out, overwrite=overwrite, names=[*TABLES, *files]) as folder,
+        staged_folder(out, overwrite=overwrite, names=[*TABLES, REPORT, *files]) as folder,
         workers(jobs, scheduler) as executor,
     ):
         sampling = Sampling(method, seed, draws, tune, chains, target_accept).on(executor)
@@ -72,7 +76,8 @@ def forecast(
         fits = in_order(fit_one, [part for _, part in populations], executor)
         for (labels, part), file, fit in zip(populations, files, fits, strict=True):
             name = ", ".join(labels.values()) or "all"
-            for note in fit.data.notes[len(part.notes) :]:
+            notes = fit.data.notes[len(part.notes) :]
+            for note in notes:
                 say(f"{name}: {note}")
             say(f"{name}: {fit.diagnostics}")
             converged &= fit.diagnostics.ok
@@ -81,13 +86,15 @@ def forecast(
             rates.append(_labelled(future.intervals(), labels))
             expectancy, closure = life_expectancy_table(future)
             expectancies.append(_labelled(expectancy, labels))
+            report.add(labels, fit, future, expectancy, closure, notes)
         for table, parts in zip(TABLES, (rates, expectancies), strict=True):
             write_csv(pd.concat(parts), folder / table)
+        report.write(folder / REPORT)
 
     last = pd.concat(expectancies).query("year == year.max()")
     typer.echo(f"Period life expectancy, with 80% and 95% intervals. {closure}".strip())
     typer.echo(last.to_string(index=False, max_rows=20, float_format="{:.1f}".format))
-    typer.echo(f"Wrote {', '.join(TABLES)} and {len(files)} saved fit(s) to {out}")
+    typer.echo(f"Wrote {', '.join(TABLES)}, {REPORT} and {len(files)} saved fit(s) to {out}")
     if not converged:
         raise typer.Exit(NOT_CONVERGED)
 

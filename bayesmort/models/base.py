@@ -21,6 +21,7 @@ from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
 from bayesmort.models import catalogue
+from bayesmort.results import display
 from bayesmort.results.fit import Fit
 
 #: Posterior variables (draw, ...) and the graph's `pm.Data` arrays, by name.
@@ -202,11 +203,18 @@ class MortalityModel(ABC):
         options = {option.name: _plain(getattr(self, option.name)) for option in fields(self)}
         return {"model": catalogue.saved_name(type(self)), "options": options}
 
-    def __str__(self) -> str:
+    def _description(self, likelihood: Likelihood | None) -> tuple[str, str, dict[str, Prior]]:
+        """The equations, the likelihood's equation, and the priors."""
         equations = inspect.cleandoc(type(self).__doc__ or "").split("\nParameters\n")[0].strip()
-        likelihood = LIKELIHOODS[self.likelihood or self.count_likelihood]
+        likelihood = likelihood or LIKELIHOODS[self.likelihood or self.count_likelihood]
         priors = self.default_priors() | likelihood.priors | dict(self.priors)
-        scatter = inspect.cleandoc(likelihood.__doc__ or "").splitlines()[0]
+        return equations, inspect.cleandoc(likelihood.__doc__ or "").splitlines()[0], priors
+
+    def _repr_html_(self) -> str:
+        return display.model_html(self)
+
+    def __str__(self) -> str:
+        equations, scatter, priors = self._description(None)
         lines = [f"    {name} ~ {prior!r}" for name, prior in priors.items()]
         return "\n".join([repr(self), "", equations, "", scatter, "", "Priors:", *lines])
 

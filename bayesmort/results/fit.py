@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import pymc as pm
 import xarray as xr
 from arviz_stats.utils import ELPDDataLOO
 
+import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood
 from bayesmort.data import MortalityData
@@ -24,7 +26,7 @@ from bayesmort.inference.graphs import (
     flat_draws,
     label_draws,
 )
-from bayesmort.results import checks, criteria, deviance, storage
+from bayesmort.results import checks, criteria, deviance, display, storage, summary
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.grid import future_grid, grid_times, on_grid, without_chains
 from bayesmort.results.measures import Measures
@@ -53,6 +55,9 @@ class Fit(Measures):
 
     def __repr__(self) -> str:
         return f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}"
+
+    def _repr_html_(self) -> str:
+        return display.fit_html(self)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Fit, (self.model, self.data, self.idata)  # without the cached graph and rates
@@ -114,6 +119,30 @@ class Fit(Measures):
             if name in graph.named_vars and name != "log_rate"
         }
         return evaluate_draws([graph["log_rate"]], given)[0]
+
+    def summary(
+        self, names: str | Sequence[str] | None = None, probs: float | Sequence[float] = 0.95
+    ) -> pd.DataFrame:
+        """The main parameters, a row each.
+
+        Parameters
+        ----------
+        names
+            Variables of the posterior to give whole, such as "k". By default the scalars and short
+            vectors, and each of the model's curves at a few ages or at its two ends.
+        probs
+            The probability inside each interval.
+
+        Returns
+        -------
+        DataFrame
+            mean, sd, median, lower_95 and upper_95, and for NUTS the bulk `ess` and `r_hat`.
+        """
+        return summary.summary(self, names, probs)
+
+    def plot(self, names: str | Sequence[str] | None = None, **options: Any) -> np.ndarray:
+        """Draw the model's parameters, and return the axes: see `bayesmort.plots.parameters`."""
+        return bayesmort.plots.parameters(self, names, **options)
 
     def thin(self, step: int) -> "Fit":
         """A fit with every `step`-th draw of each chain, for forecasts that need less memory."""

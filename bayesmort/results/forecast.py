@@ -1,16 +1,21 @@
 """Draws of future death rates."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import xarray as xr
 
+import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
+from bayesmort.results import display
 from bayesmort.results.grid import without_chains
 from bayesmort.results.measures import Measures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BLOCK = 250  # draws simulated at a time
 
@@ -58,6 +63,13 @@ class Forecast(Measures):
             f"Forecast of {years[0]}-{years[-1]}: {regions}{sizes['age']} age groups, "
             f"{sizes['chain'] * sizes['draw']:,} draws"
         )
+
+    def _repr_html_(self) -> str:
+        return display.forecast_html(self)
+
+    def plot(self, age: float | None = None, **options: Any) -> "Axes":
+        """Draw life expectancy at `age`: see `bayesmort.plots.life_expectancy_fan`."""
+        return bayesmort.plots.life_expectancy_fan(self, age, **options)
 
     def deaths(self, exposure: xr.DataArray, seed: int | None = None) -> xr.DataArray:
         """Deaths that might be observed: the rates with overdispersion and Poisson noise.

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from bayesmort.demography.plan import Years
 from bayesmort.errors import DataError
 from bayesmort.results.intervals import intervals
 from bayesmort.results.measures import Measures
@@ -9,7 +10,7 @@ from bayesmort.results.measures import Measures
 RETIREMENT_AGE = 65
 
 
-def life_expectancy_table(result: Measures) -> tuple[pd.DataFrame, str]:
+def life_expectancy_table(result: Measures, years: Years = None) -> tuple[pd.DataFrame, str]:
     """Intervals of period life expectancy at the first age and at 65, and how the table was closed.
 
     Ages that stop too young to be extended give the years lived before their end, in `to_age`.
@@ -18,10 +19,10 @@ def life_expectancy_table(result: Measures) -> tuple[pd.DataFrame, str]:
     starts = [ages[0], *ages[1:][ages[1:] == RETIREMENT_AGE]]
     extra, note = {}, ""
     try:
-        draws = [result.life_expectancy(age) for age in starts]
+        draws = [result.life_expectancy(age, year=years) for age in starts]
     except DataError as error:
         extra = {"to_age": ages[-1] + widths[-1]}
-        draws = [result.life_expectancy(age, to_age=extra["to_age"]) for age in starts]
+        draws = [result.life_expectancy(age, to_age=extra["to_age"], year=years) for age in starts]
         note = f"It counts only the years before age {extra['to_age']:g}. {error}"
     tables = []
     for age, expectancy in zip(starts, draws, strict=True):
@@ -30,4 +31,5 @@ def life_expectancy_table(result: Measures) -> tuple[pd.DataFrame, str]:
         for offset, (name, value) in enumerate({"age": age, **extra}.items()):
             table.insert(at + offset, name, value)
         tables.append(table)
-    return pd.concat(tables, ignore_index=True), note or draws[0].attrs.get("closure", "")
+    closure = draws[0].attrs["closure"]
+    return pd.concat(tables, ignore_index=True), note or ("" if closure == "none" else closure)

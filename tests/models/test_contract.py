@@ -1,8 +1,5 @@
 """What every model must do. A new model joins by its entry in the catalogue."""
 
-import functools
-import warnings
-
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -11,31 +8,10 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.inference.graphs import INTERPRETED, evaluate_draws
-from bayesmort.models.catalogue import MODELS, by_name
-from tests import simulated
-
-DRAWS = 100
+from tests.fits import DRAWS, EVERY_MODEL, case, fitted, quick_fit
 
 
-def case(name):
-    """A model with its defaults, and simulated data that it takes."""
-    if name == "spatial-siler":
-        regions = bm.datasets.simulate_regions(4, ages=range(60, 95, 5))
-        return bm.SpatialSiler(regions.adjacency), regions.data
-    return by_name(name)(), simulated.table()
-
-
-def quick_fit(model, data, method="nuts", seed=1):
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return model.fit(data, method, seed, draws=DRAWS, tune=100, chains=2)
-
-
-@functools.cache
-def fitted(name):
-    return quick_fit(*case(name))
-
-
-@pytest.fixture(params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS])
+@pytest.fixture(params=EVERY_MODEL)
 def name(request):
     return request.param
 

@@ -1,0 +1,26 @@
+"""Charts of data, fits, forecasts and comparisons. Each takes `ax=` and returns its axes.
+
+matplotlib is imported when a chart is drawn, and none of its settings is changed.
+"""
+
+from bayesmort.plots.by_age import age_curves, death_density, variance_split
+from bayesmort.plots.fans import life_expectancy_fan, rate_fan
+from bayesmort.plots.panels import parameters
+from bayesmort.plots.regions import ranking, region_map
+from bayesmort.plots.scores import calibration, comparison, skill
+from bayesmort.plots.surfaces import lexis
+
+__all__ = [
+    "age_curves",
+    "calibration",
+    "comparison",
+    "death_density",
+    "lexis",
+    "life_expectancy_fan",
+    "parameters",
+    "ranking",
+    "rate_fan",
+    "region_map",
+    "skill",
+    "variance_split",
+]

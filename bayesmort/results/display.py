@@ -1,0 +1,179 @@
+"""Models, fits and forecasts as HTML, for notebooks and the report. All text is escaped here."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.data import MortalityData
+from bayesmort.data.wording import age_span, count, year_label, year_span
+from bayesmort.errors import DataError
+from bayesmort.results.tables import life_expectancy_table
+
+if TYPE_CHECKING:
+    from bayesmort.components.likelihoods import Likelihood
+    from bayesmort.inference.diagnostics import Diagnostics
+    from bayesmort.models.base import MortalityModel
+    from bayesmort.results.fit import Fit
+    from bayesmort.results.forecast import Forecast
+
+_LEFT = ' style="text-align:left"'
+_MOST_ROWS = 12
+
+
+def tag(name: str, text: object) -> str:
+    """An element that holds `text` as text."""
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def bullets(texts: Iterable[str]) -> str:
+    """A list, or nothing if there are no texts."""
+    items = "".join(tag("li", text) for text in texts)
+    return f"<ul>{items}</ul>" if items else ""
+
+
+def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
+    """A table of text. Without a header, the first cell of each row is its heading."""
+
+    def line(cells: Sequence[object], headings: int) -> str:
+        kinds = ["th" if at < headings else "td" for at in range(len(cells))]
+        pairs = zip(kinds, cells, strict=True)
+        return f"<tr>{''.join(f'<{k}{_LEFT}>{escape(str(c))}</{k}>' for k, c in pairs)}</tr>"
+
+    head = f"<thead>{line(header, len(header))}</thead>" if header else ""
+    return f"<table>{head}<tbody>{''.join(line(r, not header) for r in rows)}</tbody></table>"
+
+
+def expectancy_name(age: float, to_age: float | None = None) -> str:
+    """What a life expectancy is called: "Life expectancy at birth", "Years lived from 30 to 60"."""
+    start = "birth" if age == 0 else f"age {age:g}"
+    if to_age is None:
+        return f"Life expectancy at {start}"
+    return f"Years lived from {start} to age {to_age:g}"
+
+
+def expectancy_rows(expectancy: pd.DataFrame, year_width: int) -> str:
+    """Rows of `life_expectancy_table`, to a tenth of a year."""
+    labels = [name for name in ("sex", "region") if name in expectancy]
+    rows = (
+        [
+            *(row[name] for name in labels),
+            expectancy_name(row["age"], row.get("to_age")),
+            year_label(int(row["year"]), year_width),
+            f"{row['median']:.1f}",
+            *(f"{row[f'lower_{p}']:.1f} to {row[f'upper_{p}']:.1f}" for p in (80, 95)),
+        ]
+        for row in expectancy.to_dict("records")
+    )
+    header = ["Measure", "Year", "Median", "80% interval", "95% interval"]
+    return table(rows, [*map(str.capitalize, labels), *header])
+
+
+def checks(diagnostics: "Diagnostics") -> dict[str, str]:
+    """Each check's figure, and what it means."""
+    if diagnostics.method == "nuts":
+        if np.isnan(diagnostics.max_rhat):
+            return {}
+        return {
+            "R-hat": f"At most {diagnostics.max_rhat:.3f}. It is near 1 when the chains agree.",
+            "Effective draws": f"At least {diagnostics.min_ess:,.0f} for each parameter. A few "
+            "hundred fix the ends of an interval.",
+            "Divergences": f"{diagnostics.divergences:,}. Many would mean that the sampler missed "
+            "part of the posterior.",
+        }
+    found = {"Approximation": "Its intervals are approximate. NUTS gives exact ones."}
+    if np.isfinite(diagnostics.pareto_k):
+        found["Pareto k"] = (
+            f"{diagnostics.pareto_k:.2f}. Below 0.7 the approximation is close in all parameters "
+            "at once. Above it, single rates may still be close."
+        )
+    return found
+
+
+def describe(data: MortalityData) -> str:
+    """A population and its extent in a line: "male, ages 0 to 99+, 1974 to 2012"."""
+    regions = count(len(data.regions), "region") if data.regions else data.region
+    ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
+    return ", ".join(filter(None, [data.sex, regions, f"ages {ages}", years]))
+
+
+def model_html(model: "MortalityModel", likelihood: "Likelihood | None" = None) -> str:
+    """A model's equations, options and priors."""
+    equations, scatter, priors = model._description(likelihood)
+    parts = [
+        tag("pre", "\n".join(line.removeprefix("    ") for line in paragraph.splitlines()))
+        if paragraph.startswith(" ")
+        else tag("p", paragraph)
+        for paragraph in equations.split("\n\n")
+    ]
+    options: Mapping[str, object] = {
+        name: value for name, value in vars(model).items() if name not in ("likelihood", "priors")
+    }
+    chosen = [f"{name}={value!r:.80}" for name, value in options.items() if value is not None]
+    rows = [
+        (name, f"{prior!r}{' (yours)' * (name in model.priors)}") for name, prior in priors.items()
+    ]
+    return _panel(
+        type(model).__name__,
+        *parts,
+        tag("p", f"Likelihood: {scatter}"),
+        tag("p", f"Options: {', '.join(chosen)}") if chosen else "",
+        table(rows, ["Parameter", "Prior"]),
+    )
+
+
+def fit_html(fit: "Fit") -> str:
+    """What was fitted, and whether it can be trusted."""
+    diagnostics, sizes = fit.diagnostics, fit.posterior.sizes
+    method = "Laplace" if fit.method == "laplace" else fit.method.upper()
+    rows = {
+        "Data": describe(fit.data),
+        "Likelihood": fit.likelihood.name.replace("_", " "),
+        "Method": f"{method}, {count(sizes['chain'] * sizes['draw'], 'draw')} in "
+        f"{diagnostics.sampling_seconds:.1f} s, seed {fit.seed}",
+    }
+    verdict = "converged" if diagnostics.ok else "did not converge, so do not rely on it yet"
+    return _panel(
+        f"Fit of {type(fit.model).__name__}: {verdict}",
+        bullets(diagnostics.problems),
+        table((rows | checks(diagnostics)).items()),
+        tag("p", "Next: .summary(), .plot(), .forecast(20)"),
+    )
+
+
+def forecast_html(forecast: "Forecast") -> str:
+    """Life expectancy in the forecast's first and last years, or for regions in the last."""
+    data, years = forecast.data, forecast.rates["year"].to_numpy()
+    shown = years[-1:] if data.regions else np.unique(years[[0, -1]])
+    try:
+        expectancy, closure = life_expectancy_table(forecast, shown)
+    except DataError as error:
+        body = tag("p", error)
+    else:
+        body = expectancy_rows(expectancy[:_MOST_ROWS], int(data.year_widths[-1]))
+        if len(expectancy) > _MOST_ROWS:
+            body += tag("p", f"And {count(len(expectancy) - _MOST_ROWS, 'more row')}.")
+        body += tag("p", closure_note(expectancy, closure))
+    return _panel(
+        repr(forecast),
+        tag("p", f"From {describe(data)}."),
+        body,
+        tag("p", "Next: .plot(), .intervals(), .life_expectancy(65), .annuity(65)"),
+    )
+
+
+def closure_note(expectancy: pd.DataFrame, closure: str) -> str:
+    """What the figures of `life_expectancy_table` are, given its note on how it was closed."""
+    note = "Each figure is in years, from the period life table of that year's death rates."
+    if "to_age" in expectancy:
+        return f"{note} The ages stop too young for it to run to the end of life."
+    return f"{note} The oldest ages are from a {closure}." if closure else note
+
+
+def _panel(title: str, *parts: str) -> str:
+    # The classes stop Jupyter setting a name such as $x$ as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore">{tag("strong", title)}{"".join(parts)}</div>'
+    )

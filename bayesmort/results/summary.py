@@ -1,0 +1,181 @@
+"""Which of a fit's variables a demographer reads, and a short table of them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesmort.errors import DataError
+from bayesmort.results.intervals import SAMPLE_DIMS, intervals
+
+if TYPE_CHECKING:
+    from bayesmort.results.fit import Fit
+
+type Names = str | Sequence[str] | None
+
+_MOST_ENTRIES = 30  # of one variable in the default table
+_LANDMARK_AGES = (0, 30, 65, 85)
+_LOG_RATE, _CHANGE, _EFFECT = "Log death rate", "Change in log rate a year", "Effect on log rate"
+_AGE_PERIOD = {
+    "a": ("mean level", _LOG_RATE),
+    "b": ("response to k", "Share of the change in k"),
+    "k": ("period index", "Log rate per unit of loading"),
+    "g": ("cohort effect", _EFFECT),
+}
+#: The title and units of each built-in model's curves. Its other long variables are working forms.
+_CURVES = {
+    "LeeCarter": _AGE_PERIOD | {"k": ("period index", "Log rate, summed over ages")},
+    "AgePeriodCohort": _AGE_PERIOD,
+    "LocalTrend": {
+        "level": ("level in the last year", _LOG_RATE),
+        "slope": ("long-run change", _CHANGE),
+        "drift": ("current change", _CHANGE),
+        "gamma": ("cohort effect", _EFFECT),
+    },
+    "StateSpace": {
+        "loadings": ("age patterns", "Loading"),
+        "X": ("state", "Log rate per unit of loading"),
+        "Y": ("random drift", "Change in the state a year"),
+    },
+    "CohortCBD": {
+        "theta": ("cohort coefficient", "Log rate per unit of its age term"),
+        "shock": ("period shock", _EFFECT),
+    },
+    "STAD": {
+        "s": ("shift of the modal age", "Years"),
+        "b_L": ("slope below the mode", "Compression (1 is the standard)"),
+        "b_U": ("slope above the mode", "Compression (1 is the standard)"),
+    },
+    "SpatialSiler": {
+        "skeleton": ("law of mortality", _LOG_RATE),
+        "age_trend": ("departure from the trend", _CHANGE),
+        "national": ("national field", _EFFECT),
+        **{f"{x}_effect": (f"effect of {x}", _EFFECT) for x in ("age", "time", "region")},
+    },
+}
+
+
+def axis_kind(dim: object) -> str | None:
+    """The axis that a dim runs along, if any: `calendar_year` is "year", `cohort_step` "cohort"."""
+    words = str(dim).split("_")
+    if "dim" in words:  # left unnamed by the model
+        return None
+    return next((kind for kind in ("age", "year", "cohort", "region") if kind in words), None)
+
+
+def long_dims(array: xr.DataArray) -> list[str]:
+    """The dims of `array` that run over ages, years, cohorts or regions."""
+    return [str(dim) for dim in array.dims if axis_kind(dim)]
+
+
+def is_curve(array: xr.DataArray) -> bool:
+    """Whether it runs over regions alone, or over one or two of age, year and cohort."""
+    kinds = [axis_kind(dim) for dim in long_dims(array)]
+    return len(kinds) == 1 or (len(kinds) == 2 and "region" not in kinds)
+
+
+def curves(fit: "Fit") -> dict[str, tuple[str, str]]:
+    """The title and units of each variable worth drawing, by name.
+
+    For a user's own model these are all the labelled variables that pass `is_curve`, untitled.
+    """
+    held = {*fit.posterior.data_vars, *fit.idata["constant_data"].data_vars}
+    found: dict[str, tuple[str, str]] = {}
+    for kind in type(fit.model).__mro__:
+        if _is_built_in(kind) and kind.__name__ in _CURVES:
+            found = {name: text for name, text in _CURVES[kind.__name__].items() if name in held}
+    if found and _is_built_in(type(fit.model)):
+        return found
+    return found | {
+        str(name): ("", str(name))
+        for name, array in fit.posterior.data_vars.items()
+        if name not in found and is_curve(array) and _is_labelled(array)
+    }
+
+
+def variables(fit: "Fit", names: str | Sequence[str]) -> dict[str, xr.DataArray]:
+    """Draws by name, or the value of a curve that the model holds fixed."""
+    known = {str(name): array for name, array in fit.posterior.data_vars.items()}
+    known |= {name: fit.idata["constant_data"][name] for name in curves(fit) if name not in known}
+    names = [names] if isinstance(names, str) else list(names)
+    if not names or not set(names) <= set(known):
+        raise DataError(f"The parameters are {', '.join(known)}. Choose among them, not {names}.")
+    return {name: known[name] for name in names}
+
+
+def landmark_ages(ages: np.ndarray) -> np.ndarray:
+    """The groups that hold birth, 30, 65 and 85, or else the first, middle and last."""
+    at = np.unique(np.maximum(np.searchsorted(ages, _LANDMARK_AGES, side="right") - 1, 0))
+    if len(at) < 3 or ages[at[1]] - ages[0] < 5:
+        at = np.unique([0, len(ages) // 2, len(ages) - 1])
+    return ages[at]
+
+
+def summary(fit: "Fit", names: Names, probs: float | Sequence[float]) -> pd.DataFrame:
+    """The table that `Fit.summary` describes."""
+    chosen = _headline_variables(fit) if names is None else variables(fit, names)
+    like = xr.DataArray(np.zeros([fit.posterior.sizes[d] for d in SAMPLE_DIMS]), dims=SAMPLE_DIMS)
+    labels, blocks = [], []
+    for name, array in chosen.items():
+        array = array.broadcast_like(like).transpose(..., *SAMPLE_DIMS)
+        entries = [array[dim].to_numpy() for dim in array.dims[:-2]]
+        for at in np.ndindex(array.shape[:-2]):
+            place = ", ".join(_label(entry[i]) for entry, i in zip(entries, at, strict=True))
+            labels.append(f"{name}[{place}]" if at else name)
+        blocks.append(array.to_numpy().reshape(-1, *like.shape))
+    values = np.concatenate(blocks)
+    draws = xr.DataArray(values, {"parameter": labels}, ("parameter", *SAMPLE_DIMS))
+    table = intervals(draws, probs).set_index("parameter")
+    table.insert(0, "mean", values.mean(axis=(1, 2)))
+    table.insert(1, "sd", (values - values[:, :1, :1]).std(axis=(1, 2)))
+    return table.assign(**_mixing(values)) if fit.method == "nuts" else table
+
+
+def _headline_variables(fit: "Fit") -> dict[str, xr.DataArray]:
+    """Scalars and short vectors in the order of the priors, then each curve at a few places."""
+    posterior, priors = fit.posterior, fit.model.default_priors() | fit.likelihood.priors
+    chosen = {}
+    for name in dict.fromkeys([*(x for x in priors if x in posterior), *map(str, posterior)]):
+        array = posterior[name]
+        is_square = any(f"other_{dim}" in array.dims for dim in array.dims)
+        is_short = array[0, 0].size <= _MOST_ENTRIES and not long_dims(array) and not is_square
+        is_working = array.ndim == 2 and _is_built_in(type(fit.model))  # a scalar with no prior
+        if is_short and (name in priors or (_is_labelled(array) and not is_working)):
+            chosen[name] = array
+    for name in (name for name in curves(fit) if name in posterior):
+        dim, *others = long_dims(array := posterior[name])
+        if not others and axis_kind(dim) == "age":
+            chosen[name] = array.sel({dim: landmark_ages(array[dim].to_numpy())})
+        elif not others and axis_kind(dim) != "region":
+            chosen[name] = array.isel({dim: sorted({0, array.sizes[dim] - 1})})
+    return chosen or variables(fit, [str(name) for name in posterior])
+
+
+def _mixing(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Bulk ESS and R-hat of each row (row, chain, draw). NaN for a fixed value."""
+    from arviz_stats.base import array_stats
+
+    ess, r_hat = np.full((2, len(values)), np.nan)
+    moving = np.ptp(values, axis=(1, 2)) > 1e-12
+    if moving.any() and values.shape[2] >= 8:
+        draws = values[moving]
+        with np.errstate(all="ignore"):  # a stuck chain has no variance
+            ess[moving] = array_stats.ess(draws, method="bulk")
+            if draws.shape[1] == 1:
+                draws = draws[..., : draws.shape[2] // 2 * 2].reshape(len(draws), 2, -1)
+            r_hat[moving] = array_stats.rhat(draws)
+    return {"ess": ess, "r_hat": r_hat}
+
+
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("bayesmort.")
+
+
+def _is_labelled(array: xr.DataArray) -> bool:
+    return not any(str(dim).startswith(f"{array.name}_dim_") for dim in array.dims)
+
+
+def _label(entry: object) -> str:
+    return f"{entry:g}" if isinstance(entry, float) else str(entry)

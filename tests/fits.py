@@ -1,0 +1,34 @@
+"""One small fit of each built-in model, made once in a process and shared between test files.
+
+Give a test that calls `fitted(name)` the mark `xdist_group(name)`.
+"""
+
+import functools
+import warnings
+
+import pytest
+
+import bayesmort as bm
+from bayesmort.models.catalogue import MODELS, by_name
+from tests import simulated
+
+EVERY_MODEL = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS]
+DRAWS = 100
+
+
+def case(name):
+    """A model with its defaults, and simulated data that it takes."""
+    if name == "spatial-siler":
+        regions = bm.datasets.simulate_regions(4, ages=range(60, 95, 5))
+        return bm.SpatialSiler(regions.adjacency), regions.data
+    return by_name(name)(), simulated.table()
+
+
+def quick_fit(model, data, method="nuts", seed=1):
+    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
+        return model.fit(data, method, seed, draws=DRAWS, tune=100, chains=2)
+
+
+@functools.cache
+def fitted(name):
+    return quick_fit(*case(name))
