@@ -75,7 +75,7 @@ class CohortCBD(MortalityModel):
         if self.covariates:
             priors["covariate_weight"] = Prior("Normal", mu=0, sigma=0.01)
         return priors | {
-            "intercept": Prior("Normal", mu=0, sigma=0.02),
+            "drift": Prior("Normal", mu=0, sigma=0.02),
             "spillover": Prior("TruncatedNormal", mu=0, sigma=0.7, lower=-3, upper=3),
             "own_volatility": scale_prior(0.01, 0.7),
             "own_persistence": correlation_prior(0.4, centre=0.3),

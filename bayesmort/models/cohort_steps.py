@@ -40,7 +40,8 @@ def learned_steps(prior: Priors, changes: np.ndarray) -> TensorVariable:
         return pt.tanh(prior(name, dims)) if name == "own_coupling" else prior(name, dims)
 
     volatility = prior("own_volatility", "coefficient")
-    transition = stable_transition(cast(Priors, squashed), "coefficient", volatility, "own_")
+    same_units = pt.ones(1)  # every coefficient is a log rate
+    transition = stable_transition(cast(Priors, squashed), "coefficient", same_units, "own_")
 
     graph = pm.modelcontext(None)
     names = graph.coords["coefficient"]
@@ -52,11 +53,12 @@ def learned_steps(prior: Priors, changes: np.ndarray) -> TensorVariable:
     identity = pm.Data("identity", eye)
     separate = identity - spillover
     combine = identity + spillover + spillover @ spillover  # its inverse, up to three coefficients
-    pm.Deterministic("transition", combine @ transition @ separate, dims=_SQUARE)
+    whole = pm.Deterministic("transition", combine @ transition @ separate, dims=_SQUARE)
     pm.Deterministic("covariance", (combine * volatility**2) @ combine.T, dims=_SQUARE)
+    drift = prior("drift", "coefficient")
+    pm.Deterministic("intercept", drift - whole @ drift, dims="coefficient")
 
-    intercept = pm.Data("step_zeros", np.zeros(len(changes)))[:, None]
-    intercept += prior("intercept", "coefficient")
+    intercept = pm.Data("step_zeros", np.zeros((len(changes), len(names))))  # of steps less drift
     if changes.size:
         # The prior is on the effect of a typical change, so a covariate's units do not matter.
         typical = pm.Data("covariate_unit", np.sqrt(np.mean(changes**2, axis=0)))
@@ -77,7 +79,7 @@ def learned_steps(prior: Priors, changes: np.ndarray) -> TensorVariable:
         signature="(t,t),(p,p),(p,p),(p,p),(p,p),(p),(t,p)->(t,p)",
         dims=("cohort_step", "coefficient"),
     )  # fmt: skip
-    return _unblend(blended, *blend[:2])
+    return drift + _unblend(blended, *blend[:2])
 
 
 def _unblend(blended: Any, fast: Any, spread: Any) -> Any:

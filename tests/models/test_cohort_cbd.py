@@ -20,7 +20,7 @@ DRAWS = ("chain", "draw")
 AGES, YEARS = np.arange(60, 64), np.arange(2000, 2010)
 SMOKING = {"smoking": {year: 0.3 + 0.1 * np.sin(year) for year in range(1930, 1960)}}
 FIXED = {
-    "intercept": [-0.02, 0.005, 0], "own_volatility": [0.03, 0.02, 0.01], "own_coupling": 0.8,
+    "drift": [-0.02, 0.005, 0], "own_volatility": [0.03, 0.02, 0.01], "own_coupling": 0.8,
     "own_persistence": [0.7, 0.2, -0.3], "spillover": [0.8, -0.5, 0.4], "shock_sd": 0.03,
     "covariate_weight": 0.02,
 }  # fmt: skip
@@ -36,10 +36,11 @@ def test_the_density_is_that_of_the_reported_var():
     separate = np.eye(3) - [[0, 0, 0], [0.8, 0, 0], [-0.5, 0.4, 0]]
     for value, theta in zip(state["blended_step"], state["theta"], strict=True):
         steps = np.diff(theta, axis=0)
-        errors = steps - FIXED["intercept"] - changes @ state["covariate_effect"][0]
+        errors = steps - state["intercept"][0] - changes @ state["covariate_effect"][0]
         later = errors[1:] - steps[:-1] @ transition.T
         expected = stats.multivariate_normal(cov=covariance).logpdf(later).sum()
-        expected += stats.norm(0, 0.02).logpdf(separate @ errors[0]).sum()
+        first = errors[0] - transition @ FIXED["drift"]
+        expected += stats.norm(0, 0.02).logpdf(separate @ first).sum()
         assert evaluate([pm.logp(graph["blended_step"], value)])[0] == pytest.approx(expected)
 
 
