@@ -17,7 +17,7 @@ from common import REFERENCE, in_process
 
 import bayesmort as bm
 from bayesmort.components.kronecker import along_axes, loadings, old_age_exponents, stationary_sd
-from bayesmort.components.priors import Priors
+from bayesmort.components.priors import FIXED, Priors
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import intrinsic_car
 from bayesmort.inference.density import Density
@@ -31,6 +31,10 @@ def states() -> tuple[bm.SpatialSiler, bm.MortalityData]:
     data = bm.read(STATES / "derived_1990_2017_sex_age5.csv")
     data = data.select(sex="male", region=list(adjacency.regions), years=(1990, 2005))
     return bm.SpatialSiler(adjacency), data
+
+
+def learned(model: bm.SpatialSiler) -> list[str]:
+    return [name for name, prior in model.default_priors().items() if prior.distribution != FIXED]
 
 
 def fit() -> dict[str, float]:
@@ -85,7 +89,7 @@ def textbook() -> dict[str, float]:
             compiled, draws=80, tune=100, chains=2, cores=1, maxdepth=8, seed=1, progress_bar=False
         )
     seconds = time.process_time() - started
-    ess = az.ess(trace.posterior.to_dataset()[list(model.default_priors())])
+    ess = az.ess(trace.posterior.to_dataset()[learned(model)])
     return {"seconds": seconds, "min_ess": float(ess.to_dataarray().min())}
 
 

@@ -4,14 +4,14 @@ import warnings
 
 import arviz as az
 import numpy as np
-from regional import STATES
+from regional import STATES, learned
 
 import bayesmort as bm
 
 
 def convergence(fit: bm.Fit) -> dict[str, float]:
-    """Over the parameters that have named priors."""
-    parameters = fit.posterior[list(fit.model.default_priors())]
+    """Over the parameters that have named priors, and are not fixed."""
+    parameters = fit.posterior[learned(fit.model)]
     return {
         "largest R-hat": float(az.rhat(parameters).to_dataarray().max()),
         "least ESS": float(az.ess(parameters).to_dataarray().min()),

@@ -78,14 +78,18 @@ class _Observations:
 
 
 def weigh_evidence(
-    data: MortalityData, likelihood: Likelihood, neighbours: NeighbourPrior | None
+    data: MortalityData,
+    likelihood: Likelihood,
+    neighbours: NeighbourPrior | None,
+    old_age_ratio: float | None = None,
 ) -> tuple[Evidence, Evidence]:
     """The evidence on the national field, with the regional one integrated out, and on that one.
 
-    Without `neighbours` the data are of one population, and the second is empty.
+    Without `neighbours` the data are of one population, and the second is empty. Without
+    `old_age_ratio`, it is estimated.
     """
     seen = _observations(data, likelihood)
-    model = _Approximation(seen, likelihood, neighbours, data)
+    model = _Approximation(seen, likelihood, neighbours, data, old_age_ratio)
     log_rate, regional, national = seen.crude(), _CENTRES, _CENTRES
     with one_blas_thread():
         for _ in range(_ROUNDS):
@@ -118,9 +122,10 @@ class _Approximation:
         likelihood: Likelihood,
         neighbours: NeighbourPrior | None,
         data: MortalityData,
+        ratio: float | None,
     ) -> None:
         self.weights, self.times = seen.weights(), data.times
-        self.exponents = old_age_exponents(data)
+        self.exponents, self.ratio = old_age_exponents(data), ratio
         self.are_counts, self.has_noise = seen.are_counts, likelihood.noise_name is not None
         self.neighbours = neighbours or NeighbourPrior(np.empty((0, 1)), np.empty(0), np.empty(0))
         self.basis = functools.lru_cache(12)(self._basis)
@@ -143,8 +148,8 @@ class _Approximation:
         """Bases, and in them the response, its prior variance and its variance per noise^2."""
         age, time, space = special.expit(hyper[1:4])
         space = space if self.neighbours.smoothness.any() else 0.0
-        trend = np.exp(hyper[6])
-        bases = [self.basis(0, space), self.basis(1, age, hyper[5]), self.basis(2, time, trend)]
+        ratio, trend = np.log(self.ratio) if self.ratio else hyper[5], np.exp(hyper[6])
+        bases = [self.basis(0, space), self.basis(1, age, ratio), self.basis(2, time, trend)]
         prior = np.exp(2 * hyper[0]) * outer([basis.variances for basis in bases])
         # Overdispersion is alike in all cells, and normal noise is in proportion to the weights.
         per_noise = [(b.dual**2).sum(axis=1) ** self.are_counts * self.has_noise for b in bases]

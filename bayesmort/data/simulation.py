@@ -27,7 +27,7 @@ _TRUTH = {
     "regional_volatility": 0.03,
     "regional_persistence": 0.97,
     "regional_age_correlation": 0.85,
-    "regional_old_age_ratio": 0.6,
+    "regional_old_age_ratio": 0.5,
     "regional_trend_sd": 0.005,
 }
 

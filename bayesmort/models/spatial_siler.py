@@ -22,7 +22,7 @@ from bayesmort.components.kronecker import (
     old_age_exponents,
     stationary_sd,
 )
-from bayesmort.components.priors import Prior, Priors, scale_prior
+from bayesmort.components.priors import FIXED, Prior, Priors, scale_prior
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import NEIGHBOUR_PRIORS, NeighbourPrior
 from bayesmort.data import Adjacency, MortalityData, read_adjacency
@@ -118,7 +118,7 @@ class SpatialSiler(MortalityModel):
             priors[f"{field}_persistence"] = Prior("Beta", alpha=6, beta=0.6)
             priors[f"{field}_age_correlation"] = Prior("Beta", alpha=3, beta=1.2)
         if self.adjacency:
-            priors["regional_old_age_ratio"] = scale_prior(0.5)
+            priors["regional_old_age_ratio"] = Prior(FIXED, value=0.5)  # learning it mixes slowly
         if self.adjacency and self.regional_trends:
             priors["regional_trend_sd"] = scale_prior(0.004, 0.7)
         if self.adjacency and self.spatial == "car":
@@ -168,7 +168,11 @@ class SpatialSiler(MortalityModel):
 
         likelihood, neighbours = self.likelihood_for(data), self._neighbours(data)
         noise = prior(likelihood.noise_name) if likelihood.noise_name else None
-        on_nation, on_regions = weigh_evidence(data, likelihood, neighbours)
+        ratio = (self.default_priors() | dict(self.priors)).get("regional_old_age_ratio")
+        known_ratio = ratio.parameters.get("value") if ratio else None
+        if known_ratio is not None and not known_ratio > 0:
+            raise ValueError(f"regional_old_age_ratio must be positive, not {known_ratio}.")
+        on_nation, on_regions = weigh_evidence(data, likelihood, neighbours, known_ratio)
         shared = predictor.mean(axis=0) if predictor.ndim == 3 else predictor
         predictor += field("national").whitened("national", on_nation, shared, noise)
         if neighbours is None:
