@@ -57,12 +57,13 @@ def describe(fit: bm.Fit) -> None:
 def main() -> None:
     for sex, degree in DEGREES.items():
         data, model = united_states(sex), bm.CohortCBD(degree)
-        fit = model.fit(data, seed=1)
+        fit = model.fit(data, seed=1, draws=500)
         print(f"\n{sex}, learned VAR")
         describe(fit)
-        print(f"Laplace against NUTS: {laplace_gap(fit, model.fit(data, 'laplace', 1)):.3f} years")
+        gap = laplace_gap(fit, model.fit(data, "laplace", 1, draws=250))
+        print(f"Laplace against NUTS: {gap:.3f} years")
         if degree == 2:
-            linear = bm.CohortCBD(1).fit(data, seed=1)
+            linear = bm.CohortCBD(1).fit(data, seed=1, draws=500)
             print(bm.compare({"quadratic": fit, "linear": linear}))
         print(f"\n{sex}, learned VAR with smoking")
         describe(bm.CohortCBD(degree, smoking(sex)).fit(data, "laplace", 1, draws=250))

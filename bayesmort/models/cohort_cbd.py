@@ -56,6 +56,7 @@ class CohortCBD(MortalityModel):
 
     fewest_ages: ClassVar[int] = 4
     default_tune: ClassVar[int] = 200
+    default_target_accept: ClassVar[float] = 0.95  # short tables leave a persistent drift vague
 
     def __post_init__(self) -> None:
         if self.degree not in (1, 2):
