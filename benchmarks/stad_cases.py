@@ -28,6 +28,9 @@ def describe(fit: bm.Fit) -> dict[str, object]:
         "diagnostics": str(fit.diagnostics),
         "mean absolute error of e10": float(np.abs(error).mean()),
         "classical modes": classical.modal_age.values[[0, -1]].round(1),
+        "classical change in slopes": [
+            round(float(slope[-1] - slope[0]), 3) for slope in (classical.b_L, classical.b_U)
+        ],
         "modes": fit.modal_age(year=[1980, 2011]).mean(DRAWS).values.round(1),
     }
     for name in ("s", "b_L", "b_U"):

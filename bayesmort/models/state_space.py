@@ -65,7 +65,7 @@ class StateSpace(MortalityModel):
         }
         if self.random_drift:
             priors["drift_volatility"] = scale_prior(0.002)
-            priors["drift_persistence"] = var.correlation_prior(0.2, centre=0.7)
+            priors["drift_persistence"] = var.correlation_prior(0.1, centre=0.6)
         if self.components > 1:
             priors["correlation"] = Prior("Uniform", lower=-1, upper=1)
             priors["coupling"] = var.correlation_prior(0.4)

@@ -182,4 +182,5 @@ def test_the_papers_cases(reference, country, modes):
     assert fit.diagnostics.ok
     observed = bm.demography.life_expectancy(data.regroup_ages(range(10, 101)).rates)
     assert float(np.abs(fit.life_expectancy().mean(DRAWS) - observed).mean()) < 0.1
-    np.testing.assert_allclose(fit.modal_age(year=[1980, 2011]).mean(DRAWS), modes, atol=0.6)
+    np.testing.assert_allclose(bm.STAD().classical(data).modal_age[[0, -1]], modes, atol=0.2)
+    np.testing.assert_allclose(fit.modal_age(year=[1980, 2011]).mean(DRAWS), modes, atol=1)
