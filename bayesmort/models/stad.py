@@ -109,8 +109,8 @@ class STAD(MortalityModel):
     ) -> np.ndarray:
         past, drift, steps = state["changes"], state["drift"], calendar.years_ahead(data, times)
         if self.dynamics == "arma":
-            parameters = (state[name] for name in ("ar", "ma", "volatility"))
-            changes = arma_forward(past, drift, *parameters, steps, rng)
+            ar, ma, volatility = (state[name] for name in ("ar", "ma", "volatility"))
+            changes = arma_forward(past, drift, ar, ma, volatility, steps, rng)
         else:
             changes = drift[:, None] + var.vector_forward(
                 past[:, -1] - drift, state["transition"], state["covariance"], steps, rng
