@@ -91,7 +91,7 @@ def death_density(
     chosen, densities = seen.in_years(years), []
     for rates in map(without_early_open_group, chosen):
         shares = demography.life_table(rates, to_age=table_end(rates, None), columns="dx")
-        closed = shares["dx"].isel(age=np.isfinite(shares["age_width"]).to_numpy())
+        closed = shares["dx"].isel(age=np.isfinite(shares["age_width"].to_numpy()))
         densities.append(100 * closed / closed["age_width"])
     tables = [intervals(density, probs) for density in densities] if seen.draws else []
     ax = canvas.axes(ax)
@@ -104,7 +104,7 @@ def death_density(
     if tables:
         canvas.band_key(ax, tables[0])
     if (added := ages[densities[0]["extrapolated"].to_numpy()]).size:
-        ax.axvspan(added[0], added[-1], color="#F0F0F0", zorder=0, label="Extrapolated")
+        ax.axvspan(added[0], added[-1], color="#FBF3D9", zorder=0, label="Extrapolated")
     ax.set_ylim(bottom=0)
     canvas.legend(ax)
     base = "births" if seen.data.ages[0] == 0 else f"those aged {seen.data.ages[0]:g}"

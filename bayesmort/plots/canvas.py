@@ -75,7 +75,7 @@ def legend(ax: Axes, **options: Any) -> None:
 
 def key(ax: Axes, label: str, **style: Any) -> None:
     """Add a line or a marker to the legend alone."""
-    ax.plot([], [], **{"color": INK, "label": label} | style)
+    ax.plot([], [], color=INK, label=label, **style)
 
 
 def log_rates(ax: Axes) -> None:

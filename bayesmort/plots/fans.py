@@ -122,6 +122,7 @@ def rate_fan(
     scatter = None if later is None or seen.future is None else _crude_draws(result, later, chosen)
     ax = canvas.axes(ax)
     canvas.key(ax, "Observed", **OBSERVED)
+    names = []
     for age, parts, colour in zip(chosen, tables, itertools.cycle(canvas.COLOURS)):
         crude = data.rates.sel(age=age)
         canvas.crude_points(ax, data.times, crude.to_numpy(), colour, **OBSERVED)
@@ -135,11 +136,8 @@ def rate_fan(
         if parts:
             _fan(ax, seen, parts, colour)
         levels = parts[-1]["median"].to_numpy() if parts else crude.to_numpy()
-        for level in levels[levels > 0][-1:]:
-            ax.annotate(
-                f"Age {age_label(age, float(crude['age_width']))}", (1, level),
-                xycoords=("axes fraction", "data"), color=colour, va="center", fontsize="small",
-            )  # fmt: skip
+        name = f"Age {age_label(age, float(crude['age_width']))}"
+        names += [(level, name, colour) for level in levels[levels > 0][-1:]]
     if later is not None:
         canvas.key(ax, "Held out", **HELD_OUT)
     if seen.draws:
@@ -151,6 +149,7 @@ def rate_fan(
     canvas.log_rates(ax)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.14)  # room for the legend
+    _name_lines(ax, names)
     canvas.legend(ax, loc="upper right", ncols=4, **canvas.OVER_LINES)
     return canvas.finish(ax, "Year", canvas.RATE, seen.title("Death rates"))
 
@@ -158,6 +157,14 @@ def rate_fan(
 def _fan(ax: Axes, seen: View, tables: Sequence[pd.DataFrame], colour: str, **line: Any) -> None:
     times = np.concatenate([middles(rates, "year") for rates in seen.draws])
     canvas.band(ax, times, pd.concat(tables), colour, **line)
+
+
+def _name_lines(ax: Axes, names: list[tuple[float, str, str]]) -> None:
+    """Write each name beside the last level of its line, or higher if another is in the way."""
+    (low, high), height = np.log(ax.get_ylim()), -np.inf
+    for level, name, colour in sorted(names):
+        height = max((np.log(level) - low) / (high - low), height + 0.045)
+        ax.text(1, height, name, color=colour, va="center", size="small", transform=ax.transAxes)
 
 
 def _mark_origin(ax: Axes, seen: View) -> None:

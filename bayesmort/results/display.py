@@ -1,5 +1,6 @@
 """Models, fits and forecasts as HTML, for notebooks and the report. All text is escaped here."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -105,7 +106,7 @@ def model_html(model: "MortalityModel", likelihood: "Likelihood | None" = None) 
     parts = [
         tag("pre", "\n".join(line.removeprefix("    ") for line in paragraph.splitlines()))
         if paragraph.startswith(" ")
-        else tag("p", paragraph)
+        else re.sub(r"`([^`]+)`", r"<code>\1</code>", tag("p", paragraph))
         for paragraph in equations.split("\n\n")
     ]
     options: Mapping[str, object] = {
@@ -158,7 +159,7 @@ def forecast_html(forecast: "Forecast") -> str:
         body += tag("p", closure_note(expectancy, closure))
     return _panel(
         repr(forecast),
-        tag("p", f"From {describe(data)}."),
+        tag("p", f"Data: {describe(data)}."),
         body,
         tag("p", "Next: .plot(), .intervals(), .life_expectancy(65), .annuity(65)"),
     )

@@ -98,7 +98,8 @@ def curves(fit: "Fit") -> dict[str, tuple[str, str]]:
 def variables(fit: "Fit", names: str | Sequence[str]) -> dict[str, xr.DataArray]:
     """Draws by name, or the value of a curve that the model holds fixed."""
     known = {str(name): array for name, array in fit.posterior.data_vars.items()}
-    known |= {name: fit.idata["constant_data"][name] for name in curves(fit) if name not in known}
+    fixed = fit.idata["constant_data"].to_dataset()
+    known |= {name: fixed[name] for name in curves(fit) if name not in known}
     names = [names] if isinstance(names, str) else list(names)
     if not names or not set(names) <= set(known):
         raise DataError(f"The parameters are {', '.join(known)}. Choose among them, not {names}.")

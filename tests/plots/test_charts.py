@@ -81,6 +81,13 @@ def test_held_out_rates_get_the_range_that_includes_poisson_noise():
     assert "Age 70" in printed(ax)
 
 
+def test_the_names_of_lines_that_end_together_do_not_overlap():
+    ax = plots.rate_fan(steady(flat(0.05)), [60, 70])
+    ax.figure.draw_without_rendering()
+    first, second = (text.get_window_extent() for text in ax.texts)
+    assert not first.overlaps(second)
+
+
 def test_age_curves_draw_the_crude_rates_and_mark_zeros():
     data = bm.datasets.denmark().select(sex="female")
     ax = plots.age_curves(data, 2012)
