@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from pytensor.tensor import TensorVariable
 
 from bayesmort.components.series import shocks
@@ -54,10 +55,8 @@ def future_shocks(
 
 def excess(data: MortalityData) -> np.ndarray:
     """Roughly how far each year's log rates stand above those of its neighbours (year,)."""
-    log_rates = np.log(data.rates.where(data.rates > 0))
-    weights = (
-        np.sqrt(data.deaths.fillna(0).mean("year")) if data.has_counts else log_rates.notnull()
-    )
+    log_rates = xr.ufuncs.log(data.rates.where(data.rates > 0))
+    weights = data.deaths.fillna(0).mean("year") ** 0.5 if data.has_counts else log_rates.notnull()
     index = (log_rates - log_rates.mean("year")).weighted(weights).mean("age").to_numpy()
     known = np.isfinite(index)
     if known.sum() < 2:
