@@ -139,7 +139,7 @@ def _future(
 def _read_csv(path: str | os.PathLike[str]) -> pd.DataFrame:
     content, name = files.load(path)
     try:
-        return pd.read_csv(io.StringIO(files.decode(content, name)[0]), skipinitialspace=True)
+        return pd.read_csv(io.BytesIO(files.decode(content, name)[0]), skipinitialspace=True)
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise DataError(f"{name} is not a CSV table ({error}). {_FORMS}") from error
 
