@@ -30,8 +30,8 @@ def suppressed() -> dict[str, float]:
 
 
 def small_districts() -> dict[str, float]:
-    """100 simulated districts, by NUTS and then by each approximation."""
-    truth = bm.datasets.simulate_regions(100, population=30_000, seed=1)
+    """100 simulated districts with a fifth of the cells zero, by NUTS and then by each approximation."""
+    truth = bm.datasets.simulate_regions(100, population=20_000, seed=1)
     model = bm.SpatialSiler(truth.adjacency)
     fit = model.fit(truth.data, seed=1)
     figures = {"share of cells zero": float((truth.data.deaths == 0).mean()), **convergence(fit)}
