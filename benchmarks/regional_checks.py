@@ -30,7 +30,7 @@ def suppressed() -> dict[str, float]:
 
 
 def small_districts() -> dict[str, float]:
-    """100 simulated districts with a fifth of the cells zero, by NUTS and then by each approximation."""
+    """100 simulated districts with a fifth of the cells zero, by each method."""
     truth = bm.datasets.simulate_regions(100, population=20_000, seed=1)
     model = bm.SpatialSiler(truth.adjacency)
     fit = model.fit(truth.data, seed=1)

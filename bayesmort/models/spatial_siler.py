@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
 
 MARGINAL_EFFECTS = ("age", "time", "region")
+_RATIO = "regional_old_age_ratio"  # when fixed it is data, since ArviZ warns of constant draws
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class SpatialSiler(MortalityModel):
             priors[f"{field}_persistence"] = Prior("Beta", alpha=6, beta=0.6)
             priors[f"{field}_age_correlation"] = Prior("Beta", alpha=3, beta=1.2)
         if self.adjacency:
-            priors["regional_old_age_ratio"] = Prior(FIXED, value=0.5)  # learning it mixes slowly
+            priors[_RATIO] = Prior(FIXED, value=0.5)  # learning it mixes slowly
         if self.adjacency and self.regional_trends:
             priors["regional_trend_sd"] = scale_prior(0.004, 0.7)
         if self.adjacency and self.spatial == "car":
@@ -168,7 +169,7 @@ class SpatialSiler(MortalityModel):
 
         likelihood, neighbours = self.likelihood_for(data), self._neighbours(data)
         noise = prior(likelihood.noise_name) if likelihood.noise_name else None
-        ratio = (self.default_priors() | dict(self.priors)).get("regional_old_age_ratio")
+        ratio = (self.default_priors() | dict(self.priors)).get(_RATIO)
         known_ratio = ratio.parameters.get("value") if ratio else None
         if known_ratio is not None and not known_ratio > 0:
             raise ValueError(f"regional_old_age_ratio must be positive, not {known_ratio}.")
@@ -188,7 +189,7 @@ class SpatialSiler(MortalityModel):
         regional = field(
             "regional",
             space=space,
-            ratio=prior("regional_old_age_ratio"),
+            ratio=prior(_RATIO) if known_ratio is None else pm.Data(_RATIO, known_ratio),
             exponents=old_age_exponents(data),
             slope_sd=prior("regional_trend_sd") if self.regional_trends else 0.0,
         )
@@ -242,7 +243,7 @@ class SpatialSiler(MortalityModel):
         self, name: str, state: State, gaps: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         field, time = state[name], state["time"]
-        ratio = state["regional_old_age_ratio"][:, None] if name == "regional" else 1.0
+        ratio = state[_RATIO].reshape(-1, 1) if name == "regional" else 1.0
         scale = ratio ** state[f"{name}_exponents"]
         correlation = state[f"{name}_age_correlation"][:, None]
         axes = [autoregressive_axis(correlation, scale, np.ones(field.shape[-2]))]

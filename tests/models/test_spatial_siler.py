@@ -37,7 +37,7 @@ def recovered():
 def test_simulated_parameters_and_rates_are_recovered():
     truth, fit = recovered()
     for name, value in truth.parameters.items():
-        draws = fit.posterior[name]
+        draws = fit.posterior[name] if name in fit.posterior else fit.idata["constant_data"][name]
         assert abs(float(draws.mean()) - value) <= 3.5 * float(draws.std()), name
     assert float(fit.posterior["regional_volatility"].std()) < 0.004
     lower, upper = fit.rates.quantile([0.05, 0.95], DRAWS)
