@@ -9,15 +9,18 @@ from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
+from scipy import stats
 
 from bayesmort.components.series import shocks
 from bayesmort.data import MortalityData
 
 _TAILS = 4  # degrees of freedom
 _OWN_PATTERN = 0.5  # its scale over the shock's size
-_NEIGHBOURS = 9  # years that set the level from which one stands out
+_CRISIS = 0.04  # the least excess that marks a crisis; a bad influenza year is about this
+_NEIGHBOURS = 15  # years that set the trend from which one stands out
 
 
 def passing_shocks(
@@ -31,7 +34,8 @@ def passing_shocks(
     seven, and at least four, that stand out most.
     """
     pm.modelcontext(None).add_coord("shock_curve", np.arange(curves.shape[1]))
-    weights = pm.StudentT("shock", _TAILS, sigma=scale, dims=("shock_curve", "year"))
+    sigma = pt.sqrt(scale**2 + pm.Data("shock_crisis", crisis(data), dims="year") ** 2)
+    weights = pm.StudentT("shock", _TAILS, sigma=sigma, dims=("shock_curve", "year"))
     sizes = np.abs(excess(data))
     chosen = np.sort(np.argsort(-sizes, kind="stable")[: max(4, len(sizes) // 7)])
     years = pm.Data("shock_years", _OWN_PATTERN * np.diag(sizes)[chosen])
@@ -53,8 +57,18 @@ def future_shocks(
     return np.hstack([curves, patterns]) @ both.transpose(1, 2, 0)
 
 
+def crisis(data: MortalityData) -> np.ndarray:
+    """An extra scale for the shocks of years (year,) whose excess is far above the ordinary.
+
+    Under Student's t alone, two pandemic years in a row are as improbable as a turn in the trend.
+    """
+    values = excess(data)
+    ordinary = max(_CRISIS, 3 * stats.median_abs_deviation(values, scale="normal"))
+    return np.sqrt(np.maximum(values, ordinary) ** 2 - ordinary**2)
+
+
 def excess(data: MortalityData) -> np.ndarray:
-    """Roughly how far each year's log rates stand above those of its neighbours (year,)."""
+    """Roughly how far each year's log rates stand above its neighbours' trend (year,)."""
     log_rates = xr.ufuncs.log(data.rates.where(data.rates > 0))
     weights = data.deaths.fillna(0).mean("year") ** 0.5 if data.has_counts else log_rates.notnull()
     index = (log_rates - log_rates.mean("year")).weighted(weights).mean("age").to_numpy()
@@ -62,6 +76,9 @@ def excess(data: MortalityData) -> np.ndarray:
     if known.sum() < 2:
         return np.zeros(len(index))
     index = np.interp(data.times, data.times[known], index[known])
-    index -= np.median(np.diff(index) / np.diff(data.times)) * data.times
     nearest = np.argsort(np.abs(data.times[:, None] - data.times), kind="stable")[:, :_NEIGHBOURS]
-    return index - np.median(index[nearest], axis=1)
+    lines = [
+        stats.siegelslopes(index[near], data.times[near] - time)
+        for near, time in zip(nearest, data.times, strict=True)
+    ]
+    return index - [line.intercept for line in lines]
