@@ -1,0 +1,38 @@
+"""Save a tiny fit of each model in today's format: `python -m tests.saved_fits.make`.
+
+Run it once for each new format version or model. Files that exist are left as they are.
+The data are simulated.
+"""
+
+import json
+from pathlib import Path
+
+from bayesmort.models.catalogue import MODELS
+from bayesmort.results.storage import FORMAT_VERSION
+from tests.fits import case
+
+FOLDER = Path(__file__).parent
+
+
+def fingerprint(fit):
+    """Figures that depend on every stored variable, but on no random number."""
+    return {
+        "data": [float(fit.data.deaths.sum()), float(fit.data.exposure.sum())],
+        "rates": fit.rates.to_numpy().ravel()[::97].tolist(),
+        "variables": {name: float(draws.sum()) for name, draws in fit.posterior.items()},
+    }
+
+
+def main():
+    folder = FOLDER / f"format-{FORMAT_VERSION}"
+    for name in MODELS:
+        if not (folder / f"{name}.nc").exists():
+            model, data = case(name)
+            data = data.select(years=(data.years[-8], None))
+            fit = model.fit(data, "laplace", seed=1, draws=2, chains=1)
+            fit.save(folder / f"{name}.nc")
+            (folder / f"{name}.json").write_text(json.dumps(fingerprint(fit)) + "\n")
+
+
+if __name__ == "__main__":
+    main()
