@@ -29,7 +29,8 @@ def pandemic(data: bm.MortalityData, **sampling: object) -> None:
         low, high = expectancy.sel(year=2023).quantile([0.025, 0.975]).to_numpy()
         print(
             f"  through {last}: 2023 in {low:.2f}-{high:.2f}, 2040 median "
-            f"{expectancy.sel(year=2040).median().item():.2f}, least ESS {fit.diagnostics.min_ess:.0f}",
+            f"{expectancy.sel(year=2040).median().item():.2f}, "
+            f"least ESS {fit.diagnostics.min_ess:.0f}",
             flush=True,
         )
 
