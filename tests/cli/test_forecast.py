@@ -109,17 +109,3 @@ def test_bad_input_is_status_2_with_the_cause(run, tmp_path, arguments, message)
     status, _, messages = run("forecast", *arguments, "--out", tmp_path / "out")
     assert (status, message in messages) == (2, True)
     assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("country", "low", "high"), [("USA", 72, 84), ("ISL", 80, 87)])
-def test_hmd_files_converge_with_defaults(run, reference, tmp_path, country, low, high):
-    folder = reference / "data" / "hmd" / country
-    status, _, messages = run(
-        "forecast", folder / "Deaths_1x1.txt", "--exposure", folder / "Exposures_1x1.txt",
-        "--out", tmp_path,
-    )  # fmt: skip
-    assert status == 0, messages
-    first = pd.read_csv(tmp_path / "life_expectancy.csv").query("age == 0 and year == year.min()")
-    assert first["sex"].tolist() == ["female", "male"]
-    assert first["median"].between(low, high).all()

@@ -15,6 +15,8 @@ from tests import simulated
 pytestmark = [
     pytest.mark.xdist_group("lee-carter"),
     pytest.mark.filterwarnings("ignore:.*(Pareto|may be too high|approximation):UserWarning"),
+    # Short runs pass the convergence checks only by luck, and the arithmetic does not need them to.
+    pytest.mark.filterwarnings("ignore:.*The fit did not converge:UserWarning"),
 ]
 AGES, YEARS = np.arange(70, 82), np.arange(2000, 2010)
 DATA = simulated.table(AGES, YEARS, dispersion=0.1)
