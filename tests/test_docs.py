@@ -24,7 +24,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning", "default")
+@pytest.mark.filterwarnings("ignore")  # such short runs rightly warn
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=name)
 def test_examples_run(page, tmp_path, monkeypatch):
     fit = bm.MortalityModel.fit
