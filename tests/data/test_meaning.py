@@ -255,7 +255,7 @@ def test_a_sparse_table_does_not_build_a_huge_grid():
     ("content", "message"),
     [
         (pickle.dumps([1]), "pickle"),
-        (gzip.compress(b"year,age\n" * 50)[:-12], "cut short"),
+        (gzip.compress(b"year,age\n" * 50, mtime=0)[:-12], "cut short"),
         (b"PK\x03\x04 not a workbook", "damaged"),
         (b"PAR1 not Parquet", "Parquet"),
     ],
