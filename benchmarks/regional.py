@@ -20,8 +20,8 @@ from bayesmort.components.kronecker import along_axes, loadings, old_age_exponen
 from bayesmort.components.priors import FIXED, Priors
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import intrinsic_car
+from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.density import Density
-from bayesmort.inference.run import one_blas_thread
 
 STATES = REFERENCE / "data" / "us_states"
 

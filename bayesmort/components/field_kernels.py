@@ -5,17 +5,14 @@ compile. `shape` holds the age correlation, the time correlation, the standard d
 and the slopes' relative size: see `fields.Field`.
 """
 
-import numba
 import numpy as np
+
+from bayesmort.inference.kernels import compiled
 
 type Array = np.ndarray
 
-_kernel = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
-)
 
-
-@_kernel
+@compiled
 def log_density(
     field: Array, shape: Array, gaps: Array, root: Array, precisions: Array, exponents: Array
 ) -> tuple[Array, Array, Array, Array]:
@@ -58,76 +55,106 @@ def log_density(
     return result, by_field, by_shape, by_precision
 
 
-@_kernel
+@compiled
 def unwhiten(
     white: Array, offset: Array, shape: Array, spatial: Array, information: Array,
     response: Array, gaps: Array, exponents: Array, region_basis: Array, age_basis: Array,
     time_basis: Array, region_dual: Array, age_dual: Array, time_dual: Array,
-) -> tuple[Array, Array, Array, Array]:  # fmt: skip
-    """The field, its log Jacobian (1,), and each direction's estimate and standard deviation.
+) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
+    """The field, its log Jacobian (1,), and working values: see `fields._FieldWhitening`.
 
+    Directions are laid out (age, year, region), and bases and duals (position, direction).
     `spatial` is the diagonal of the regions' precision in their basis.
     """
-    age = _diagonal(shape[0], np.ones(len(exponents)), 0.0, shape[3], exponents, age_basis)[0]
-    time = _diagonal(shape[1], gaps, shape[4], 1.0, np.zeros(len(gaps)), time_basis)[0]
-    estimate = _along_axes(region_dual, age_dual, time_dual, offset)
-    sd, values, log_jacobian = np.empty(white.shape), np.empty(white.shape), np.zeros(1)
-    for k in range(len(spatial)):
-        for a in range(len(age)):
-            prior = spatial[k] * age[a] / shape[2] ** 2
-            for t in range(len(time)):
-                e = response[k, a, t] - estimate[k, a, t]
-                s = 1 / np.sqrt(information[k, a, t] + prior * time[t])
-                estimate[k, a, t], sd[k, a, t] = e, s
-                values[k, a, t] = s * (white[k, a, t] + s * e * information[k, a, t])
-    product = 1.0
+    ages, years, count = white.shape
+    age = _conditionals(shape[0], np.ones(ages), 0.0, shape[3], exponents, age_basis)
+    time = _conditionals(shape[1], gaps, shape[4], 1.0, np.zeros(years), time_basis)
+    shift = _to_directions(region_dual, age_dual, time_dual, offset)
+    work = np.zeros((4, ages, years, count))
+    values, own, surprise, sd = work[0], work[1], work[2], work[3]  # `own` is new at its age
+    by_age = values.reshape((ages, -1))
+    for a in range(ages):
+        for b in range(a):
+            link = age[0, a, b]
+            for i in range(years * count):
+                by_age[a, i] -= link * by_age[b, i]
+        for t in range(years):
+            for before in range(t):
+                link = time[0, t, before]
+                for k in range(count):
+                    own[a, t, k] -= link * own[a, before, k]
+            prior = age[0, a, a] * time[0, t, t] / shape[2] ** 2
+            for k in range(count):
+                sd[a, t, k] = 1 / np.sqrt(information[a, t, k] + prior * spatial[k])
+            for k in range(count):
+                e = response[a, t, k] - shift[a, t, k] - values[a, t, k] - own[a, t, k]
+                s, surprise[a, t, k] = sd[a, t, k], e
+                own[a, t, k] += s * (white[a, t, k] + s * e * information[a, t, k])
+                values[a, t, k] += own[a, t, k]
+    product, log_jacobian = 1.0, np.zeros(1)
     for s in sd.ravel():  # a logarithm for each would take as long as all the rest
         product *= s
         if not 1e-100 < product < 1e100:
             log_jacobian[0] += np.log(product)
             product = 1.0
     log_jacobian[0] += np.log(product)
-    return _along_axes(region_basis, age_basis, time_basis, values), log_jacobian, estimate, sd
+    return _to_positions(region_basis, age_basis, time_basis, values), log_jacobian, work, age, time
 
 
-@_kernel
+@compiled
 def unwhiten_gradient(
     white: Array, offset: Array, shape: Array, spatial: Array, information: Array,
-    response: Array, gaps: Array, exponents: Array, region_basis: Array, age_basis: Array,
-    time_basis: Array, region_dual: Array, age_dual: Array, time_dual: Array,
-    estimate: Array, sd: Array, by_field: Array, by_jacobian: Array,
+    region_basis: Array, age_basis: Array, time_basis: Array,
+    region_dual: Array, age_dual: Array, time_dual: Array,
+    work: Array, age: Array, time: Array, by_field: Array, by_jacobian: Array,
 ) -> tuple[Array, Array, Array, Array, Array]:  # fmt: skip
     """The chain rule through `unwhiten`, for its first five arguments."""
-    age = _diagonal(shape[0], np.ones(len(exponents)), 0.0, shape[3], exponents, age_basis)
-    time = _diagonal(shape[1], gaps, shape[4], 1.0, np.zeros(len(gaps)), time_basis)
-    by_white = _along_axes(region_basis.T, age_basis.T, time_basis.T, by_field)
-    by_shift, by_information = np.empty(white.shape), np.empty(white.shape)
-    by_shape, by_spatial = np.zeros(5), np.zeros(len(spatial))
-    for k in range(len(spatial)):
-        scale = spatial[k] / shape[2] ** 2
-        for a in range(len(exponents)):
-            level, slope, trend = 0.0, 0.0, 0.0
-            for t in range(len(gaps)):
-                g, s, e = by_white[k, a, t], sd[k, a, t], estimate[k, a, t]
-                share = s * s * information[k, a, t]
-                pull = g * (share * e + s * white[k, a, t] / 2)
-                by_precision = -s * s * (pull + by_jacobian[0] / 2)
-                by_white[k, a, t], by_shift[k, a, t] = g * s, -g * share
-                by_information[k, a, t] = by_precision + g * e * s * s
-                level += by_precision * time[0, t]
-                slope += by_precision * time[1, t]
-                trend += by_precision * time[2, t]
-            by_shape[0] += scale * age[1, a] * level
-            by_shape[1] += scale * age[0, a] * slope
-            by_shape[2] -= 2 * scale * age[0, a] * level / shape[2]
-            by_shape[3] += scale * age[3, a] * level
-            by_shape[4] += scale * age[0, a] * trend
-            by_spatial[k] += age[0, a] * level / shape[2] ** 2
-    by_offset = _along_axes(region_dual.T, age_dual.T, time_dual.T, by_shift)
+    ages, years, count = white.shape
+    values, own, surprise, sd = work[0].reshape((ages, -1)), work[1], work[2], work[3]
+    by_value = _to_directions(region_basis, age_basis, time_basis, by_field)
+    by_age, by_own = by_value.reshape((ages, -1)), np.zeros(white.shape)
+    by_white, by_shift = np.empty(white.shape), np.empty(white.shape)
+    by_information, by_precision = np.empty(white.shape), np.empty(count)
+    by_shape, by_spatial = np.zeros(5), np.zeros(count)
+    for a in range(ages - 1, -1, -1):
+        for t in range(years - 1, -1, -1):
+            prior, total = age[0, a, a] * time[0, t, t] / shape[2] ** 2, 0.0
+            for k in range(count):
+                g, s, e = by_value[a, t, k] + by_own[a, t, k], sd[a, t, k], surprise[a, t, k]
+                share = s * s * information[a, t, k]
+                pull = g * (share * e + s * white[a, t, k] / 2)
+                by_precision[k] = -s * s * (pull + by_jacobian[0] / 2)
+                by_white[a, t, k], by_shift[a, t, k] = g * s, -g * share
+                by_information[a, t, k] = by_precision[k] + g * e * s * s
+            for k in range(count):
+                by_value[a, t, k] += by_shift[a, t, k]
+                by_own[a, t, k] += by_value[a, t, k]
+                by_spatial[k] += by_precision[k] * prior
+                total += by_precision[k] * prior * spatial[k]
+            by_shape[0] += total * age[1, a, a] / age[0, a, a]
+            by_shape[1] += total * time[1, t, t] / time[0, t, t]
+            by_shape[2] -= total * 2 / shape[2]
+            by_shape[3] += total * age[2, a, a] / age[0, a, a]
+            by_shape[4] += total * time[2, t, t] / time[0, t, t]
+            for before in range(t):
+                link, total = time[0, t, before], 0.0
+                for k in range(count):
+                    by_own[a, before, k] -= link * by_own[a, t, k]
+                    total -= by_own[a, t, k] * own[a, before, k]
+                by_shape[1] += total * time[1, t, before]
+                by_shape[4] += total * time[2, t, before]
+        for b in range(a):
+            link, total = age[0, a, b], 0.0
+            for i in range(years * count):
+                by_age[b, i] -= link * by_age[a, i]
+                total -= by_age[a, i] * values[b, i]
+            by_shape[0] += total * age[1, a, b]
+            by_shape[3] += total * age[2, a, b]
+    by_offset = _to_positions(region_dual, age_dual, time_dual, by_shift)
     return by_white, by_offset, by_shape, by_spatial, by_information
 
 
-@_kernel
+@compiled
 def _autoregression(correlation: float, gaps: Array, trend: float) -> tuple[Array, Array]:
     """The precision and its log determinant, for a unit AR(1) plus a slope with sd `trend`.
 
@@ -173,25 +200,38 @@ def _autoregression(correlation: float, gaps: Array, trend: float) -> tuple[Arra
     return precision, log_det
 
 
-@_kernel
-def _diagonal(
+@compiled
+def _conditionals(
     correlation: float, gaps: Array, trend: float, ratio: float, exponents: Array, basis: Array
 ) -> Array:
-    """The diagonal of that precision in `basis`, and then its derivatives for the three numbers."""
-    precision, size = _autoregression(correlation, gaps, trend)[0], len(gaps)
-    result, unscale = np.zeros((4, size)), _inverse_powers(ratio, exponents)
-    band = 1 if trend == 0 else size
-    for i in range(size):
-        for j in range(max(i - band, 0), min(i + band + 1, size)):
-            for k in range(size):
-                product = basis[i, k] * basis[j, k] * unscale[i] * unscale[j]
-                for n in range(3):
-                    result[n, k] += precision[n, i, j] * product
-                result[3, k] -= 2 * precision[0, i, j] * product * exponents[i] / ratio
-    return result
+    """That precision in `basis`, as T' D T: D on the diagonal, and the unit triangle T below it.
+
+    Then come their derivatives for `correlation`, and for whichever of `trend` and `ratio` is used.
+    """
+    p, size = _autoregression(correlation, gaps, trend)[0], len(gaps)
+    unscale = _inverse_powers(ratio, exponents)
+    for n in range(2, -1, -1):
+        for i in range(size):
+            for j in range(size):
+                if n == 2:
+                    p[n, i, j] -= p[0, i, j] * (exponents[i] + exponents[j]) / ratio
+                p[n, i, j] *= unscale[i] * unscale[j]
+        np.dot(basis.T, np.dot(p[n], basis), p[n])
+    for i in range(size - 1, 0, -1):
+        for j in range(i - 1, -1, -1):
+            link = p[0, i, j] / p[0, i, i]
+            for n in (1, 2):
+                slope = (p[n, i, j] - link * p[n, i, i]) / p[0, i, i]
+                for k in range(j + 1):
+                    p[n, j, k] -= slope * p[0, i, k] + link * p[n, i, k]
+                p[n, i, j] = slope
+            for k in range(j + 1):
+                p[0, j, k] -= link * p[0, i, k]
+            p[0, i, j] = link
+    return p
 
 
-@_kernel
+@compiled
 def _inverse_powers(ratio: float, exponents: Array) -> Array:
     powers = np.empty(len(exponents))
     for i in range(len(exponents)):  # an array expression takes much longer to compile
@@ -199,10 +239,17 @@ def _inverse_powers(ratio: float, exponents: Array) -> Array:
     return powers
 
 
-@_kernel
-def _along_axes(region: Array, age: Array, time: Array, array: Array) -> Array:
-    """`kronecker.along_axes` for three axes."""
-    timed = np.dot(time, array.reshape((-1, array.shape[2])).T)
-    aged = np.dot(age, timed.reshape((-1, array.shape[1])).T)
-    result = np.dot(region, aged.reshape((-1, array.shape[0])).T)
-    return result.reshape((len(region), len(age), len(time)))
+@compiled
+def _to_directions(region: Array, age: Array, time: Array, array: Array) -> Array:
+    """From (region, age, year) to (age, year, region), by matrices (position, direction)."""
+    timed = np.dot(time.T, array.reshape((-1, len(time))).T)
+    aged = np.dot(age.T, timed.reshape((-1, len(age))).T)
+    return np.dot(aged.reshape((-1, len(region))), region).reshape((len(age), len(time), -1))
+
+
+@compiled
+def _to_positions(region: Array, age: Array, time: Array, array: Array) -> Array:
+    """The transpose of `_to_directions`."""
+    aged = np.dot(array.reshape((len(age), -1)).T, age.T)
+    timed = np.dot(aged.reshape((len(time), -1)).T, time.T)
+    return np.dot(region, timed.reshape((array.shape[2], -1))).reshape((-1, len(age), len(time)))

@@ -26,7 +26,7 @@ from bayesmort.components.kronecker import (
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.components.spatial import NeighbourPrior
 from bayesmort.data import MortalityData
-from bayesmort.inference.run import one_blas_thread
+from bayesmort.inference.blas import one_blas_thread
 
 _ROUNDS = 4  # of linearising the likelihood
 # Near one, the basis over time suits any persistence: it is close to the cosine transform.

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -101,27 +100,28 @@ class Field:
         def stored(part: str, values: Any) -> TensorVariable:
             return pm.Data(f"{name}_pilot_{part}", np.array(values, float, order="C"))
 
-        parameters = self._parameters(name)
-        variance = stored("variance", evidence.variance)
+        def by_direction(part: str) -> TensorVariable:
+            return stored(part, np.moveaxis(getattr(evidence, part), 0, -1))
+
+        parameters, variance = self._parameters(name), by_direction("variance")
         if noise is not None:
-            variance += noise**2 * stored("noise_variance", evidence.noise_variance)
+            variance += noise**2 * by_direction("noise_variance")
         bases = [stored(f"{d}_basis", m) for d, m in zip(_DIMS, evidence.bases, strict=True)]
-        duals = [stored(f"{d}_dual", m) for d, m in zip(_DIMS, evidence.duals, strict=True)]
+        duals = [stored(f"{d}_dual", m.T) for d, m in zip(_DIMS, evidence.duals, strict=True)]
         _, _, root, precisions, _ = parameters
-        sizes = evidence.response.shape
         volumes = (np.linalg.slogdet(m.T @ m)[1] / (2 * m.shape[1]) for m in evidence.bases)
         extras = [
             pt.atleast_3d(offset, left=True),
             precisions @ (root @ bases[0]) ** 2,
             1 / variance,
-            stored("response", evidence.response),
+            by_direction("response"),
             *bases,
-            duals[0] if offset.ndim == 3 else duals[0].sum(axis=1, keepdims=True),
+            duals[0] if offset.ndim == 3 else duals[0].sum(axis=0, keepdims=True),
             *duals[1:],
             duals[0],
-            stored("log_volume", sum(volumes) * prod(sizes)),
+            stored("log_volume", sum(volumes) * evidence.response.size),
         ]
-        return self._variable(name, [*parameters, *extras], _FieldWhitening(self._absent))
+        return self._variable(name, [*parameters, *extras], _FieldWhitening(self.space is not None))
 
     @property
     def _absent(self) -> tuple[int, ...]:
@@ -172,26 +172,32 @@ class Field:
 
 
 class _FieldWhitening(Whitening):
-    """field = bases (mean + z / sqrt(precision)), where z is what the sampler moves.
+    """field = bases u, where u = mean + z / sqrt(precision) and the sampler moves z.
 
-    Mean and precision are the field's approximate posterior ones, given the hyperparameters and
-    the rest of the predictor. So z stays near a standard normal, whether a cell has 20,000 deaths
-    or none.
+    The directions u are taken in turn, the smoothest first. Mean and precision combine a
+    direction's prior, given those before it, with the data's estimate of it. That is the centred
+    form where a cell has 20,000 deaths, and the non-centred one where it has none, at any value of
+    the hyperparameters. So z (age, year, [region]) stays near a standard normal.
     """
 
     name = "whitened"
 
-    def __init__(self, absent: tuple[int, ...]) -> None:
-        self.absent, self.ndim_supp = absent, 3 - len(absent)
+    def __init__(self, regional: bool) -> None:
+        self.regional, self.ndim_supp = regional, 2 + regional
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self._unwhiten(value, inputs)[0].squeeze(self.absent)
+        values = self._unwhiten(value, inputs)[0]
+        return values if self.regional else values[0]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        mean, _, _, sd = self._unwhiten(None, inputs)
-        age_dual, time_dual, region_dual = self._extras(inputs)[8:11]
-        departure = pt.expand_dims(value, self.absent) - mean
-        return (along_axes([region_dual, age_dual, time_dual], departure) / sd).squeeze(self.absent)
+        mean, _, work, *factors = self._unwhiten(None, inputs)
+        extras, sd = self._extras(inputs), work[3]
+        information, duals = extras[2], [extras[8].T, extras[9].T, extras[10].T]
+        u = along_axes(duals, (value - mean).dimshuffle(1, 2, 0))
+        links = [pt.tril(factor[0], -1) + pt.eye(factor.shape[1]) for factor in factors]
+        innovations, share = along_axes([*links, pt.eye(u.shape[2])], u), sd**2 * information
+        white = ((1 - share) * innovations + share * u) / sd
+        return white if self.regional else white[..., 0]
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return self._unwhiten(value, inputs)[1].sum() + self._extras(inputs)[11]
@@ -207,7 +213,7 @@ class _FieldWhitening(Whitening):
     def _unwhiten(self, value: Any, inputs: Sequence[Any]) -> list[TensorVariable]:
         shape, gaps, _, _, exponents = inputs[1 : 1 + _PARAMETERS]
         offset, spatial, information, response, *matrices = self._extras(inputs)[:10]
-        white = pt.zeros_like(response) if value is None else pt.expand_dims(value, self.absent)
+        white = pt.zeros_like(response) if value is None else pt.atleast_3d(value, left=False)
         return Unwhiten()(
             white, offset, shape, spatial, information, response, gaps, exponents, *matrices
         )

@@ -1,7 +1,7 @@
 """How deaths, or crude rates, scatter around the underlying rate.
 
-Each density is written once, with all its constants, and runs on PyTensor (in the graph) or NumPy
-(for pointwise scores). PyMC's own count distributions would truncate fractional deaths.
+Each density has all its constants, and runs on PyTensor (in the graph) or NumPy (for pointwise
+scores). PyMC's own count distributions would truncate fractional deaths.
 """
 
 import warnings
@@ -16,9 +16,11 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy import special
 
+from bayesmort.components.count_kernel import CountLogLikelihood
 from bayesmort.components.priors import Prior, scale_prior
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
+from bayesmort.inference.density import offer_total
 
 MAX_CENSORED_RANGE = 1000  # the probability of a range is a sum over its counts
 _CACHED = 50_000  # values at a time, so that a density's intermediate arrays stay in the cache
@@ -66,16 +68,18 @@ class Likelihood(ABC):
         noise = pt.as_tensor(0.0 if noise is None else noise)
 
         graph.add_coord("cell", exact.index)
-        pm.CustomDist(
+        value = pm.Data("cell_value", exact.value, dims="cell")
+        index = pm.Data("cell_index", exact.index, dims="cell")
+        parameters = flat[index], pm.Data("cell_size", exact.size, dims="cell"), noise
+        observed = pm.CustomDist(
             self.observed_name,
-            flat[pm.Data("cell_index", exact.index, dims="cell")],
-            pm.Data("cell_size", exact.size, dims="cell"),
-            noise,
+            *parameters,
             dist=self._random,
             logp=lambda *arguments: self._log_density(_PYTENSOR, *arguments),
-            observed=pm.Data("cell_value", exact.value, dims="cell"),
+            observed=value,
             dims="cell",
         )
+        offer_total(observed, self._total(value, *parameters))
         if not censored.index.size:
             return
 
@@ -133,6 +137,10 @@ class Likelihood(ABC):
         """Deaths in a population with this exposure. The arguments broadcast together."""
         return self.replicate(log_rate, exposure, noise, rng)
 
+    def _total(self, value: Any, log_rate: Any, size: Any, noise: Any) -> TensorVariable:
+        """The sum of `_log_density` in a graph, in the form that is quickest to sample."""
+        return self._log_density(_PYTENSOR, value, log_rate, size, noise).sum()
+
     @abstractmethod
     def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable: ...
 
@@ -180,9 +188,12 @@ class Poisson(Likelihood):
         mean = pt.minimum(weight * pt.exp(log_rate), _LARGEST_MEAN)
         return pm.Poisson.dist(mean, size=size).astype(float)
 
+    def _total(self, value: Any, log_rate: Any, size: Any, noise: Any) -> TensorVariable:
+        total = CountLogLikelihood()(log_rate, noise[None], value, size)[0]
+        return total.sum() + _count_constant(_PYTENSOR, value, size).sum()
+
     def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any:
-        constant = value * xp.log(size) - xp.gammaln(value + 1)
-        return value * log_rate - size * xp.exp(log_rate) + constant
+        return value * log_rate - size * xp.exp(log_rate) + _count_constant(xp, value, size)
 
     def _log_range(self, xp: Any, ranges: Any, log_rate: Any, size: Any, noise: Any) -> Any:
         counts, padding = xp.where(ranges < 0, 0.0, ranges), xp.where(ranges < 0, -1e30, 0.0)
@@ -209,14 +220,13 @@ class NegativeBinomial(Poisson):
 
     def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any:
         shape = noise**-2
-        constant = value * xp.log(size) - xp.gammaln(value + 1)
         return (
             xp.gammaln(value + shape)
             - xp.gammaln(shape)
             + shape * xp.log(shape)
             + value * log_rate
             - (value + shape) * xp.log(shape + size * xp.exp(log_rate))
-            + constant
+            + _count_constant(xp, value, size)
         )
 
 
@@ -310,6 +320,10 @@ LIKELIHOODS: dict[str, Likelihood] = {
     each.name: each for each in (Poisson(), NegativeBinomial(), LogNormal(), WeightedLogNormal())
 }
 _LARGEST_MEAN = 1e15  # NumPy cannot draw much larger counts, which vague priors can ask for
+
+
+def _count_constant(xp: Any, deaths: Any, exposure: Any) -> Any:
+    return deaths * xp.log(exposure) - xp.gammaln(deaths + 1)
 
 
 def _flat(array: Any) -> np.ndarray:

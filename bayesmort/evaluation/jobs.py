@@ -16,9 +16,9 @@ from bayesmort import limits
 from bayesmort._version import __version__
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError
+from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
-from bayesmort.inference.run import one_blas_thread
 from bayesmort.models.base import MortalityModel
 from bayesmort.output import PathLike
 from bayesmort.results.fit import Fit

@@ -16,11 +16,12 @@ added, so a poor pilot costs speed and never changes the posterior.
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from pymc.logprob.transforms import Transform
 
 from bayesmort.inference.density import Density
+from bayesmort.inference.kernels import compiled
+from bayesmort.inference.packing import PackedBasis
 
 
 class Whitening(Transform):
@@ -38,7 +39,7 @@ class Coordinates:
     pilot: np.ndarray
     hyper: np.ndarray  # indices of the hyperparameters
     latent: np.ndarray  # indices of the values that `basis` spans; the rest are only shifted
-    basis: np.ndarray  # (latent, latent), in single precision since reading it is the main cost
+    basis: np.ndarray | PackedBasis  # (latent, latent)
     share: np.ndarray  # (latent,)
     slopes: np.ndarray  # (hyper, latent)
     pull: np.ndarray  # (hyper, latent)
@@ -53,8 +54,8 @@ class Coordinates:
         point, log_jacobian, work = self._forward(white)
         logp, gradient = self.density(point)
         return logp + log_jacobian, _backward(
-            gradient, work, self.hyper, self.latent, self.basis, self.slopes, self.pull,
-            self.hyper_basis,
+            gradient, gradient[self.latent] @ self.basis, work, self.hyper, self.latent,
+            self.slopes, self.pull, self.hyper_basis,
         )  # fmt: skip
 
     def unwhiten(self, white: np.ndarray) -> np.ndarray:
@@ -62,33 +63,30 @@ class Coordinates:
         return self._forward(white)[0]
 
     def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-        return _forward(
-            white, self.origin, self.pilot, self.hyper, self.latent, self.basis, self.share,
-            self.slopes, self.pull, self.hyper_basis,
+        point, weights, log_jacobian, work = _forward(
+            white, self.origin, self.pilot, self.hyper, self.latent, self.share, self.slopes,
+            self.pull, self.hyper_basis,
         )  # fmt: skip
+        point[self.latent] += self.basis @ weights
+        return point, log_jacobian, work
 
 
-_kernel = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-)
-
-
-@_kernel
+@compiled
 def _forward(
     white: np.ndarray,
     origin: np.ndarray,
     pilot: np.ndarray,
     hyper: np.ndarray,
     latent: np.ndarray,
-    basis: np.ndarray,
     share: np.ndarray,
     slopes: np.ndarray,
     pull: np.ndarray,
     hyper_basis: np.ndarray,
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """The point, the log Jacobian up to a constant, and derivatives for `_backward`."""
-    n = latent.size
-    point = pilot + origin + white
+) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+    """The point without `basis @ v`; v; the log Jacobian less a constant; and derivatives."""
+    n, point = latent.size, np.empty(pilot.size)
+    for i in range(pilot.size):
+        point[i] = pilot[i] + origin[i] + white[i]
     t, drawn = np.zeros(n), np.zeros(n)
     for j in range(hyper.size):
         d = origin[hyper[j]]
@@ -116,37 +114,23 @@ def _forward(
         work[1, i] = h * variance  # dv/d(drawn)
         work[2, i] = drawn[i] * variance * (dh - h * growth) - z * sd * growth / 2  # dv/dt
         work[3, i] = -growth / 2  # d(log_jacobian)/dt
-    for i in range(n):
-        total = 0.0
-        for k in range(n):
-            total += basis[i, k] * v[k]
-        point[latent[i]] = pilot[latent[i]] + total
-    return point, log_jacobian, work
+        point[latent[i]] = pilot[latent[i]]
+    return point, v, log_jacobian, work
 
 
-@_kernel
+@compiled
 def _backward(
     gradient: np.ndarray,
+    dv: np.ndarray,
     work: np.ndarray,
     hyper: np.ndarray,
     latent: np.ndarray,
-    basis: np.ndarray,
     slopes: np.ndarray,
     pull: np.ndarray,
     hyper_basis: np.ndarray,
 ) -> np.ndarray:
     """The chain rule through `_forward`."""
-    n = latent.size
-    result, dv = gradient.copy(), np.zeros(n)
-    weights = gradient[latent]
-    for i in range(0, n - 3, 4):  # four rows a pass, which halves the time
-        a, b, c, d = basis[i], basis[i + 1], basis[i + 2], basis[i + 3]
-        wa, wb, wc, wd = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
-        for k in range(n):
-            dv[k] += a[k] * wa + b[k] * wb + c[k] * wc + d[k] * wd
-    for i in range(n - n % 4, n):
-        for k in range(n):
-            dv[k] += basis[i, k] * weights[i]
+    n, result = latent.size, gradient.copy()
     for i in range(n):
         result[latent[i]] = dv[i] * work[0, i]
     for j in range(hyper.size):

@@ -48,7 +48,7 @@ class Density:
             #: Where each free variable lies in the flat vector.
             self.slices = {rv: slice(*ends[i : i + 2]) for i, rv in enumerate(graph.free_RVs)}
 
-            logp = graph.logp()
+            logp = _log_posterior(graph)
             shared = [v for v in graph_inputs([logp]) if isinstance(v, SharedVariable)]
             variables = [graph.rvs_to_values[rv] for rv in graph.free_RVs]
             key = FrozenFunctionGraph.from_io([*variables, *shared], [logp])
@@ -78,6 +78,21 @@ class Density:
         with GRAPH_LOCK:
             outputs = graph.replace_rvs_by_values(wanted)
         return dict(zip((v.name for v in wanted), evaluate_draws(outputs, draws), strict=True))
+
+
+def offer_total(observed: Variable, log_likelihood: Variable) -> None:
+    """Give `Density` a quicker expression for the sum of an observed variable's log densities.
+
+    The graph stays as it is for PyMC, with every derivative and on every backend.
+    """
+    observed.tag.log_likelihood = log_likelihood
+
+
+def _log_posterior(graph: pm.Model) -> Variable:
+    quick = [rv for rv in graph.observed_RVs if hasattr(rv.tag, "log_likelihood")]
+    rest = [v for v in (*graph.basic_RVs, *graph.potentials) if v not in quick]
+    totals = graph.replace_rvs_by_values([rv.tag.log_likelihood for rv in quick])
+    return sum(totals, graph.logp(rest))
 
 
 class _Compiled:

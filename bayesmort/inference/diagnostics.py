@@ -11,7 +11,9 @@ MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of draws
 _CHECKED = 200  # entries of each variable, evenly spaced
+_SUSPECTS = 8  # of those, by each rough measure, that ArviZ then examines
 _FEWEST_DRAWS = 8
+_FIXED = 1e-12  # a range of draws that is only rounding
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def diagnose(idata: xr.DataTree) -> Diagnostics:
     divergences = 0
     problems: list[str] = []
     if facts["method"] == "nuts":
-        max_rhat, min_ess, problems = _mixing(idata["posterior"].to_dataset())
+        max_rhat, min_ess, problems = mixing(idata["posterior"].to_dataset())
         divergences = int(stats["diverging"].sum())
         if divergences > MAX_DIVERGENT * stats["diverging"].size:
             problems.append(
@@ -97,7 +99,19 @@ def diagnose(idata: xr.DataTree) -> Diagnostics:
     )
 
 
-def _mixing(posterior: xr.Dataset) -> tuple[float, float, list[str]]:
+def ess_and_rhat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bulk ESS and R-hat of each entry (entry, chain, draw). NaN for a fixed value."""
+    ess, rhat = np.full((2, len(values)), np.nan)
+    moving = np.ptp(values, axis=(1, 2)) > _FIXED
+    if moving.any() and values.shape[2] >= _FEWEST_DRAWS:
+        draws = values[moving]
+        with np.errstate(all="ignore"):  # a stuck chain has no variance
+            ess[moving] = array_stats.ess(draws, method="bulk")
+            rhat[moving] = array_stats.rhat(_batches(draws, 2) if draws.shape[1] == 1 else draws)
+    return ess, rhat
+
+
+def mixing(posterior: xr.Dataset) -> tuple[float, float, list[str]]:
     """The largest R-hat, the least ESS, and the problems that they show."""
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if draws < _FEWEST_DRAWS:
@@ -108,14 +122,12 @@ def _mixing(posterior: xr.Dataset) -> tuple[float, float, list[str]]:
         values = values[np.linspace(0, len(values) - 1, min(len(values), _CHECKED)).astype(int)]
         if not np.isfinite(values).all():
             return np.nan, np.nan, [f"{name} has draws that are not finite. Check its priors."]
-        values = values[np.ptp(values, axis=(1, 2)) > 1e-12]  # fixed values have no R-hat
+        values = values[np.ptp(values, axis=(1, 2)) > _FIXED]
         if not values.size:
             continue
-        with np.errstate(all="ignore"):  # a stuck chain has no variance
-            sizes.append(array_stats.ess(values, method="bulk").min())
-            if chains == 1:
-                values = values[..., : draws // 2 * 2].reshape(len(values), 2, -1)
-            rhats.append(array_stats.rhat(values).max())
+        ess, rhat = ess_and_rhat(_suspects(values))
+        sizes.append(ess.min())
+        rhats.append(rhat.max())
         allowance = _allowance(len(values), chains)
         if not rhats[-1] <= 1 + (MAX_RHAT - 1) * allowance:
             unmixed[name] = rhats[-1]
@@ -135,6 +147,25 @@ def _mixing(posterior: xr.Dataset) -> tuple[float, float, list[str]]:
             f"{MIN_ESS} or more is good), so the ends of intervals are rough. Ask for more draws."
         )
     return float(np.max(rhats)), float(np.min(sizes)), problems
+
+
+def _suspects(values: np.ndarray) -> np.ndarray:
+    """The entries whose means or spreads differ most between half chains, or between batches."""
+    if len(values) <= 3 * _SUSPECTS:
+        return values
+    centred = values - values.mean(axis=(1, 2), keepdims=True)
+    short = min(values.shape[2] // 2, 30)
+    scores = [
+        _batches(each, count).mean(axis=2).var(axis=1) / (each.var(axis=(1, 2)) + _FIXED**2)
+        for each, count in ((centred, 2), (np.abs(centred), 2), (centred, short))
+    ]
+    return values[np.unique(np.argsort(scores)[:, -_SUSPECTS:])]
+
+
+def _batches(values: np.ndarray, count: int) -> np.ndarray:
+    """Each chain cut into `count` equal parts (entry, chain * count, draw)."""
+    length = values.shape[2] // count
+    return values[..., : count * length].reshape(len(values), -1, length)
 
 
 def _allowance(entries: int, chains: int) -> float:

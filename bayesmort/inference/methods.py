@@ -22,7 +22,10 @@ _WORTH_A_THREAD = 200e-6  # seconds for one gradient
 
 @dataclass(frozen=True)
 class Settings:
-    """How long to sample. `tune` is NUTS's warm-up; ADVI stops when it has converged."""
+    """How long to sample. `tune` is NUTS's warm-up; ADVI stops when it has converged.
+
+    NUTS may double its draws `doublings` times, by further runs, until its chains have mixed.
+    """
 
     draws: int
     tune: int
@@ -30,6 +33,7 @@ class Settings:
     seed: int
     target_accept: float = 0.8
     cores: int | None = None
+    doublings: int = 0
 
     def __post_init__(self) -> None:
         for name, least in {"tune": 10, "seed": 0, "cores": 1}.items():

@@ -15,9 +15,12 @@ from scipy import linalg, optimize
 
 from bayesmort.inference.coordinates import Coordinates, Whitening
 from bayesmort.inference.density import Density, Gradient
+from bayesmort.inference.packing import PackedBasis
 
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
+_PACKED_FROM = 300  # latent values; a smaller basis stays in the processor's cache
 _STEP = 1e-3  # of finite differences, in posterior standard deviations
+_FLAT = 1e-8  # the least curvature that one round takes at its word
 _ROUNDS = 25
 _TRUST = 2.0  # the furthest that a hyperparameter moves before the coordinates are rebuilt
 _SETTLED = 0.3  # a move small enough for the coordinates to carry
@@ -49,7 +52,10 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
     coordinates = replace(coordinates, origin=mode)
     axes = np.eye(hyper.size)
     curvature = _curvature(_smoothed(coordinates), np.zeros(point.size), hyper, axes)
-    return replace(coordinates, hyper_basis=_inverse_root(curvature, 0.25)), found and settled
+    coordinates = replace(coordinates, hyper_basis=_inverse_root(curvature, 0.25))
+    if latent.size >= _PACKED_FROM:
+        coordinates = replace(coordinates, basis=PackedBasis(np.asarray(coordinates.basis)))
+    return coordinates, found and settled
 
 
 def _partition(density: Density) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +79,7 @@ def _conditional_mode(
     limit = np.full(point.size, np.inf)
     limit[hyper] = 0
     for _ in range(_ROUNDS):
-        basis = basis @ _inverse_root(_curvature(density, point, latent, basis), 1e-8)
+        basis = _whitened(basis, _curvature(density, point, latent, basis))
         still = np.zeros((hyper.size, latent.size))
         coordinates = _coordinates(density, point, hyper, latent, basis, still, still)
         mode, gain = _maximise(coordinates, limit)
@@ -87,15 +93,16 @@ def _linearise(
     density: Density, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
 ) -> Coordinates:
     """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
-    gradient, curvature = density(point)[1], _curvature(density, point, latent, basis)
+    gradient, steps = density(point)[1], np.ascontiguousarray(_STEP * basis.T)
+    here, single = _differences(density, point, latent, steps), basis.astype(np.float32)
     pull, changes = np.empty((hyper.size, latent.size)), []
     for j, index in enumerate(hyper):
         moved = point.copy()
         moved[index] += _STEP
         pull[j] = (density(moved)[1] - gradient)[latent] @ basis / _STEP
         moved[latent] += _STEP * basis @ pull[j]
-        change = (_curvature(density, moved, latent, basis) - curvature) / _STEP
-        changes.append(change.astype(np.float32))
+        change = (_differences(density, moved, latent, steps) - here).astype(np.float32) @ single
+        changes.append((change + change.T) / (2 * _STEP**2))
     axes = _common_axes(changes, latent.size)
     growth = np.array([np.sum(axes * (change @ axes), axis=0) for change in changes])
     growth = growth.reshape(pull.shape).astype(float)
@@ -121,8 +128,8 @@ def _coordinates(
     share = np.maximum(size[is_scale[hyper]].sum(axis=0), size.max(axis=0, initial=0))
     share = np.clip(share / 2, 0.05, 1)
     return Coordinates(
-        density, point, hyper, latent, np.ascontiguousarray(basis, np.float32), share,
-        growth / share, pull, np.eye(hyper.size), np.zeros(point.size),
+        density, point, hyper, latent, basis, share, growth / share, pull, np.eye(hyper.size),
+        np.zeros(point.size),
     )  # fmt: skip
 
 
@@ -152,10 +159,11 @@ def _smoothed(coordinates: Coordinates) -> Gradient:
 def _common_axes(changes: list[np.ndarray], size: int) -> np.ndarray:
     """An orthonormal basis in which the symmetric `changes` are all nearly diagonal.
 
-    Each matrix in turn claims the directions that it dominates, and then those that it touches.
-    One eigenproblem for their sum would mix directions that follow different hyperparameters.
+    Each matrix, the largest first, claims the directions that it dominates, and then those that it
+    touches. One eigenproblem for their sum would mix directions of different hyperparameters.
     """
     claimed, rest = [], np.eye(size, dtype=np.float32)
+    changes = sorted(changes, key=lambda change: -np.linalg.norm(change))
     for threshold in (1.0, 0.2):
         for change in changes:
             if rest.size == 0:
@@ -173,14 +181,30 @@ def _curvature(
     density: Gradient, point: np.ndarray, indices: np.ndarray, basis: np.ndarray
 ) -> np.ndarray:
     """Minus the Hessian over `indices`, along the columns of `basis`."""
-    gradient = density(point)[1][indices]
-    rows = np.empty((indices.size, indices.size))
-    for row, step in zip(rows, np.ascontiguousarray(_STEP * basis.T), strict=True):
-        moved = point.copy()
-        moved[indices] += step
-        row[:] = gradient - density(moved)[1][indices]
-    curvature = np.nan_to_num(rows, posinf=0, neginf=0) @ basis / _STEP
-    return (curvature + curvature.T) / 2
+    curvature = _differences(density, point, indices, np.ascontiguousarray(_STEP * basis.T)) @ basis
+    return (curvature + curvature.T) / (2 * _STEP)
+
+
+def _differences(
+    density: Gradient, point: np.ndarray, indices: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """How far the gradient over `indices` falls at each row of `steps`; zero if it is undefined."""
+    rows, moved, start = np.empty(steps.shape), point.copy(), point[indices]
+    for row, step in zip(rows, steps, strict=True):
+        moved[indices] = start + step
+        row[:] = density(moved)[1][indices]
+    np.subtract(density(point)[1][indices], rows, out=rows)
+    rows[~np.isfinite(rows)] = 0
+    return rows
+
+
+def _whitened(basis: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """A basis in which the curvature, given along the columns of `basis`, is the identity."""
+    try:
+        root = linalg.cholesky(curvature + _FLAT * np.eye(len(curvature)), lower=True)
+    except linalg.LinAlgError:  # far from the mode
+        return basis @ _inverse_root(curvature, _FLAT)
+    return linalg.solve_triangular(root, basis.T, lower=True).T
 
 
 def _inverse_root(curvature: np.ndarray, floor: float) -> np.ndarray:

@@ -1,17 +1,18 @@
 """From a PyMC graph to a DataTree of posterior draws."""
 
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from bayesmort import limits
+from bayesmort.inference.blas import one_blas_thread
+from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.density import Density
+from bayesmort.inference.diagnostics import MIN_ESS, mixing
 from bayesmort.inference.graphs import data_groups, label_draws
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.pilot import find_coordinates
@@ -32,7 +33,7 @@ def infer(
     bar.stage("compiling")
     density = Density(graph, start)
     limits.check_memory(
-        8 * _COPIES * density.start.size * settings.draws * settings.chains,
+        _bytes(density, settings),
         f"{settings.draws * settings.chains:,} draws of {density.start.size:,} parameters",
         "Ask for fewer draws, or select fewer regions, ages or years.",
     )
@@ -41,41 +42,56 @@ def infer(
         bar.stage("finding the mode")
         coordinates, found = find_coordinates(density)
         bar.stage("sampling")
-        sample = METHODS[method](coordinates, settings, bar.advance)
-        facts = {
-            "method": method,
-            "seed": settings.seed,
-            "mode_found": int(found),
-            "compile_seconds": density.compile_seconds,
-            "sampling_seconds": time.perf_counter() - started,
-            "cpu_seconds": time.process_time() - cpu_started,
-        }
-        points = np.require(sample.points, requirements=["C", "W"])
-        for point in points:
-            point[:] = coordinates.unwhiten(point)
-        values = density.constrain(points, skip)
-    stats = label_draws(graph, sample.stats, settings.chains).assign_attrs(facts | sample.facts)
-    posterior = label_draws(graph, values, settings.chains)
+        posterior, stats = _draw(coordinates, method, settings, bar, skip)
+        for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
+            more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
+            _, least, problems = mixing(posterior)
+            can_help = problems and least * 2**left >= MIN_ESS
+            if not can_help or _bytes(density, more) > limits.available_memory():
+                break
+            bar.stage("sampling more")
+            posterior, stats = map(
+                _joined, (posterior, stats), _draw(coordinates, method, more, bar, skip)
+            )
+    stats.attrs |= {
+        "method": method,
+        "seed": settings.seed,
+        "mode_found": int(found),
+        "compile_seconds": density.compile_seconds,
+        "sampling_seconds": time.perf_counter() - started,
+        "cpu_seconds": time.process_time() - cpu_started,
+    }
     return xr.DataTree.from_dict(
         {"posterior": posterior, "sample_stats": stats, **data_groups(graph)}
     )
 
 
-_lock, _limits, _users = threading.Lock(), ExitStack(), 0
+def _draw(
+    coordinates: Coordinates,
+    method: str,
+    settings: Settings,
+    bar: ProgressBar,
+    skip: tuple[str, ...],
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the statistics of one run."""
+    sample, density = METHODS[method](coordinates, settings, bar.advance), coordinates.density
+    points = np.require(sample.points, requirements=["C", "W"])
+    for point in points:
+        point[:] = coordinates.unwhiten(point)
+    posterior = label_draws(density.graph, density.constrain(points, skip), settings.chains)
+    stats = label_draws(density.graph, sample.stats, settings.chains)
+    return posterior, stats.assign_attrs(sample.facts)
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Make rounding, and so the draws for a seed, independent of the number of cores."""
-    global _users
-    with _lock:
-        if _users == 0:
-            _limits.enter_context(threadpool_limits(1))
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                _limits.close()
+def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    return xr.concat(
+        [first, second.assign_coords(draw=second["draw"] + first.sizes["draw"])], "draw"
+    )
+
+
+def _next(seed: int, run: int) -> int:
+    return int(np.random.default_rng([seed, run]).integers(2**31))
+
+
+def _bytes(density: Density, settings: Settings) -> int:
+    return 8 * _COPIES * density.start.size * settings.draws * settings.chains

@@ -165,7 +165,8 @@ class MortalityModel(ABC):
         seed
             The same seed gives the same draws. Without one, the seed used is kept in `fit.seed`.
         draws, tune, chains
-            Draws kept and warm-up steps for each chain, and the number of chains.
+            Draws kept and warm-up steps for each chain, and the number of chains. Without `draws`,
+            NUTS doubles the model's usual number, at most twice, if that falls short of converging.
         target_accept
             NUTS's acceptance rate. Higher is slower, and diverges less.
         cores
@@ -187,6 +188,7 @@ class MortalityModel(ABC):
             seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,
             target_accept=self.default_target_accept if target_accept is None else target_accept,
             cores=cores,
+            doublings=2 if draws is None else 0,
         )
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
@@ -194,6 +196,7 @@ class MortalityModel(ABC):
         with ProgressBar(type(self).__name__, progress) as bar:
             idata = infer(graph, method, settings, bar, self.start(data), skip=("log_rate",))
         fit = Fit(self, data, idata)
+        fit.graph = graph
         if not fit.diagnostics.ok:
             warnings.warn(str(fit.diagnostics), ConvergenceWarning, stacklevel=2)
         return fit

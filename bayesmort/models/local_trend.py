@@ -39,7 +39,7 @@ class LocalTrend(MortalityModel):
     broad_damping: float = 0.9
     narrow_damping: float = 0.8
 
-    default_draws = 800
+    default_draws = 600
     default_tune = 150
 
     def __post_init__(self) -> None:

@@ -81,6 +81,7 @@ class SpatialSiler(MortalityModel):
 
     count_likelihood: ClassVar[str] = "poisson"
     regional: ClassVar[bool] = True
+    default_draws: ClassVar[int] = 500
     default_tune: ClassVar[int] = 150
 
     def __post_init__(self) -> None:

@@ -153,7 +153,9 @@ class Fit(Measures):
         for name, group in groups.items():
             if "draw" in group.dims:
                 groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
-        return Fit(self.model, self.data, xr.DataTree.from_dict(groups))
+        thinned = Fit(self.model, self.data, xr.DataTree.from_dict(groups))
+        thinned.graph = self.graph
+        return thinned
 
     def forecast(
         self, horizon: int, seed: int | None = None, jump_off: str = "fitted", **scenario: Any

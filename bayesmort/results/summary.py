@@ -131,7 +131,11 @@ def summary(fit: "Fit", names: Names, probs: float | Sequence[float]) -> pd.Data
     table = intervals(draws, probs).set_index("parameter")
     table.insert(0, "mean", values.mean(axis=(1, 2)))
     table.insert(1, "sd", (values - values[:, :1, :1]).std(axis=(1, 2)))
-    return table.assign(**_mixing(values)) if fit.method == "nuts" else table
+    if fit.method == "nuts":
+        from bayesmort.inference.diagnostics import ess_and_rhat  # so that charts load no ArviZ
+
+        table["ess"], table["r_hat"] = ess_and_rhat(values)
+    return table
 
 
 def _headline_variables(fit: "Fit") -> dict[str, xr.DataArray]:
@@ -152,22 +156,6 @@ def _headline_variables(fit: "Fit") -> dict[str, xr.DataArray]:
         elif not others and axis_kind(dim) != "region":
             chosen[name] = array.isel({dim: sorted({0, array.sizes[dim] - 1})})
     return chosen or variables(fit, [str(name) for name in posterior])
-
-
-def _mixing(values: np.ndarray) -> dict[str, np.ndarray]:
-    """Bulk ESS and R-hat of each row (row, chain, draw). NaN for a fixed value."""
-    from arviz_stats.base import array_stats
-
-    ess, r_hat = np.full((2, len(values)), np.nan)
-    moving = np.ptp(values, axis=(1, 2)) > 1e-12
-    if moving.any() and values.shape[2] >= 8:
-        draws = values[moving]
-        with np.errstate(all="ignore"):  # a stuck chain has no variance
-            ess[moving] = array_stats.ess(draws, method="bulk")
-            if draws.shape[1] == 1:
-                draws = draws[..., : draws.shape[2] // 2 * 2].reshape(len(draws), 2, -1)
-            r_hat[moving] = array_stats.rhat(draws)
-    return {"ess": ess, "r_hat": r_hat}
 
 
 def _is_built_in(kind: type) -> bool:

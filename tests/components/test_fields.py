@@ -67,7 +67,10 @@ def arbitrary_evidence(kind, rng):
     bases = [np.eye(size) + 0.2 * rng.normal(size=(size, size)) for size in sizes]
     bases[0] = root.T @ bases[0]
     duals = [np.linalg.solve(basis.T @ basis, basis.T) for basis in bases]
-    return Evidence(bases, duals, rng.normal(size=sizes), *rng.uniform(0.1, 2, (2, *sizes))), sizes
+    return Evidence(bases, duals, rng.normal(size=sizes), *rng.uniform(0.1, 2, (2, *sizes))), (
+        *sizes[1:],
+        sizes[0],
+    )
 
 
 @pytest.mark.parametrize("kind", ["icar", "car"])
