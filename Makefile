@@ -6,7 +6,7 @@ WORKERS ?= 2
 CANDIDATES := python3.12 python3.13 python3 python3.14 python $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python)
 PYTHON ?= $(shell for p in $(CANDIDATES); do $$p -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && { echo $$p; break; }; done)
 
-.PHONY: install demo test test-slow lint
+.PHONY: install demo notebooks test test-slow lint
 
 install: $(VENV)/installed
 
@@ -18,6 +18,9 @@ $(VENV)/installed: pyproject.toml constraints.txt
 
 demo: install
 	$(BIN)/bayesmort forecast --out demo --overwrite
+
+notebooks: install
+	$(BIN)/python notebooks/run.py
 
 test: install
 	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m "not slow"

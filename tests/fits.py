@@ -9,7 +9,7 @@ import warnings
 import pytest
 
 import bayesmort as bm
-from bayesmort.models.catalogue import MODELS, by_name
+from bayesmort.catalogue import MODELS, by_name
 from tests import simulated
 
 EVERY_MODEL = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS]

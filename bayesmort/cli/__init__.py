@@ -1,5 +1,7 @@
 """The `bayesmort` command. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -42,6 +44,10 @@ def _about(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
+    if arguments is None:  # the process is ours
+        # PyMC and Numba make millions of lasting objects, which the collector need not keep seeing.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, fitting, tables
 from bayesmort.cli.reading import parse_range, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
 from bayesmort.errors import ConvergenceWarning, DataError
-from bayesmort.models.catalogue import DEFAULT_MODEL
 
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData

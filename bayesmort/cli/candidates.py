@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bayesmort.catalogue import by_name
 from bayesmort.cli.fitting import make_model
 from bayesmort.errors import DataError
-from bayesmort.models.catalogue import by_name
 
 if TYPE_CHECKING:
     from bayesmort.models.base import MortalityModel

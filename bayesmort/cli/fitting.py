@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from bayesmort.catalogue import MODELS, by_name
 from bayesmort.errors import DataError
-from bayesmort.models.catalogue import MODELS, by_name
 
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData

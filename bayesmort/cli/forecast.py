@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bayesmort import limits
+from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, fitting
 from bayesmort.cli.reading import reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
-from bayesmort.models.catalogue import DEFAULT_MODEL
 from bayesmort.output import safe_name, staged_folder, write_csv
 
 if TYPE_CHECKING:

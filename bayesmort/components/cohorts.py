@@ -30,6 +30,12 @@ def cohort_labels(data: MortalityData) -> np.ndarray:
     return np.arange(first.min(), last.max() + 1)
 
 
+def cohort_places(data: MortalityData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`birth_years` as positions in `cohort_labels`, which later cohorts continue."""
+    (first, last), oldest = birth_years(data, times), cohort_labels(data)[0]
+    return first - oldest, last - oldest
+
+
 def cohort_effects(
     name: str, data: MortalityData, persistence: TensorVariable, volatility: TensorVariable
 ) -> TensorVariable:
@@ -40,7 +46,7 @@ def cohort_effects(
 
 def cohort_surface(effects: TensorVariable, data: MortalityData) -> TensorVariable:
     """The mean effect of the cohorts in each cell (age, year), from `effects` (cohort,)."""
-    first, last = (year - cohort_labels(data)[0] for year in birth_years(data, data.times))
+    first, last = cohort_places(data, data.times)
     totals = pt.concatenate([pt.zeros(1), effects.cumsum()])
     above, below = pm.Data("cohort_above", last.ravel() + 1), pm.Data("cohort_below", first.ravel())
     counts = pm.Data("cohort_count", last - first + 1.0, dims=("age", "year"))
@@ -51,7 +57,7 @@ def future_cohort_surface(
     effects: np.ndarray, data: MortalityData, times: np.ndarray
 ) -> np.ndarray:
     """`cohort_surface` at later `times` (draw, age, time), from effects that run far enough."""
-    first, last = (year - cohort_labels(data)[0] for year in birth_years(data, times))
+    first, last = cohort_places(data, times)
     totals = np.pad(effects.cumsum(axis=1), [(0, 0), (1, 0)])
     return (totals[:, last + 1] - totals[:, first]) / (last - first + 1)
 

@@ -133,15 +133,16 @@ def vector_autoregression(
         pt.zeros([length - 1, size]) + intercept,
         pt.zeros([length - 1]) + step_scale,
         pt.zeros([length, size]),
-        dist=_path_draws,
-        logp=_path_density,
+        dist=path_draws,
+        logp=path_density,
         support_point=lambda rv, size, *given: given[-1] + given[3],
         signature="(p,p),(p,p),(p),(p),(p),(s,p),(s),(t,p)->(t,p)",
         dims=dims,
     )
 
 
-def _path_draws(*given: Any) -> Any:
+def path_draws(*given: Any) -> Any:
+    """A random path, given the parameters that `vector_autoregression` lists and then a size."""
     transition, whitener, _, first_mean, first_sd, intercept, step_scale, zeros, _ = given
     noise = pm.Normal.dist(zeros, 1)
     steps = intercept + step_scale[:, None] * (noise[1:] @ pt.linalg.inv(whitener).T)
@@ -151,7 +152,8 @@ def _path_draws(*given: Any) -> Any:
     return path.reshape(zeros.shape)
 
 
-def _path_density(value: Any, *given: Any) -> Any:
+def path_density(value: Any, *given: Any) -> Any:
+    """The log density of a path, given the parameters that `vector_autoregression` lists."""
     transition, whitener, volatility, first_mean, first_sd, intercept, step_scale, _ = given
     white = (value[1:] - intercept - value[:-1] @ transition.T) @ whitener.T / step_scale[:, None]
     first = (value[0] - first_mean) / first_sd

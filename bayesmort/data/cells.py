@@ -15,7 +15,8 @@ from bayesmort.errors import DataError
 DIMS = ("sex", "region", "age", "year")
 SEXES = ("female", "male", "total")
 COUNTS = ("deaths", "exposure", "lower", "upper")
-TOLERANCE = 1e-6  # in years, for ages that are fractions
+# Ages closer than this (half a minute) are the same age: 7/365 + 21/365 need not equal 28/365.
+AGE_TOLERANCE = 1e-6
 
 
 def canonical(dataset: xr.Dataset) -> xr.Dataset:
@@ -46,7 +47,7 @@ def _coordinates(dataset: xr.Dataset) -> dict[str, object]:
     years, spans = np.array(dataset.year, float), np.array(dataset.year_width, float)
     if not (np.all((ages >= 0) & (ages <= limits.MAX_AGE)) and np.all(widths > 0)):
         raise DataError(f"Ages must lie from 0 to {limits.MAX_AGE}, each once and in rising order.")
-    if not np.allclose(ages[:-1] + widths[:-1], ages[1:], rtol=0, atol=TOLERANCE):
+    if not np.allclose(ages[:-1] + widths[:-1], ages[1:], rtol=0, atol=AGE_TOLERANCE):
         raise DataError("Each age group must end where the next begins. Check ages and widths.")
     if not (np.isfinite([years, spans]).all() and np.all(np.mod([years, spans], 1) == 0)):
         raise DataError("Years must be whole numbers. Give a period by its first year and width.")
@@ -58,12 +59,12 @@ def _coordinates(dataset: xr.Dataset) -> dict[str, object]:
     coordinates: dict[str, object] = {}
     for name in ("sex", "region"):
         if name in dataset.coords:
-            labels = np.array(dataset[name].to_numpy().tolist(), dtype=str)
-            if len(set(labels.flat)) < labels.size:
+            texts = np.array(dataset[name].to_numpy().tolist(), dtype=str)
+            if len(set(texts.flat)) < texts.size:
                 raise DataError(f"A {name} appears twice. Give each its own label.")
-            if name == "sex" and not set(labels.flat) <= set(SEXES):
-                raise DataError(f"Sex must be female, male or total, not {listing(labels.flat)}.")
-            coordinates[name] = (dataset[name].dims, labels)
+            if name == "sex" and not set(texts.flat) <= set(SEXES):
+                raise DataError(f"Sex must be female, male or total, not {listing(texts.flat)}.")
+            coordinates[name] = (dataset[name].dims, texts)
         elif name in dataset.dims:
             raise DataError(f"The {name} dimension has no labels. Add them as a coordinate.")
     return coordinates | {
@@ -102,6 +103,11 @@ def first_cell(array: xr.DataArray, mask: np.ndarray | xr.DataArray) -> str:
         *(cell[name].item() for name in ("sex", "region") if name in cell.coords),
     ]
     return ", ".join(parts)
+
+
+def labels(dataset: xr.Dataset, dim: str) -> list[str]:
+    """The labels of the sex or region dimension, or an empty list if there is none."""
+    return dataset[dim].to_numpy().tolist() if dim in dataset.dims else []
 
 
 def drop_single(dataset: xr.Dataset) -> xr.Dataset:

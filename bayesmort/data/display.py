@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesmort.data.wording import age_label, age_span, count, listing, runs, year_span
+from bayesmort.markup import bullets, panel, table
 
 if TYPE_CHECKING:
     from bayesmort.data.mortality import MortalityData
@@ -60,11 +60,4 @@ def as_text(data: MortalityData) -> str:
 
 
 def as_html(data: MortalityData) -> str:
-    cell = 'style="text-align:left"'
-    rows = "".join(
-        f"<tr><th {cell}>{name}</th><td {cell}>{escape(text)}</td></tr>"
-        for name, text in summary(data).items()
-    )
-    notes = "".join(f"<li>{escape(note)}</li>" for note in data.notes)
-    text = 'class="tex2jax_ignore mathjax_ignore"'  # or Jupyter sets $x$ as mathematics
-    return f"<div {text}><strong>MortalityData</strong><table>{rows}</table><ul>{notes}</ul></div>"
+    return panel("MortalityData", table(summary(data).items()), bullets(data.notes))

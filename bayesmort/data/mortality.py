@@ -161,12 +161,12 @@ class MortalityData:
     @property
     def sexes(self) -> list[str]:
         """The labels of the sex dimension, or an empty list if there is none."""
-        return self._labels("sex")
+        return cells.labels(self._dataset, "sex")
 
     @property
     def regions(self) -> list[str]:
         """The labels of the region dimension, or an empty list if there is none."""
-        return self._labels("region")
+        return cells.labels(self._dataset, "region")
 
     @property
     def sex(self) -> str | None:
@@ -301,9 +301,6 @@ class MortalityData:
 
     def _derive(self, dataset: xr.Dataset, note: str) -> MortalityData:
         return MortalityData(dataset, (*self._notes, note))
-
-    def _labels(self, dim: str) -> list[str]:
-        return self._dataset[dim].to_numpy().tolist() if dim in self.dims else []
 
     def _scalar(self, name: str) -> str | None:
         is_scalar = name in self._dataset.coords and name not in self.dims

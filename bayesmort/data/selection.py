@@ -63,7 +63,7 @@ def _select_names(dataset: xr.Dataset, dim: str, wanted: list[str]) -> tuple[xr.
 def select_ages(dataset: xr.Dataset, ages: Range) -> tuple[xr.Dataset, str]:
     low, high = _bounds(ages, "ages")
     starts, widths = dataset.age.to_numpy(), dataset.age_width.to_numpy()
-    keep = (starts >= low - cells.TOLERANCE) & (starts < np.floor(high) + 1)
+    keep = (starts >= low - cells.AGE_TOLERANCE) & (starts < np.floor(high) + 1)
     if not keep.any():
         raise DataError(
             f"No age group starts in {low:g}-{high:g}. The data have ages "
@@ -73,7 +73,7 @@ def select_ages(dataset: xr.Dataset, ages: Range) -> tuple[xr.Dataset, str]:
     kept = age_span(starts[keep], widths[keep])
     # The top may be named by the last group's first or last age, or be any great age if it is open.
     top_fits = high in (np.inf, last, end - 1) or (np.isinf(end) and high >= 100)
-    if not top_fits or (np.isfinite(low) and abs(first - low) > cells.TOLERANCE):
+    if not top_fits or (np.isfinite(low) and abs(first - low) > cells.AGE_TOLERANCE):
         _warn(f"Ages {low:g}-{high:g} were asked for, but the data give {kept}.")
     return dataset.isel(age=keep), f"Selected ages {kept}."
 
@@ -126,7 +126,7 @@ def regroup_ages(dataset: xr.Dataset, bounds: Iterable[float]) -> tuple[xr.Datas
     wanted, ages = np.array(list(bounds), dtype=float), dataset.age.to_numpy()
     if wanted.size == 0 or np.any(np.diff(wanted) <= 0):
         raise DataError("Give the lower bounds of the new age groups, in rising order.")
-    matches = np.abs(wanted[:, None] - ages) < cells.TOLERANCE
+    matches = np.abs(wanted[:, None] - ages) < cells.AGE_TOLERANCE
     if not matches.any(axis=1).all():
         absent = [f"{age:g}" for age in wanted[~matches.any(axis=1)]]
         raise DataError(

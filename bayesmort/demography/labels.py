@@ -6,11 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesmort.data.cells import AGE_TOLERANCE, SEXES
 from bayesmort.errors import DataError
-
-SEXES = ("female", "male", "total")
-# Ages closer than this (half a minute) are the same age: 7/365 + 21/365 need not equal 28/365.
-AGE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)

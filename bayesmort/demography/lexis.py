@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel
 
-from bayesmort.demography.labels import AGE_TOLERANCE, AgeGroups
+from bayesmort.data.cells import AGE_TOLERANCE
+from bayesmort.demography.labels import AgeGroups
 
 # A cohort meets each year's rate for the open group until this age, and keeps the last.
 FOLLOWED_IN_OPEN_GROUP = 100

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from bayesmort.data.cells import AGE_TOLERANCE
 from bayesmort.demography import labels
 from bayesmort.demography.closure import Kannisto
 from bayesmort.demography.conversion import is_wide, to_schedule
-from bayesmort.demography.labels import AGE_TOLERANCE
 from bayesmort.demography.lexis import Diagonal, annual_rates
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError

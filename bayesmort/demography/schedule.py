@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from bayesmort.demography.labels import AGE_TOLERANCE, AgeGroups
+from bayesmort.data.cells import AGE_TOLERANCE
+from bayesmort.demography.labels import AgeGroups
 
 
 @dataclass(frozen=True)

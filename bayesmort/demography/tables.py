@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.demography.labels import AGE_TOLERANCE
+from bayesmort.data.cells import AGE_TOLERANCE
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError

@@ -8,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayesmort import markup
 from bayesmort.data import MortalityData
+from bayesmort.data.wording import count
 from bayesmort.errors import DataError
 from bayesmort.evaluation import jobs
 from bayesmort.models.base import MortalityModel
@@ -45,7 +47,11 @@ class Fits(Mapping[Key, Fit]):
         return len(self._fits)
 
     def __repr__(self) -> str:
-        return f"{len(self)} fits\n{self.report.to_string(index=False, max_rows=20)}"
+        return f"{count(len(self), 'fit')}\n{self.report.to_string(index=False, max_rows=20)}"
+
+    def _repr_html_(self) -> str:
+        rows = self.report.fillna("").itertuples(index=False)
+        return markup.panel(count(len(self), "fit"), markup.table(rows, list(self.report.columns)))
 
 
 def fit_each(

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.wording import listing
+from bayesmort.data.wording import count, listing, runs
 from bayesmort.errors import DataError
 from bayesmort.evaluation.baselines import BASELINES
 from bayesmort.evaluation.jobs import FAILED, OK, UNCONVERGED
 from bayesmort.evaluation.scores import SCORES
 from bayesmort.evaluation.stacking import stacking_weights
+from bayesmort.markup import panel, table, tag
 
 _FIT = ("population", "sex", "region", "origin")
 _CELL = (*_FIT, "year", "horizon", "age")
@@ -18,6 +19,14 @@ _MEANS = (
     "rmse", "bias", "crps", "log_score", "cover_80", "cover_95", "width_80", "width_95",
     "life_mae", "life_bias", "life_cover_80", "life_cover_95",
 )  # fmt: skip
+_HEADLINES = {
+    "crps": ("CRPS (lower is better)", "{:.4f}"),
+    "log_score": ("Log score (higher is better)", "{:.2f}"),
+    "cover_80": ("Inside 80% intervals", "{:.0%}"),
+    "cover_95": ("Inside 95% intervals", "{:.0%}"),
+    "life_mae": ("Error of life expectancy (years)", "{:.2f}"),
+}
+_FEW_ROWS = 60  # which pandas shows in full
 
 
 class Backtest(pd.DataFrame):
@@ -92,6 +101,32 @@ class Backtest(pd.DataFrame):
         marked = pd.DataFrame(self.loc[self["status"] != OK, columns])
         return marked.drop_duplicates(ignore_index=True)
 
+    def _repr_html_(self) -> str | None:
+        """Each model's main scores above the rows, unless this is a small part of a backtest."""
+        rows = super()._repr_html_()
+        is_whole = {"model", "origin", "status", "message", *SCORES} <= set(self.columns)
+        if rows is None or not is_whole or len(self) <= _FEW_ROWS:
+            return rows
+        try:
+            means = self.summary()
+        except DataError as error:
+            scores = tag("p", error)
+        else:
+            lines = [
+                [name, *(form.format(row[score]) for score, (_, form) in _HEADLINES.items())]
+                for name, row in means.iterrows()
+            ]
+            scores = table(lines, ["Model", *(title for title, _ in _HEADLINES.values())])
+        failures = len(self.problems())
+        doubt = f"{count(failures, 'fit')} failed or did not converge: see .problems()."
+        return panel(
+            f"Backtest from {runs(self['origin'])}",
+            tag("p", doubt) if failures else "",
+            scores,
+            tag("p", 'Next: .summary("horizon"), .weights(), bm.plots.calibration(result)'),
+            f"<details>{tag('summary', count(len(self), 'row'))}{rows}</details>",
+        )
+
     def _labels(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if name in self.columns]
 
@@ -110,9 +145,9 @@ class Backtest(pd.DataFrame):
 
 def assemble(parts: Iterable[pd.DataFrame]) -> Backtest:
     """Join the rows of each fit, with the columns in their order."""
-    table = pd.concat(parts, ignore_index=True)
-    labels = [name for name in _CELL if name in table.columns or name not in _FIT]
-    table = table.reindex(columns=["model", *labels, *SCORES, "status", "message"])
-    if (table["status"] == FAILED).any():  # its row has no year, which would make years floats
-        table = table.astype({"year": "Int64", "horizon": "Int64"})
-    return Backtest(table)
+    rows = pd.concat(parts, ignore_index=True)
+    labels = [name for name in _CELL if name in rows.columns or name not in _FIT]
+    rows = rows.reindex(columns=["model", *labels, *SCORES, "status", "message"])
+    if (rows["status"] == FAILED).any():  # its row has no year, which would make years floats
+        rows = rows.astype({"year": "Int64", "horizon": "Int64"})
+    return Backtest(rows)

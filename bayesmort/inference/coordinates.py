@@ -20,6 +20,7 @@ import numpy as np
 from pymc.logprob.transforms import Transform
 
 from bayesmort.inference.density import Density
+from bayesmort.inference.elementary import exp, log
 from bayesmort.inference.kernels import compiled
 from bayesmort.inference.packing import PackedBasis
 
@@ -99,22 +100,20 @@ def _forward(
 
     v, work, log_jacobian = np.empty(n), np.empty((4, n)), 0.0
     for i in range(n):
-        s, z = t[i], white[latent[i]] + origin[latent[i]]
-        e = np.exp(s)
-        if abs(s) < 1e-3:
-            h, dh = 1 + s * (1 / 2 + s * (1 / 6 + s / 24)), 1 / 2 + s * (1 / 3 + s / 8)
-        else:
-            h = (e - 1) / s
-            dh = (e - h) / s
+        v[i] = white[latent[i]] + origin[latent[i]]
+        point[latent[i]] = pilot[latent[i]]
+    for i in range(n):
+        s, z, e = t[i], v[i], exp(t[i])
+        h = 1 + s * (1 / 2 + s * (1 / 6 + s / 24)) if abs(s) < 1e-3 else (e - 1) / s
+        dh = 1 / 2 + s * (1 / 3 + s / 8) if abs(s) < 1e-3 else (e - h) / s
         variance = 1 / (1 - share[i] + share[i] * e)
         sd, growth = np.sqrt(variance), share[i] * e * variance
         v[i] = drawn[i] * h * variance + z * sd
-        log_jacobian += np.log(sd)
+        log_jacobian += log(sd)
         work[0, i] = sd  # dv/dz
         work[1, i] = h * variance  # dv/d(drawn)
         work[2, i] = drawn[i] * variance * (dh - h * growth) - z * sd * growth / 2  # dv/dt
         work[3, i] = -growth / 2  # d(log_jacobian)/dt
-        point[latent[i]] = pilot[latent[i]]
     return point, v, log_jacobian, work
 
 

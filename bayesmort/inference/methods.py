@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -17,7 +18,8 @@ type Report = Callable[[int, int], None]  # steps done, steps in all
 
 _STATS = ("diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept")
 _ADVI_WINDOW = 250
-_WORTH_A_THREAD = 200e-6  # seconds for one gradient
+_TRIAL_SECONDS = 0.05
+_WORTH_THREADS = 1.5  # the least speed-up
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,8 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     """Exact draws by nutpie's No-U-Turn sampler."""
 
     def start(seed: int) -> np.ndarray:
-        white = np.random.default_rng(seed).normal(size=coordinates.size)
-        white[coordinates.hyper] /= 2
-        return white
+        # nutpie's first scales come from the gradient, which is near one in size at these points.
+        return np.random.default_rng(seed).choice([-1.0, 1.0], coordinates.size)
 
     def progress(chains: list[Any]) -> None:
         total = settings.chains * (settings.draws + settings.tune)
@@ -81,7 +82,7 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(settings.cores or _cores(coordinates), settings.chains),
+        cores=min(settings.cores or _cores(coordinates, settings.chains), settings.chains),
         seed=settings.seed,
         target_accept=settings.target_accept,
         save_warmup=False,
@@ -163,9 +164,20 @@ def _normal_sample(
     return Sample(points, {"lp": logp, "log_q": log_q})
 
 
-def _cores(coordinates: Coordinates) -> int:
-    """Chains to run at once. On a cheap model, threads would only queue for Python's lock."""
-    started, white = time.thread_time(), np.zeros(coordinates.size)
-    for _ in range(10):
-        coordinates(white)
-    return (os.cpu_count() or 1) if time.thread_time() - started > 10 * _WORTH_A_THREAD else 1
+def _cores(coordinates: Coordinates, chains: int) -> int:
+    """Chains to run at once, by a short trial. Threads may only queue for Python's lock."""
+    most, white = min(chains, os.cpu_count() or 1), np.zeros(coordinates.size)
+
+    def gradients_a_second(_: int = 0) -> float:
+        started, count = time.perf_counter(), 0
+        while (elapsed := time.perf_counter() - started) < _TRIAL_SECONDS:
+            coordinates(white)
+            count += 1
+        return count / elapsed
+
+    if most == 1:
+        return 1
+    coordinates(white)  # which may load compiled code
+    with ThreadPoolExecutor(most) as pool:
+        together = sum(pool.map(gradients_a_second, range(most)))
+    return most if together > _WORTH_THREADS * gradients_a_second() else 1

@@ -67,7 +67,7 @@ def _transpose_times(
     weights, single = np.empty(len(digits), np.float32), np.zeros(len(vector), np.float32)
     for i in range(len(digits)):
         weights[i] = steps[i] * vector[rows[i]]
-    for i in range(0, len(digits), 4):
+    for i in range(len(digits) - 4, -1, -4):  # the last rows are still in the cache
         a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for k in range(len(single)):
             single[k] += (

@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from bayesmort import limits
+from bayesmort import catalogue, limits
 from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
@@ -20,7 +20,6 @@ from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
-from bayesmort.models import catalogue
 from bayesmort.results import display
 from bayesmort.results.fit import Fit
 

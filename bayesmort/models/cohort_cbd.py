@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayesmort.components.ages import mid_ages, typical_log_rate
-from bayesmort.components.cohorts import birth_years, cohort_labels, new_cohorts
+from bayesmort.components.cohorts import cohort_labels, cohort_places, new_cohorts
 from bayesmort.components.covariates import Covariates
 from bayesmort.components.polynomials import age_powers, warn_unless_adult
 from bayesmort.components.priors import Prior, Priors, scale_prior
@@ -169,6 +169,6 @@ def _curves(theta: TensorVariable, powers: np.ndarray, data: MortalityData) -> T
 
 def _cohort_spans(data: MortalityData, times: np.ndarray) -> tuple[np.ndarray, ...]:
     """Where each cell's cohorts end and start in flat running totals (cohort, age); how many."""
-    first, last = (year - cohort_labels(data)[0] for year in birth_years(data, times))
+    first, last = cohort_places(data, times)
     ages = np.arange(len(data.ages))[:, None]
     return (last + 1) * len(ages) + ages, first * len(ages) + ages, last - first + 1

@@ -14,8 +14,8 @@ from bayesmort.components.ages import contrasts
 from bayesmort.components.priors import Priors
 from bayesmort.components.var import (
     Innovations,
-    _path_density,
-    _path_draws,
+    path_density,
+    path_draws,
     stable_transition,
     vector_autoregression,
 )
@@ -94,11 +94,11 @@ def _own_path(transition: Any, whitener: Any, volatility: Any, intercept: Any) -
 
 
 def _blended_density(value: Any, fast: Any, spread: Any, separate: Any, *own: Any) -> Any:
-    return _path_density(_unblend(value, fast, spread) @ separate.T, *_own_path(*own))
+    return path_density(_unblend(value, fast, spread) @ separate.T, *_own_path(*own))
 
 
 def _blended_draws(fast: Any, spread: Any, separate: Any, *own: Any) -> Any:
-    parts = _path_draws(*_own_path(*own[:-1]), None)
+    parts = path_draws(*_own_path(*own[:-1]), None)
     steps = parts + parts @ spread.T
     return steps - fast @ (steps - fast @ steps @ spread.T) @ spread.T  # as spread^3 is zero
 

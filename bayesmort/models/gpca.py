@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.components.ages import mid_ages, typical_log_rate
-from bayesmort.components.poisson import newton_step, working_counts
+from bayesmort.components.regressions import newton_step, working_counts
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 

@@ -40,7 +40,7 @@ class LocalTrend(MortalityModel):
     narrow_damping: float = 0.8
 
     default_draws = 600
-    default_tune = 150
+    default_tune = 80
 
     def __post_init__(self) -> None:
         for damping in (self.broad_damping, self.narrow_damping):

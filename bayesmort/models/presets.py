@@ -4,6 +4,7 @@ In every one, x is age, u is age less the mean age, and t is the year.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -55,14 +56,14 @@ class CBD(AgePeriodCohort):
     """
 
     free_ages = False
-    cohort_trend = None
+    cohort_trend: ClassVar[int | None] = None
 
     def loadings(self, ages: np.ndarray) -> dict[str, np.ndarray]:
         return {"level": np.ones_like(ages), "slope": ages - ages.mean()}
 
 
 @dataclass(frozen=True)
-class M6(AgePeriodCohort):
+class M6(CBD):
     """CBD with a cohort effect (Cairns and others, 2009).
 
         log m[x, t] = k1[t] + u k2[t] + g[t - x],    u = x - mean(x)
@@ -70,11 +71,7 @@ class M6(AgePeriodCohort):
     k is a correlated random walk with drift. g is an AR(1), less its linear trend.
     """
 
-    free_ages = False
     cohort_trend = 1
-
-    def loadings(self, ages: np.ndarray) -> dict[str, np.ndarray]:
-        return {"level": np.ones_like(ages), "slope": ages - ages.mean()}
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ class SpatialSiler(MortalityModel):
     count_likelihood: ClassVar[str] = "poisson"
     regional: ClassVar[bool] = True
     default_draws: ClassVar[int] = 500
-    default_tune: ClassVar[int] = 150
+    default_tune: ClassVar[int] = 100
 
     def __post_init__(self) -> None:
         given = self.marginal_effects
@@ -120,7 +120,7 @@ class SpatialSiler(MortalityModel):
             priors[f"{field}_persistence"] = Prior("Beta", alpha=6, beta=0.6)
             priors[f"{field}_age_correlation"] = Prior("Beta", alpha=3, beta=1.2)
         if self.adjacency:
-            priors[_RATIO] = Prior(FIXED, value=0.5)  # learning it mixes slowly
+            priors[_RATIO] = Prior(FIXED, value=0.5)
         if self.adjacency and self.regional_trends:
             priors["regional_trend_sd"] = scale_prior(0.004, 0.7)
         if self.adjacency and self.spatial == "car":

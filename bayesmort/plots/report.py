@@ -15,11 +15,11 @@ from bayesmort.data import MortalityData
 from bayesmort.data.display import summary
 from bayesmort.data.wording import count, year_label
 from bayesmort.errors import DataError
+from bayesmort.markup import bullets, table, tag
 from bayesmort.plots import report_charts as charts
 from bayesmort.plots.views import View
 from bayesmort.results import display
 from bayesmort.results.aggregation import aggregate_regions
-from bayesmort.results.display import bullets, table, tag
 from bayesmort.results.tables import life_expectancy_table
 
 if TYPE_CHECKING:

@@ -1,8 +1,7 @@
-"""Models, fits and forecasts as HTML, for notebooks and the report. All text is escaped here."""
+"""Models, fits and forecasts as HTML, for notebooks and the report."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from html import escape
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import age_span, count, year_label, year_span
 from bayesmort.errors import DataError
+from bayesmort.markup import bullets, panel, table, tag
 from bayesmort.results.tables import life_expectancy_table
 
 if TYPE_CHECKING:
@@ -20,31 +20,7 @@ if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
     from bayesmort.results.forecast import Forecast
 
-_LEFT = ' style="text-align:left"'
 _MOST_ROWS = 12
-
-
-def tag(name: str, text: object) -> str:
-    """An element that holds `text` as text."""
-    return f"<{name}>{escape(str(text))}</{name}>"
-
-
-def bullets(texts: Iterable[str]) -> str:
-    """A list, or nothing if there are no texts."""
-    items = "".join(tag("li", text) for text in texts)
-    return f"<ul>{items}</ul>" if items else ""
-
-
-def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """A table of text. Without a header, the first cell of each row is its heading."""
-
-    def line(cells: Sequence[object], headings: int) -> str:
-        kinds = ["th" if at < headings else "td" for at in range(len(cells))]
-        pairs = zip(kinds, cells, strict=True)
-        return f"<tr>{''.join(f'<{k}{_LEFT}>{escape(str(c))}</{k}>' for k, c in pairs)}</tr>"
-
-    head = f"<thead>{line(header, len(header))}</thead>" if header else ""
-    return f"<table>{head}<tbody>{''.join(line(r, not header) for r in rows)}</tbody></table>"
 
 
 def expectancy_name(age: float, to_age: float | None = None) -> str:
@@ -116,7 +92,7 @@ def model_html(model: "MortalityModel", likelihood: "Likelihood | None" = None) 
     rows = [
         (name, f"{prior!r}{' (yours)' * (name in model.priors)}") for name, prior in priors.items()
     ]
-    return _panel(
+    return panel(
         type(model).__name__,
         *parts,
         tag("p", f"Likelihood: {scatter}"),
@@ -136,7 +112,7 @@ def fit_html(fit: "Fit") -> str:
         f"{diagnostics.sampling_seconds:.1f} s, seed {fit.seed}",
     }
     verdict = "converged" if diagnostics.ok else "did not converge, so do not rely on it yet"
-    return _panel(
+    return panel(
         f"Fit of {type(fit.model).__name__}: {verdict}",
         bullets(diagnostics.problems),
         table((rows | checks(diagnostics)).items()),
@@ -157,7 +133,7 @@ def forecast_html(forecast: "Forecast") -> str:
         if len(expectancy) > _MOST_ROWS:
             body += tag("p", f"And {count(len(expectancy) - _MOST_ROWS, 'more row')}.")
         body += tag("p", closure_note(expectancy, closure))
-    return _panel(
+    return panel(
         repr(forecast),
         tag("p", f"Data: {describe(data)}."),
         body,
@@ -171,10 +147,3 @@ def closure_note(expectancy: pd.DataFrame, closure: str) -> str:
     if "to_age" in expectancy:
         return f"{note} The ages stop too young for it to run to the end of life."
     return f"{note} The oldest ages are from a {closure}." if closure else note
-
-
-def _panel(title: str, *parts: str) -> str:
-    # The classes stop Jupyter setting a name such as $x$ as mathematics.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore">{tag("strong", title)}{"".join(parts)}</div>'
-    )

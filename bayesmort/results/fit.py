@@ -28,7 +28,7 @@ from bayesmort.inference.graphs import (
 )
 from bayesmort.results import checks, criteria, deviance, display, storage, summary
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.grid import future_grid, grid_times, on_grid, without_chains
+from bayesmort.results.grid import future_grid, grid_times, horizon_to, on_grid, without_chains
 from bayesmort.results.measures import Measures
 
 if TYPE_CHECKING:
@@ -154,7 +154,8 @@ class Fit(Measures):
             if "draw" in group.dims:
                 groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
         thinned = Fit(self.model, self.data, xr.DataTree.from_dict(groups))
-        thinned.graph = self.graph
+        if "graph" in vars(self):  # built already
+            thinned.graph = self.graph
         return thinned
 
     def forecast(
@@ -263,8 +264,8 @@ class Fit(Measures):
         storage.write(path, self.model, self.data, self.idata, overwrite)
 
     def _rates_through(self, year: int) -> xr.DataArray:
-        ahead = year - self.data.years[-1] - self.data.year_widths[-1] + 1
-        return self.rates if ahead <= 0 else self.forecast(1)._rates_through(year)
+        ahead = horizon_to(self.data, year)
+        return self.rates if ahead <= 0 else self.forecast(ahead)._rates_through(year)
 
     @property
     def _chains(self) -> int:

@@ -11,7 +11,7 @@ from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.results import display
-from bayesmort.results.grid import without_chains
+from bayesmort.results.grid import horizon_to, without_chains
 from bayesmort.results.measures import Measures
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ class Forecast(Measures):
         return rates, exposure.broadcast_like(cells).transpose(*dims).to_numpy().astype(float)
 
     def _rates_through(self, year: int) -> xr.DataArray:
-        horizon = int(year - self.data.years[-1] - self.data.year_widths[-1] + 1)
+        horizon = horizon_to(self.data, year)
         future = self.rates if horizon <= self.horizon else self.projection.future(horizon)
         limits.check_memory(
             future.nbytes + 2 * future.nbytes // future.sizes["year"] * len(self.data.years),

@@ -19,6 +19,11 @@ def future_grid(data: MortalityData, horizon: int) -> xr.DataArray:
     return grid.assign_coords(year_width=("year", np.full(len(years), width)))
 
 
+def horizon_to(data: MortalityData, year: int) -> int:
+    """The years from the end of the data through `year`."""
+    return int(year - data.years[-1] - data.year_widths[-1] + 1)
+
+
 def grid_times(grid: xr.DataArray) -> np.ndarray:
     """The middle year of each period, on the scale of `MortalityData.times`."""
     return grid["year"].to_numpy() + (grid["year_width"].to_numpy() - 1) / 2

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from bayesmort import limits
+from bayesmort import catalogue, limits
 from bayesmort._version import __version__
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.models import catalogue
 from bayesmort.output import atomic_path
 
 if TYPE_CHECKING:

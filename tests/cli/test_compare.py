@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
-from bayesmort.models import catalogue
+from bayesmort import catalogue
 from tests.evaluation.cases import Fragile, Older
 
 pytestmark = pytest.mark.xdist_group("lee-carter")

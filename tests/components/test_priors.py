@@ -4,9 +4,9 @@ import pymc as pm
 import pytest
 
 import bayesmort as bm
+from bayesmort.catalogue import from_spec
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.inference.graphs import INTERPRETED
-from bayesmort.models.catalogue import from_spec
 from tests import simulated
 
 

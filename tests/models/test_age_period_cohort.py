@@ -4,8 +4,8 @@ import pymc as pm
 import pytest
 
 import bayesmort as bm
+from bayesmort.catalogue import by_name
 from bayesmort.inference.graphs import INTERPRETED, evaluate
-from bayesmort.models.catalogue import by_name
 from tests import simulated
 
 PRESETS = ["apc", "renshaw-haberman", "cbd", "m6", "m7", "plat"]

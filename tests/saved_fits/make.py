@@ -7,7 +7,7 @@ The data are simulated.
 import json
 from pathlib import Path
 
-from bayesmort.models.catalogue import MODELS
+from bayesmort.catalogue import MODELS
 from bayesmort.results.storage import FORMAT_VERSION
 from tests.fits import case
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from bayesmort.models.catalogue import MODELS
+from bayesmort.catalogue import MODELS
 from bayesmort.results.storage import FORMAT_VERSION
 from tests.saved_fits.make import FOLDER, fingerprint
 

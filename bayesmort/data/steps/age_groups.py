@@ -97,7 +97,7 @@ def resolve(
 
 
 def _near(value: float, others: set[float]) -> bool:
-    return any(abs(value - other) < cells.TOLERANCE for other in others)
+    return any(abs(value - other) < cells.AGE_TOLERANCE for other in others)
 
 
 def _confirm_date(label: str, spans: dict[str, Span], name: str, reading: Reading) -> None:

@@ -69,10 +69,6 @@ def _refuse_other_country(*cubes: Cube) -> None:
         )
 
 
-def _labels(dataset: xr.Dataset, dim: str) -> list[str]:
-    return dataset[dim].to_numpy().tolist() if dim in dataset.dims else []
-
-
 @dataclass
 class _Pair:
     deaths: xr.Dataset
@@ -88,7 +84,7 @@ class _Pair:
         )
 
     def match_sexes(self) -> None:
-        ours, theirs = _labels(self.deaths, "sex"), _labels(self.exposure, "sex")
+        ours, theirs = cells.labels(self.deaths, "sex"), cells.labels(self.exposure, "sex")
         if ours == theirs:
             return
         if len(ours) == 1 and not theirs:
@@ -111,7 +107,7 @@ class _Pair:
             self.reading.note("Only one file is divided by sex, so both sexes were taken together.")
 
     def match_regions(self) -> None:
-        ours, theirs = _labels(self.deaths, "region"), _labels(self.exposure, "region")
+        ours, theirs = cells.labels(self.deaths, "region"), cells.labels(self.exposure, "region")
         if len(ours) == 1 and not theirs:
             self.exposure = self.exposure.expand_dims(region=ours, axis=-3)
         elif len(theirs) == 1 and not ours:
@@ -201,7 +197,7 @@ class _Pair:
 
 
 def _total(dataset: xr.Dataset) -> xr.Dataset | None:
-    sexes = _labels(dataset, "sex")
+    sexes = cells.labels(dataset, "sex")
     if not sexes:
         return dataset.expand_dims(sex=["total"])
     if "total" in sexes:

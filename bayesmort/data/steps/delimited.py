@@ -44,7 +44,7 @@ def split(text: bytes, name: str) -> Grid:
 
 
 def _usual_width(sample: str, delimiter: str) -> tuple[int, int]:
-    """The commonest number of cells in a row that has digits, and how many rows have it."""
+    """The commonest number of cells in a row that has several, and how many rows have it."""
     if delimiter == " ":
         rows = [line.split() for line in sample.split("\n")[:_SAMPLE_ROWS]]
     else:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesmort import limits
 from bayesmort.data.age_labels import parse_age
+from bayesmort.data.cells import DIMS
 from bayesmort.data.labels import fold, is_total, parse_sex, parse_year, sex_in
 from bayesmort.data.steps import names
 from bayesmort.data.steps.grid import Grid
@@ -18,7 +19,6 @@ from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 
-DIMS = ("sex", "region", "age", "year")
 ROW, COLUMN, HEADING = "_row", "_column", "heading"
 
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.cells import DIMS
 from bayesmort.data.labels import fold, is_total
 from bayesmort.data.steps import names
 from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import DIMS, HEADING, is_extra, levels, per_label
+from bayesmort.data.steps.records import HEADING, is_extra, levels, per_label
 from bayesmort.data.steps.values import HIGH, LOW, NOUNS
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
@@ -132,9 +133,7 @@ def _add_up(
     # Everyone is exposed to every cause, and in every month, so such rows repeat one population.
     sharing = {"population": ("cause", "subannual"), "exposure": ("cause",)}.get(kind, ())
     shared = [column for column in summed if names.label_role(column) in sharing]
-    if (kind == "population" and any(names.label_role(c) == "subannual" for c in summed)) or (
-        kind != "deaths" and any(names.label_role(c) == "cause" for c in summed)
-    ):
+    if shared:
         rest = [column for column in summed if column not in shared]
         once = frame.groupby([CELL, *rest], observed=True)[[LOW, HIGH]].mean()
         reading.note(

@@ -1,0 +1,40 @@
+"""exp and log for compiled loops, as series that agree with the C library's to rounding.
+
+That library takes one value at a time. With these the processor takes several.
+
+Numba's cache does not see a change here: edit each file that uses them too, or clear it.
+"""
+
+import math
+
+import numpy as np
+
+from bayesmort.inference.kernels import compiled
+
+_LOG_2 = math.log(2)
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_EXP_TERMS = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_LOG_TERMS = tuple(2 / power for power in range(21, 0, -2))
+
+
+@compiled
+def exp(x: float) -> float:
+    """exp(x) = 2^n exp(rest), with x kept short of overflow."""
+    x = min(max(x, -600.0), 600.0)
+    n = np.floor(x * (1 / _LOG_2) + 0.5)
+    rest, series = x - n * _LOG_2, 0.0
+    for term in _EXP_TERMS:
+        series = series * rest + term
+    return series * np.int64((np.int32(n) + 1023) << 52).view(np.float64)
+
+
+@compiled
+def log(x: float) -> float:
+    """log(2^n rest) for a positive, finite x, with rest near one."""
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _ROOT_HALF_BITS) >> 52
+    rest = np.int64(bits - (n << 52)).view(np.float64)
+    s, series = (rest - 1) / (rest + 1), 0.0
+    for term in _LOG_TERMS:
+        series = series * (s * s) + term
+    return np.int32(n) * _LOG_2 + s * series
