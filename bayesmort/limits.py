@@ -37,11 +37,16 @@ def check_horizon(horizon: int) -> None:
         )
 
 
+def check_count(value: int, name: str) -> None:
+    """Refuse anything but a positive whole number."""
+    if not _is_count(value):
+        raise DataError(f"{name} must be a whole number of at least 1, not {value!r}.")
+
+
 def check_draws(draws: int, chains: int = 1) -> None:
     """Refuse draws or chains that are not positive whole numbers, or pass `MAX_DRAWS` in all."""
-    for name, value in (("draws", draws), ("chains", chains)):
-        if not _is_count(value):
-            raise DataError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    check_count(draws, "draws")
+    check_count(chains, "chains")
     if int(draws) * int(chains) > MAX_DRAWS:
         raise DataError(
             f"{draws:,} draws in each of {chains:,} chains pass the limit of {MAX_DRAWS:,} in all. "

@@ -4,11 +4,10 @@ Cold is a new process with an empty compile cache. Each run is all the CPU time 
 """
 
 import sys
-import tempfile
 import time
 from pathlib import Path
 
-from common import hmd, in_process
+from common import empty_caches, hmd, in_process
 
 import bayesmort as bm
 from bayesmort.evaluation.scores import score
@@ -33,8 +32,7 @@ def ten_origins(likelihood: str) -> None:
 
 
 def cold_seconds(name: str, likelihood: str) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        caches = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+    with empty_caches() as caches:
         return in_process(Path(__file__), name, likelihood, **caches)[1]
 
 

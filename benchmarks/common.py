@@ -5,6 +5,9 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import bayesmort as bm
@@ -21,9 +24,11 @@ def england_and_wales(ages: tuple[int, int]) -> bm.MortalityData:
     return bm.read(REFERENCE / "data" / "ew_male.csv").select(ages=ages)
 
 
-def in_process(*arguments: object, **environment: str) -> tuple[str, float, float]:
+def in_process(
+    *arguments: object, python: str = sys.executable, **environment: str
+) -> tuple[str, float, float]:
     """Run Python with these arguments, and give its output, CPU seconds and peak memory in GB."""
-    command = [sys.executable, *map(str, arguments)]
+    command = [python, *map(str, arguments)]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
     ) as process:
@@ -34,8 +39,17 @@ def in_process(*arguments: object, **environment: str) -> tuple[str, float, floa
     return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
 
 
+@contextmanager
+def empty_caches() -> Iterator[dict[str, str]]:
+    """The environment of a first run, in which nothing has been compiled."""
+    with tempfile.TemporaryDirectory() as cache:
+        yield {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+
+
 @functools.cache
 def baseline() -> dict[str, float]:
-    """`textbook.py`, run once: sampling_seconds, script_seconds (both CPU) and min_ess."""
-    output, seconds, _ = in_process(Path(__file__).with_name("textbook.py"))
+    """`textbook.py`, once it is compiled: sampling_seconds, script_seconds (CPU) and min_ess."""
+    script = Path(__file__).with_name("textbook.py")
+    in_process(script, "compile")
+    output, seconds, _ = in_process(script)
     return json.loads(output) | {"script_seconds": seconds}

@@ -26,10 +26,10 @@ from bayesmort.inference.density import Density
 STATES = REFERENCE / "data" / "us_states"
 
 
-def states() -> tuple[bm.SpatialSiler, bm.MortalityData]:
+def states(sex: str = "male") -> tuple[bm.SpatialSiler, bm.MortalityData]:
     adjacency = bm.read_adjacency(STATES / "adjacency_edges.csv")
     data = bm.read(STATES / "derived_1990_2017_sex_age5.csv")
-    data = data.select(sex="male", region=list(adjacency.regions), years=(1990, 2005))
+    data = data.select(sex=sex, region=list(adjacency.regions), years=(1990, 2005))
     return bm.SpatialSiler(adjacency), data
 
 

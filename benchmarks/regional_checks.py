@@ -1,10 +1,11 @@
 """Whether SpatialSiler converges on suppressed and sparse counts, and how near ADVI comes."""
 
+import functools
 import warnings
 
 import arviz as az
 import numpy as np
-from regional import STATES, learned
+from regional import STATES, learned, states
 
 import bayesmort as bm
 
@@ -17,13 +18,21 @@ def convergence(fit: bm.Fit) -> dict[str, float]:
         "least ESS": float(az.ess(parameters).to_dataarray().min()),
         "divergences": fit.diagnostics.divergences,
         "ok": fit.diagnostics.ok,
+        "draws in each chain": fit.posterior.sizes["draw"],
+        "CPU s": fit.diagnostics.cpu_seconds,
     }
 
 
-def suppressed() -> dict[str, float]:
-    """Females, who have the most suppressed cells, in all 51 areas."""
+def papers_design(sex: str) -> dict[str, float]:
+    """49 areas in 1990-2005."""
+    model, data = states(sex)
+    return convergence(model.fit(data, seed=1))
+
+
+def suppressed(sex: str) -> dict[str, float]:
+    """All 51 areas, with counts under ten censored."""
     data = bm.read(STATES / "observed_1999_2019_sex_age10.csv", censored=(0, 9))
-    data, model = data.select(sex="female"), bm.SpatialSiler(STATES / "adjacency_edges.csv")
+    data, model = data.select(sex=sex), bm.SpatialSiler(STATES / "adjacency_edges.csv")
     with warnings.catch_warnings(action="ignore", category=bm.DataWarning):  # of the two islands
         fit = model.fit(data, seed=1)
     return {"censored cells": int(data.censored.sum()), **convergence(fit)}
@@ -76,8 +85,13 @@ def covered(interval: np.ndarray, truth) -> float:
 
 
 def measure() -> dict[str, float]:
+    checks = {
+        f"{check.__name__}, {sex}": functools.partial(check, sex)
+        for check in (papers_design, suppressed)
+        for sex in ("female", "male")
+    } | {check.__name__: check for check in (small_districts, many_districts)}
     return {
-        f"{check.__name__}: {name}": value
-        for check in (suppressed, small_districts, many_districts)
+        f"{title}: {name}": value
+        for title, check in checks.items()
         for name, value in check().items()
     }

@@ -6,6 +6,7 @@ Dirichlet b, non-centred k, Poisson deaths and nutpie's defaults, on England and
 
 import json
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -31,6 +32,8 @@ def main() -> None:
         pm.Poisson("deaths", exposure * pt.exp(a[:, None] + b[:, None] * k), observed=deaths)
 
     compiled = nutpie.compile_pymc_model(graph)
+    if sys.argv[1:] == ["compile"]:
+        return
     started = time.process_time()
     trace = nutpie.sample(compiled, chains=4, seed=1, progress_bar=False)
     seconds = time.process_time() - started

@@ -65,7 +65,7 @@ class Likelihood(ABC):
                 DataWarning,
                 stacklevel=4,
             )
-        noise = pt.as_tensor(0.0 if noise is None else noise)
+        noise = pt.as_tensor(noise if self.noise_name else 0.0)
 
         graph.add_coord("cell", exact.index)
         value = pm.Data("cell_value", exact.value, dims="cell")

@@ -146,6 +146,7 @@ class Fit(Measures):
 
     def thin(self, step: int) -> "Fit":
         """A fit with every `step`-th draw of each chain, for forecasts that need less memory."""
+        limits.check_count(step, "step")
         groups = {
             name: node.to_dataset().isel(draw=slice(None, None, step), missing_dims="ignore")
             for name, node in self.idata.children.items()

@@ -130,6 +130,26 @@ def test_whitening_is_a_change_of_variables(kind):
     assert graph.logp().eval({value: white}, mode=INTERPRETED) == pytest.approx(expected, rel=1e-9)
 
 
+def test_without_information_whitening_leaves_a_standard_normal_in_any_bases():
+    rng = np.random.default_rng(5)
+    evidence, sizes = arbitrary_evidence("icar", rng)
+    root = space("icar").root
+    evidence = Evidence(
+        [root.T, *evidence.bases[1:]],
+        [root, *evidence.duals[1:]],
+        evidence.response,
+        1e12 * evidence.variance,
+        evidence.noise_variance,
+    )
+    with new_graph() as graph:
+        Field(SD, space("icar"), OVER_AGE, OVER_TIME, TIMES, RATIO, EXPONENTS, SLOPE_SD).whitened(
+            "field", evidence, pt.zeros(SHAPE[1:])
+        )
+    white = rng.normal(size=sizes)
+    found = graph.logp().eval({graph.value_vars[0]: white}, mode=INTERPRETED)
+    assert found == pytest.approx(stats.norm.logpdf(white).sum(), rel=1e-8)
+
+
 @pytest.mark.parametrize("offset_shape", [SHAPE, SHAPE[1:]])
 def test_gradients_match_finite_differences(offset_shape):
     rng = np.random.default_rng(3)

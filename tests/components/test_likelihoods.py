@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayesmort as bm
+from bayesmort.components.count_kernel import log_likelihood
 from bayesmort.components.likelihoods import LIKELIHOODS
 from bayesmort.inference.graphs import INTERPRETED, evaluate
 
@@ -74,6 +75,40 @@ def test_the_graph_and_numpy_draw_alike(name):
     ours = likelihood.replicate(np.full(2000, np.log(RATE)), size, NOISE, np.random.default_rng(1))
     assert stats.ks_2samp(value[:, 0], ours).pvalue > 0.01
     assert inside[:, -1].mean() == pytest.approx(np.exp(pointwise(name)[2]), abs=0.025)
+
+
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_the_samplers_quicker_total_is_the_graphs(name):
+    (total,) = evaluate([graph_for(name).observed_RVs[0].tag.log_likelihood])
+    assert total == pytest.approx(pointwise(name)[:2].sum(), rel=1e-12)
+
+
+@pytest.mark.parametrize("dispersion", [0, 0.002, 0.25, 0.3, 1, 20])
+def test_the_count_kernel_matches_special_functions(dispersion):
+    rng = np.random.default_rng(1)
+    exposure, log_rate = np.exp(rng.uniform(0, 14, 500)), rng.uniform(-14, 0.5, 500)
+    mean = exposure * np.exp(log_rate)
+    deaths = rng.poisson(mean) * rng.choice([1, 0.77], 500)
+    expected, by_rate, by_dispersion = deaths * log_rate - mean, deaths - mean, 0
+    if dispersion:
+        shape = dispersion**-2.0
+        x, shrink = deaths + shape, np.log1p(mean / shape)
+        expected = special.gammaln(x) - special.gammaln(shape) - x * shrink
+        expected += deaths * (log_rate - np.log(shape))
+        by_rate = by_rate / (1 + mean / shape)
+        by_shape = special.psi(x) - special.psi(shape) - shrink + (mean - deaths) / (shape + mean)
+        by_dispersion = -2 * by_shape.sum() * dispersion**-3.0
+    found = log_likelihood(log_rate, np.full(1, float(dispersion)), deaths, exposure)
+    assert found[0] == pytest.approx(expected.sum(), rel=1e-12)
+    np.testing.assert_allclose(found[1], by_rate, rtol=1e-9, atol=1e-8)
+    assert found[2] == pytest.approx(by_dispersion, rel=1e-6)
+
+
+@pytest.mark.parametrize("dispersion", [0.0, 0.1])
+def test_the_count_kernel_never_favours_an_impossible_rate(dispersion):
+    for log_rate in (np.nan, np.inf, -np.inf, 800.0, -800.0):
+        total = log_likelihood(*np.array([[log_rate], [dispersion], [5.0], [1e6]]))[0]
+        assert not total > -1000 or np.isinf(total)
 
 
 def test_fractional_deaths_stay_fractional():

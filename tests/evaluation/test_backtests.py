@@ -45,6 +45,16 @@ def test_nothing_after_an_origin_or_before_its_window_reaches_a_fit():
     np.testing.assert_allclose(after["error"], before["error"] - np.log(1.5))
 
 
+def test_a_notebook_shows_the_mean_scores_and_a_selection_its_rows():
+    named = usual().assign(model=usual()["model"].replace("lc", "<i>lc"))
+    page = named._repr_html_()
+    assert "Backtest from 2008, 2011" in page
+    assert f">{usual().query('model == "lc"')['crps'].mean():.4f}<" in page
+    assert "&lt;i&gt;lc" in page and "<i>" not in page
+    for part in (usual().head(), usual()[["model", "crps"]]):
+        assert part._repr_html_() == pd.DataFrame(part)._repr_html_()
+
+
 def test_summaries_are_means_of_the_rows_and_survive_a_file():
     summary = usual().summary("horizon")
     assert summary.index.get_level_values("model").unique().tolist() == ["lc", *BASELINES]

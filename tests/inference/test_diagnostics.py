@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
@@ -37,6 +38,19 @@ def test_a_chain_apart_from_the_rest_is_named():
     values = chains(50, 0)
     values[0, :, 7] += 1
     assert "The chains disagree about x" in str(check(values))
+
+
+@pytest.mark.parametrize("fault", ["spread", "slow"])
+def test_one_bad_entry_among_many_gets_arvizs_figures(fault):
+    values = chains(150, 0)
+    if fault == "spread":
+        values[0, :, 77] *= 2
+    else:
+        values[..., 77] = chains(1, 0.95)[..., 0]
+    result = check(values)
+    assert not result.ok
+    assert result.max_rhat == pytest.approx(az.rhat(values[..., 77]))
+    assert result.min_ess <= az.ess(values[..., 77]) + 1e-9
 
 
 def test_slow_mixing_and_divergences_are_reported():

@@ -8,6 +8,7 @@ from scipy import stats
 from bayesmort.inference.density import Density
 from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.methods import Settings, advi
+from bayesmort.inference.packing import PackedBasis
 from bayesmort.inference.pilot import find_coordinates
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
@@ -83,6 +84,32 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(method):
     )
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def test_a_short_run_is_doubled_until_it_converges_and_no_further():
+    short, longer = run("nuts", draws=40), run("nuts", draws=40, doublings=6)
+    assert not diagnose(short).ok
+    assert diagnose(longer).ok
+    draws = longer["posterior"].sizes["draw"]
+    assert draws in (80, 160, 320, 640)
+    assert longer["sample_stats"]["draw"].values.tolist() == list(range(draws))
+    scale = longer["posterior"]["scale"].to_numpy()
+    np.testing.assert_array_equal(scale[:, :40], short["posterior"]["scale"])
+    assert not np.isin(scale[:, 40:], scale[:, :40]).any()
+
+
+def test_a_run_that_doubling_cannot_save_is_left_as_it_is():
+    assert run("nuts", draws=10, doublings=1)["posterior"].sizes["draw"] == 10
+
+
+def test_a_packed_basis_still_whitens_confounded_effects():
+    rng = np.random.default_rng(1)
+    basis = np.linalg.qr(rng.normal(size=(61, 61)))[0] * np.geomspace(1e-3, 1e3, 61)[:, None]
+    basis[1] = basis[0] + 1e-5 * basis[0].std() * rng.normal(size=61)  # nearly the same effect
+    packed, axes = PackedBasis(basis), np.eye(61)
+    matrix = np.column_stack([packed @ axis for axis in axes])
+    np.testing.assert_allclose(np.linalg.solve(basis, matrix), axes, atol=0.02)
+    np.testing.assert_allclose([axis @ packed for axis in axes], matrix, rtol=1e-6, atol=1e-9)
 
 
 def test_other_data_reuse_the_compiled_code_and_get_their_own_density():

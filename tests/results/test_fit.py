@@ -73,6 +73,12 @@ def test_periods_are_forecast_as_periods():
     assert fall == pytest.approx(5 * float(fit.posterior["drift"].mean()), rel=0.1)
 
 
+@pytest.mark.parametrize("step", [0, -1, 2.5])
+def test_thinning_needs_a_whole_step(fit, step):
+    with pytest.raises(bm.DataError, match="step must be a whole number"):
+        fit.thin(step)
+
+
 def test_predictive_draws_join_the_usual_groups(fit):
     thin = fit.thin(5)
     thin.sample_prior_predictive(10, seed=1)
