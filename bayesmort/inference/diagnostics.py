@@ -60,7 +60,7 @@ class Diagnostics:
         if self.method == "nuts":
             figures = (
                 f"R-hat at most {self.max_rhat:.3f}, at least {self.min_ess:,.0f} effective draws, "
-                f"{self.divergences} divergences."
+                f"{self.divergences} divergence{'s' * (self.divergences != 1)}."
             )
         else:
             figures = "its intervals are approximate; NUTS gives exact ones."
@@ -80,9 +80,10 @@ def diagnose(idata: xr.DataTree) -> Diagnostics:
         max_rhat, min_ess, problems = mixing(idata["posterior"].to_dataset())
         divergences = int(stats["diverging"].sum())
         if divergences > MAX_DIVERGENT * stats["diverging"].size:
+            higher = 1 - (1 - facts.get("target_accept", 0.8)) / 4
             problems.append(
                 f"{divergences} of {stats['diverging'].size} draws diverged, so part of the "
-                "posterior may be missed. Try target_accept=0.95."
+                f"posterior may be missed. Try target_accept={higher:.4g}."
             )
     else:
         log_ratio = (stats["lp"] - stats["log_q"]).to_numpy().ravel()

@@ -99,7 +99,8 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     stats["lp"] = trace.sample_stats["logp"].to_numpy().ravel()
     stats["tree_depth"] = stats.pop("depth")
     stats["acceptance_rate"] = stats.pop("mean_tree_accept")
-    return Sample(trace.posterior["white"].to_numpy().reshape(-1, coordinates.size), stats)
+    points = trace.posterior["white"].to_numpy().reshape(-1, coordinates.size)
+    return Sample(points, stats, {"target_accept": settings.target_accept})
 
 
 def laplace(coordinates: Coordinates, settings: Settings, report: Report) -> Sample:

@@ -58,6 +58,11 @@ def test_slow_mixing_and_divergences_are_reported():
     assert "40 of 4000 draws diverged" in str(check(chains(1, 0), divergences=40))
 
 
+@pytest.mark.parametrize(("used", "advised"), [(0.8, "0.95."), (0.95, "0.9875.")])
+def test_the_advice_on_divergences_goes_beyond_what_was_used(used, advised):
+    assert str(check(chains(1, 0), divergences=40, target_accept=used)).endswith(advised)
+
+
 def test_a_stuck_sampler_is_not_ok():
     assert not check(np.ones((4, 1000, 1))).ok
     assert not check(np.arange(4.0)[:, None, None] * np.ones((4, 1000, 1))).ok
