@@ -5,7 +5,7 @@ import gc
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,7 +14,7 @@ from bayesmort.cli.backtest import backtest
 from bayesmort.cli.compare import compare
 from bayesmort.cli.forecast import forecast
 from bayesmort.cli.inspect import inspect
-from bayesmort.cli.status import BAD_INPUT, say
+from bayesmort.cli.status import BAD_INPUT, Invocation, say
 from bayesmort.errors import DataError
 
 app = typer.Typer(
@@ -48,15 +48,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # PyMC and Numba make millions of lasting objects, which the collector need not keep seeing.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+    invocation = Invocation(list(sys.argv[1:] if arguments is None else arguments))
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = invocation.show_warning
         try:
-            written = list(sys.argv[1:] if arguments is None else arguments)  # for the report
-            app(arguments, prog_name="bayesmort", obj=written)
+            app(arguments, prog_name="bayesmort", obj=invocation)
         except (DataError, OSError) as error:
             say(f"Error: {error}")
             sys.exit(BAD_INPUT)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"Warning: {message}")

@@ -8,7 +8,7 @@ import typer
 
 from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, fitting, tables
-from bayesmort.cli.reading import parse_range, reads_data
+from bayesmort.cli.reading import Asked, parse_range, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
 from bayesmort.errors import ConvergenceWarning, DataError
@@ -32,12 +32,13 @@ _SHOWN = {
 @reads_data
 def backtest(
     data: "MortalityData",
-    years_given: bool,
+    asked: Asked,
     model: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help=f"Repeatable. {fitting.MODEL_HELP}")
     ] = None,
     likelihood: fitting.Likelihood = None,
     adjacency: candidates.Adjacency = None,
+    trim_adjacency: candidates.TrimAdjacency = False,
     origins: Annotated[
         str | None,
         typer.Option(
@@ -78,12 +79,13 @@ def backtest(
     """Refit models at past origins, and score their forecasts beside simple baselines."""
     from bayesmort.evaluation import backtests
 
-    models = candidates.make_models(model or [DEFAULT_MODEL], likelihood, adjacency)
+    trim_to = data.regions if trim_adjacency or asked["region"] else []
+    models = candidates.make_models(model or [DEFAULT_MODEL], likelihood, adjacency, trim_to)
     baselines = [name for name in baseline or backtests.DEFAULT_BASELINES if name != "none"]
     groups, chosen = _groups(by or [], data), _origins(origins, data)
     say(repr(data))
     with tables.csv_files(out, FILES, overwrite) as files, workers(jobs, scheduler) as executor:
-        if window is None and not years_given:
+        if window is None and not asked["years"]:
             window = _usual_window(data, chosen, horizon)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             result = backtests.backtest(

@@ -18,21 +18,32 @@ Adjacency = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Which regions are neighbours, for the regional models."),
 ]
+TrimAdjacency = Annotated[
+    bool,
+    typer.Option(
+        "--trim-adjacency", help="Leave out neighbours that the data lack, as --region does."
+    ),
+]
 
 
 def make_models(
-    texts: Sequence[str], likelihood: str | None, adjacency: Path | None
+    texts: Sequence[str], likelihood: str | None, adjacency: Path | None, trim_to: Sequence[str]
 ) -> dict[str, "MortalityModel"]:
-    """The model for each `--model`, named as it was written."""
+    """The model for each `--model`, named as it was written.
+
+    If `trim_to` names any regions, the graph of neighbours is cut down to them.
+    """
+    from bayesmort.data import read_adjacency
+
     if repeated := [text for text in texts if texts.count(text) > 1]:
         raise DataError(f"--model {repeated[0]} is given twice.")
     spatial = [text for text in texts if _takes_neighbours(text)]
     if adjacency and not spatial:
         raise DataError("--adjacency is for a regional model, and no --model is one.")
+    graph = read_adjacency(adjacency) if adjacency else None
+    graph = graph.subset(trim_to) if graph and trim_to else graph
     return {
-        text: make_model(
-            text, likelihood=likelihood, adjacency=adjacency if text in spatial else None
-        )
+        text: make_model(text, likelihood=likelihood, adjacency=graph if text in spatial else None)
         for text in texts
     }
 

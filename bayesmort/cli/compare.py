@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bayesmort.cli import candidates, fitting, tables
-from bayesmort.cli.reading import reads_data
+from bayesmort.cli.reading import Asked, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
 from bayesmort.errors import DataError
@@ -25,12 +25,13 @@ _SHOWN = ["model", "elpd", "se", "p", "elpd_diff", "dse", "weight", "status"]
 @reads_data
 def compare(
     data: "MortalityData",
-    years_given: bool,
+    asked: Asked,
     model: Annotated[
         list[str], typer.Option(metavar="NAME", help=f"Give two or more. {fitting.MODEL_HELP}")
     ],
     likelihood: fitting.Likelihood = None,
     adjacency: candidates.Adjacency = None,
+    trim_adjacency: candidates.TrimAdjacency = False,
     criterion: Annotated[Literal["loo", "waic"], typer.Option(help="What to rank by.")] = "loo",
     method: fitting.Method = "nuts",
     seed: fitting.Seed = 1,
@@ -49,9 +50,10 @@ def compare(
     from bayesmort.evaluation.comparison import fit_and_assess
     from bayesmort.evaluation.jobs import OK, Sampling, run
 
-    models = candidates.make_models(model, likelihood, adjacency)
+    trim_to = data.regions if trim_adjacency or asked["region"] else []
+    models = candidates.make_models(model, likelihood, adjacency, trim_to)
     sampling = Sampling(method, seed, draws, tune, chains, target_accept)
-    populations = _populations(models, data if years_given else fitting.recent(data))
+    populations = _populations(models, data if asked["years"] else fitting.recent(data))
     with tables.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:
         assess = functools.partial(fit_and_assess, sampling.on(executor), criterion)
         wanted = {

@@ -17,6 +17,8 @@ from bayesmort.errors import DataError
 if TYPE_CHECKING:
     from bayesmort.data import MortalityData
 
+type Asked = dict[str, Any]
+
 
 def _reading(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(
@@ -37,6 +39,9 @@ def _load(
             help="Deaths, deaths with population, or rates. Without it, the bundled Danish data.",
             show_default=False,
         ),
+    ] = None,
+    exposures: Annotated[
+        Path | None, typer.Argument(help="The same as --exposure.", show_default=False)
     ] = None,
     exposure: Annotated[
         Path | None, _reading(metavar="FILE", help="Exposures or populations, if FILE has none.")
@@ -97,10 +102,12 @@ def _load(
 ) -> "MortalityData":
     from bayesmort.data import datasets, read
 
+    if exposure and exposures:
+        raise DataError(f"There are exposures in both {exposures} and {exposure}. Give one file.")
     age_range, year_range = parse_range(ages, "--ages"), parse_range(years, "--years")
     columns = {role: names[-1] for role, names in _pairs(column, "--column").items()}
     options: dict[str, Any] = {
-        "exposure": exposure,
+        "exposure": exposure or exposures,
         "columns": columns or None,
         "sheet": sheet or None,
         "exposure_sheet": exposure_sheet or None,
@@ -127,27 +134,22 @@ def _load(
 def reads_data[R](command: Callable[..., R]) -> Callable[..., R]:
     """Give a Typer command the reading flags in place of its first parameter, `data`.
 
-    If the command has a parameter `years_given`, it is told whether `--years` was given. Its
-    other annotations must resolve at run time, as Typer needs; that of `data` need not.
+    If the command has a parameter `asked`, it gets those flags' values by name. Its other
+    annotations must resolve at run time, as Typer needs; that of `data` need not.
     """
     flags = inspect.signature(_load).parameters
     own = dict(inspect.signature(command).parameters)
     del own["data"]
-    wants_years = own.pop("years_given", None) is not None
+    wants_flags = own.pop("asked", None) is not None
 
     @functools.wraps(command)
     def run(**arguments: Any) -> R:
         reading = {name: arguments.pop(name) for name in flags if name in arguments}
-        if wants_years:
-            arguments["years_given"] = reading.get("years") is not None
+        if wants_flags:
+            arguments["asked"] = reading
         return command(_load(**reading), **arguments)
 
-    parameters = []
-    for parameter in (*flags.values(), *own.values()):
-        annotation = parameter.annotation
-        if isinstance(annotation, str):  # postponed by `from __future__ import annotations`
-            annotation = eval(annotation, inspect.unwrap(command).__globals__)
-        parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=annotation))
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*flags.values(), *own.values())]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -10,6 +10,7 @@ from bayesmort.inference.kernels import Kernel, compiled
 
 type Array = np.ndarray
 
+_NO_DISPERSION = 1e-6  # below it, rounding would outweigh the difference from Poisson
 _STIRLING_FROM = 15  # where five terms of Stirling's series are right to rounding
 
 
@@ -22,7 +23,7 @@ def log_likelihood(
     It leaves out deaths log(exposure) - log(deaths!), which no parameter changes.
     """
     total, by_shape, by_rate = 0.0, 0.0, np.empty(len(deaths))
-    if dispersion[0] == 0:
+    if abs(dispersion[0]) < _NO_DISPERSION:
         for i in range(len(deaths)):
             mean = exposure[i] * exp(log_rate[i])
             total += deaths[i] * log_rate[i] - mean

@@ -26,7 +26,6 @@ from bayesmort.components.kronecker import (
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.components.spatial import NeighbourPrior
 from bayesmort.data import MortalityData
-from bayesmort.inference.blas import one_blas_thread
 
 _ROUNDS = 4  # of linearising the likelihood
 # Near one, the basis over time suits any persistence: it is close to the cosine transform.
@@ -91,14 +90,13 @@ def weigh_evidence(
     seen = _observations(data, likelihood)
     model = _Approximation(seen, likelihood, neighbours, data, old_age_ratio)
     log_rate, regional, national = seen.crude(), _CENTRES, _CENTRES
-    with one_blas_thread():
-        for _ in range(_ROUNDS):
-            response = seen.response(log_rate, outer(model.weights))
-            regional = _minimise(functools.partial(model.regional_loss, response), regional)
-            split = model.split(response, regional)
-            national = _minimise(functools.partial(model.national_loss, split), national)
-            log_rate = model.smooth(split, national)
-        return model.national_evidence(split, national)[0], split.evidence
+    for _ in range(_ROUNDS):
+        response = seen.response(log_rate, outer(model.weights))
+        regional = _minimise(functools.partial(model.regional_loss, response), regional)
+        split = model.split(response, regional)
+        national = _minimise(functools.partial(model.national_loss, split), national)
+        log_rate = model.smooth(split, national)
+    return model.national_evidence(split, national)[0], split.evidence
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ class Adjacency:
                 f"In the graph and not in the data: {_with_near(extra, unmatched)}. In the data "
                 f"and not in the graph: {listing(unmatched, 12, quote=True) or 'none'}. Correct "
                 "the names, or if the data are meant to cover fewer regions, use "
-                "adjacency.subset(data.regions)."
+                "adjacency.subset(data.regions) (--trim-adjacency)."
             )
         matrix = np.zeros((len(names), len(names)))
         for a, b in self.edges:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.demography.labels import check_single
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
@@ -90,6 +91,7 @@ def payment_span(
     age: float, timing: Timing, deferral: int, term: int | None
 ) -> tuple[int, float | None]:
     """Years until the first payment, and the age to which survival is needed (None for life)."""
+    check_single(age=age, deferral=deferral, term=term)
     if timing not in ("due", "immediate"):
         raise DataError(f"timing is {timing!r}, but must be 'due' or 'immediate'.")
     if not (deferral >= 0 and float(deferral).is_integer()):

@@ -107,6 +107,13 @@ def whole_years(years: ArrayLike, what: str) -> np.ndarray:
     return values.astype(int)
 
 
+def check_single(**arguments: object) -> None:
+    """Refuse a list or a text where one number, or None, is needed."""
+    for name, value in arguments.items():
+        if value is not None and (np.ndim(value) or np.asarray(value).dtype.kind not in "iuf"):  # type: ignore[arg-type]
+            raise DataError(f"{name} must be one number, not {value!r}. For several, use a loop.")
+
+
 def sex_codes(rates: xr.DataArray) -> xr.DataArray:
     """The position in `SEXES` of the rates' sex, which is total where none is given."""
     sex = rates.coords.get("sex", xr.DataArray("total"))

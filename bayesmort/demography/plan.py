@@ -36,6 +36,7 @@ class AgePlan:
     """
 
     def __init__(self, rates: xr.DataArray, age: float | None, to_age: float | None) -> None:
+        labels.check_single(age=age, to_age=to_age)
         given = labels.age_groups(rates)
         self.age = float(given.lower[0] if age is None else age)
         self.to_age = np.inf if to_age is None else float(to_age)

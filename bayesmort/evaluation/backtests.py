@@ -147,7 +147,9 @@ def _entrants(models: Mapping[str, MortalityModel], baselines: Iterable[str]) ->
         isinstance(name, str) and isinstance(model, MortalityModel)
         for name, model in models.items()
     ):
-        raise DataError('backtest takes models by name, not fits, as in {"lc": bm.LeeCarter()}.')
+        raise DataError(
+            'backtest takes a dict of unfitted models by name, as in {"lc": bm.LeeCarter()}.'
+        )
     names = [baselines] if isinstance(baselines, str) else list(baselines or ())
     if unknown := [name for name in names if name not in BASELINES]:
         raise DataError(f"Unknown baseline {unknown[0]!r}. Choose from {', '.join(BASELINES)}.")

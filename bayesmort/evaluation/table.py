@@ -111,9 +111,17 @@ class Backtest(pd.DataFrame):
             means = self.summary()
         except DataError as error:
             scores = tag("p", error)
+        except (KeyError, TypeError, ValueError):  # reshaped, or no longer numbers
+            return rows
         else:
             lines = [
-                [name, *(form.format(row[score]) for score, (_, form) in _HEADLINES.items())]
+                [
+                    name,
+                    *(
+                        form.format(row[score]).replace("nan", "-")
+                        for score, (_, form) in _HEADLINES.items()
+                    ),
+                ]
                 for name, row in means.iterrows()
             ]
             scores = table(lines, ["Model", *(title for title, _ in _HEADLINES.values())])

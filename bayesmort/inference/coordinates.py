@@ -51,6 +51,7 @@ class Coordinates:
     def size(self) -> int:
         return self.pilot.size
 
+    @np.errstate(all="ignore")  # far out, values overflow, and callers reject the point
     def __call__(self, white: np.ndarray) -> tuple[float, np.ndarray]:
         point, log_jacobian, work = self._forward(white)
         logp, gradient = self.density(point)
@@ -59,6 +60,7 @@ class Coordinates:
             self.slopes, self.pull, self.hyper_basis,
         )  # fmt: skip
 
+    @np.errstate(all="ignore")
     def unwhiten(self, white: np.ndarray) -> np.ndarray:
         """The density's own point for a whitened one."""
         return self._forward(white)[0]
@@ -128,7 +130,7 @@ def _backward(
     pull: np.ndarray,
     hyper_basis: np.ndarray,
 ) -> np.ndarray:
-    """The chain rule through `_forward`."""
+    """The chain rule through `_forward`, given the gradients for the point and for v."""
     n, result = latent.size, gradient.copy()
     for i in range(n):
         result[latent[i]] = dv[i] * work[0, i]

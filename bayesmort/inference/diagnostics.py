@@ -83,7 +83,7 @@ def diagnose(idata: xr.DataTree) -> Diagnostics:
             higher = 1 - (1 - facts.get("target_accept", 0.8)) / 4
             problems.append(
                 f"{divergences} of {stats['diverging'].size} draws diverged, so part of the "
-                f"posterior may be missed. Try target_accept={higher:.4g}."
+                f"posterior may be missed. Try target_accept={higher:.10g}."
             )
     else:
         log_ratio = (stats["lp"] - stats["log_q"]).to_numpy().ravel()

@@ -2,7 +2,7 @@
 
 That library takes one value at a time. With these the processor takes several.
 
-Numba's cache does not see a change here: edit each file that uses them too, or clear it.
+Compile caches are keyed on a caller's own file, so a change here needs one in each caller too.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from bayesmort.inference.kernels import compiled
 
 _LOG_2 = math.log(2)
+_SMALLEST = float(np.finfo(float).smallest_normal)
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 _EXP_TERMS = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _LOG_TERMS = tuple(2 / power for power in range(21, 0, -2))
@@ -19,22 +20,23 @@ _LOG_TERMS = tuple(2 / power for power in range(21, 0, -2))
 
 @compiled
 def exp(x: float) -> float:
-    """exp(x) = 2^n exp(rest), with x kept short of overflow."""
-    x = min(max(x, -600.0), 600.0)
-    n = np.floor(x * (1 / _LOG_2) + 0.5)
-    rest, series = x - n * _LOG_2, 0.0
+    """exp(x) = 2^n exp(rest). It is infinite above 700, and stops falling below -700."""
+    inside = min(max(x, -700.0), 700.0)
+    n = np.floor(inside * (1 / _LOG_2) + 0.5)
+    rest, series = inside - n * _LOG_2, 0.0
     for term in _EXP_TERMS:
         series = series * rest + term
-    return series * np.int64((np.int32(n) + 1023) << 52).view(np.float64)
+    power = np.int64((np.int32(n) + 1023) << 52).view(np.float64)
+    return series * power if x <= 700 else x * np.inf
 
 
 @compiled
 def log(x: float) -> float:
-    """log(2^n rest) for a positive, finite x, with rest near one."""
+    """log(2^n rest), with rest near one. It is NaN unless x is positive and finite."""
     bits = np.float64(x).view(np.int64)
     n = (bits - _ROOT_HALF_BITS) >> 52
     rest = np.int64(bits - (n << 52)).view(np.float64)
     s, series = (rest - 1) / (rest + 1), 0.0
     for term in _LOG_TERMS:
         series = series * (s * s) + term
-    return np.int32(n) * _LOG_2 + s * series
+    return np.int32(n) * _LOG_2 + s * series if (x >= _SMALLEST) & (x < np.inf) else np.nan

@@ -13,7 +13,7 @@ class PackedBasis:
 
     Each row is rounded to whole multiples of its own step. Where that is too coarse, as for an
     effect that is confounded with others, a second row holds what the first left over. Any
-    invertible basis gives the same posterior, so the rounding costs no accuracy.
+    invertible basis gives the same posterior, so the rounding can only cost speed.
     """
 
     __array_ufunc__ = None  # so that NumPy hands `vector @ self` over

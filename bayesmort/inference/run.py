@@ -46,7 +46,7 @@ def infer(
         for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
             more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
             _, least, problems = mixing(posterior)
-            can_help = problems and least * 2**left >= MIN_ESS
+            can_help = problems and least * 2**left >= MIN_ESS / 2  # as an ESS is itself rough
             if not can_help or _bytes(density, more) > limits.available_memory():
                 break
             bar.stage("sampling more")

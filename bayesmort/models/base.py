@@ -16,6 +16,7 @@ from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError
+from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
@@ -134,7 +135,7 @@ class MortalityModel(ABC):
         self._check_prior_names(defaults)
         prior = Priors(defaults | dict(self.priors), len(data.ages))
         coords = {dim: data.dataset[dim].to_numpy() for dim in data.dims}
-        with GRAPH_LOCK, pm.Model(coords=coords, model=None) as graph:
+        with GRAPH_LOCK, one_blas_thread(), pm.Model(coords=coords, model=None) as graph:
             log_rate = pm.Deterministic("log_rate", self.log_rate(data, prior), dims=data.dims)
             noise = prior(likelihood.noise_name) if likelihood.noise_name else None
             likelihood.observe(log_rate, noise, data)
@@ -165,7 +166,7 @@ class MortalityModel(ABC):
             The same seed gives the same draws. Without one, the seed used is kept in `fit.seed`.
         draws, tune, chains
             Draws kept and warm-up steps for each chain, and the number of chains. Without `draws`,
-            NUTS doubles the model's usual number, at most twice, if that falls short of converging.
+            NUTS doubles the model's usual number, at most twice, if the chains nearly mixed.
         target_accept
             NUTS's acceptance rate. Higher is slower, and diverges less.
         cores
@@ -192,7 +193,7 @@ class MortalityModel(ABC):
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
         graph = self.build(data)
-        with ProgressBar(type(self).__name__, progress) as bar:
+        with one_blas_thread(), ProgressBar(type(self).__name__, progress) as bar:
             idata = infer(graph, method, settings, bar, self.start(data), skip=("log_rate",))
         fit = Fit(self, data, idata)
         fit.graph = graph

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesmort._version import __version__
+from bayesmort.catalogue import DEFAULT_MODEL, MODELS
 from bayesmort.data import MortalityData
 from bayesmort.data.display import summary
 from bayesmort.data.wording import count, year_label
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
 
 _MOST_CHARTED = 4  # populations with charts of their own; more are ranked instead
 _TOGETHER = "all regions"
+_TOO_NARROW = (
+    "In backtests on national data only LocalTrend's intervals held, and those of the other "
+    "built-in models were too narrow. Test this model on your data with bayesmort backtest."
+)
 _HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -49,15 +54,25 @@ class Report:
         How many will be added.
     arguments
         The command line, without the program's name.
+    source, title
+        Where the data came from, and a heading in place of the usual one.
     """
 
     def __init__(
-        self, data: MortalityData, model: MortalityModel, fits: int, arguments: Sequence[str]
+        self,
+        data: MortalityData,
+        model: MortalityModel,
+        fits: int,
+        arguments: Sequence[str],
+        source: str = "",
+        title: str | None = None,
     ) -> None:
         self._data, self._model, self._arguments = data, model, arguments
+        self._source, self._title = source, title
         self._is_few = fits * max(1, len(data.regions) * model.regional) <= _MOST_CHARTED
         self._year_width = int(data.year_widths[-1])
         self._tables: list[pd.DataFrame] = []
+        self._totals: list[pd.DataFrame] = []
         self._cards: list[str] = []
         self._charts: list[list[str]] = []
         self._residuals: list[str] = []
@@ -97,16 +112,20 @@ class Report:
                 self._show([*labels.values(), region], seen, rows)
                 self._residuals.append(charts.residual_chart(sketch, region))
         else:
-            self._show_total(list(labels.values()), sketch, forecast)
+            self._show_total(labels, sketch, forecast)
 
-    def write(self, path: Path) -> None:
-        """Write the page."""
+    def write(self, path: Path, warnings: Sequence[str] = ()) -> None:
+        """Write the page, with any warnings about the data above the results."""
         style = resources.files(__package__).joinpath("report.css").read_text("utf-8")
         expectancy = pd.concat(self._tables, ignore_index=True)
-        title = f"Mortality forecast to {expectancy['year'].max() + self._year_width - 1}"
+        end = expectancy["year"].max() + self._year_width - 1
+        title = self._title or f"Mortality forecast to {end}"
+        data = ", ".join(filter(None, [self._source, display.describe(self._data)]))
+        doubts = bullets(dict.fromkeys(warnings))
         body = [
             tag("h1", title),
-            tag("p", f"Model: {type(self._model).__name__}. Data: {display.describe(self._data)}."),
+            tag("p", f"Model: {type(self._model).__name__}. Data: {data}."),
+            _block("warning", [tag("strong", "Check these first."), doubts]) if doubts else "",
             *self._results(expectancy),
             *self._reading(),
             *self._checks(),
@@ -128,7 +147,8 @@ class Report:
         self._cards.append(self._card(", ".join(names), expectancy))
         self._charts.append(charts.population_charts(seen, expectancy))
 
-    def _show_total(self, names: list[str], sketch: Fit, forecast: Forecast) -> None:
+    def _show_total(self, labels: dict[str, str], sketch: Fit, forecast: Forecast) -> None:
+        names = list(labels.values())
         try:
             groups = {_TOGETHER: sketch.data.regions}
             past, future = aggregate_regions(sketch, groups), aggregate_regions(forecast, groups)
@@ -138,7 +158,9 @@ class Report:
             return
         parts = (result.rates.isel(region=0) for result in (past, future))
         seen = View(past.data.select(region=_TOGETHER), *parts)
-        self._show([*names, _TOGETHER], seen, life_expectancy_table(future)[0])
+        expectancy = life_expectancy_table(future)[0]
+        self._totals.append(expectancy.assign(**labels))
+        self._show([*names, _TOGETHER], seen, expectancy)
 
     def _card(self, name: str, expectancy: pd.DataFrame) -> str:
         """The headline: life expectancy at the first age in the last year."""
@@ -168,15 +190,19 @@ class Report:
             f'<p class="warning"><strong>Do not rely on these figures yet.</strong> {failed:,} of '
             f"{count(len(self._diagnostics), 'fit')} did not converge: see Diagnostics.</p>"
         )
-        rows = display.expectancy_rows(expectancy[years.isin(shown)], self._year_width)
+        is_tested = self._model.regional or type(self._model).__name__ == MODELS[DEFAULT_MODEL]
+        listed = pd.concat([*self._totals, expectancy])
+        rows = display.expectancy_rows(listed[listed["year"].isin(shown)], self._year_width)
         return [
             warning if failed else "",
             _block("cards", self._cards or extremes),
+            "" if is_tested else tag("p", _TOO_NARROW),
             tag("h2", "Charts"),
             tag(
                 "p",
                 "Bands hold the underlying value with the probability shown, if the future varies "
-                "as the model expects. Observed points also carry chance, and scatter further.",
+                "as the model expects. Observed points also carry chance, and scatter further. "
+                "A year with a missing or censored count has no observed life expectancy.",
             ),
             _block("charts", side_by_side),
             _block("charts", ranked),
@@ -195,6 +221,7 @@ class Report:
         return [
             tag("h2", "What was read and left out"),
             table(summary(self._data).items()),
+            tag("p", "The table is of the cells selected. Notes on a file are of all of it."),
             bullets([*self._data.notes, *notes]),
         ]
 
@@ -204,12 +231,10 @@ class Report:
             tag("h2", "Diagnostics"),
             _block("rows", [table(ordered, ["Fit", "Result"])]),
         ]
-        if ordered[0][1].method == "nuts":
-            meaning = (
-                "R-hat is near 1 when the sampler's chains agree. A few hundred effective draws "
-                "fix the ends of an interval. Many divergences would mean that it missed values."
-            )
-            parts.append(tag("p", meaning))
+        name, first = ordered[0]
+        if checks := display.checks(first):
+            whose = "The checks" if len(ordered) == 1 else f"The checks for {name}"
+            parts += [tag("p", f"{whose}:"), table(checks.items())]
         if self._residuals:
             meaning = (
                 "Residuals should look like noise. Vertical stripes are years that the model "

@@ -78,6 +78,8 @@ def _paths(medians: pd.DataFrame, label: str, title: str, ax: Axes) -> Axes:
         ("Lowest", last.idxmin(), canvas.RED),
     ):
         ax.plot(medians[name], ".-", color=colour, label=f"{word}: {canvas.plain(name)}")
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.15 * (high - low))  # room for the legend
     canvas.legend(ax, loc="upper left")
     return canvas.finish(ax, "Year", label, title)
 

@@ -54,7 +54,8 @@ def checks(diagnostics: "Diagnostics") -> dict[str, str]:
         if np.isnan(diagnostics.max_rhat):
             return {}
         return {
-            "R-hat": f"At most {diagnostics.max_rhat:.3f}. It is near 1 when the chains agree.",
+            "R-hat": f"At most {diagnostics.max_rhat:.3f}. It is near 1 when the chains agree. "
+            "The largest of many parameters' may pass 1.01 by chance.",
             "Effective draws": f"At least {diagnostics.min_ess:,.0f} for each parameter. A few "
             "hundred fix the ends of an interval.",
             "Divergences": f"{diagnostics.divergences:,}. Many would mean that the sampler missed "

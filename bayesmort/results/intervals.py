@@ -25,14 +25,15 @@ def intervals(draws: xr.DataArray, probs: float | Sequence[float] = (0.8, 0.95))
     Returns
     -------
     DataFrame
-        A row for each cell. The other dims come first, in order, then `median`, `lower_80`,
-        `upper_80` and so on, in the units of `draws`. 0.975 gives `lower_97.5`.
+        A row for each cell. The other dims come first, in order, and any single `year`. Then
+        come `median`, `lower_80`, `upper_80` and so on, in the units of `draws`. 0.975 gives
+        `lower_97.5`.
     """
     levels = _levels(probs)
     if not isinstance(draws, xr.DataArray):
         raise DataError(
             f"Intervals need a DataArray, not a {type(draws).__name__}. Choose one variable, such "
-            "as table['qx']."
+            "as table['qx'], or take the medians of all with table.median(['chain', 'draw'])."
         )
     if not set(SAMPLE_DIMS) <= set(draws.dims) or draws.size == 0:
         raise DataError(
@@ -46,6 +47,9 @@ def intervals(draws: xr.DataArray, probs: float | Sequence[float] = (0.8, 0.95))
         frame = cells.to_frame(index=False)
     else:
         frame = pd.DataFrame(index=range(1))
+
+    if "year" in draws.coords and not draws["year"].ndim:  # such as an annuity's first year
+        frame["year"] = draws["year"].item()
 
     values = draws.values[None]  # the new axis gives a lone cell a row to be indexed by
     quantiles = np.empty((len(levels), len(frame)))

@@ -47,6 +47,8 @@ def write(
 
 def read(path: str | Path) -> tuple["MortalityModel", MortalityData, xr.DataTree]:
     """The model, data and draws in a saved fit."""
+    if Path(path).is_dir():
+        raise DataError(f"{path} is a folder. Name one of its saved fits, which end in .nc.")
     if not Path(path).is_file():
         raise DataError(f"{path}: there is no such file.")
     try:

@@ -29,7 +29,7 @@ _CURVES = {
     "LeeCarter": _AGE_PERIOD | {"k": ("period index", "Log rate, summed over ages")},
     "AgePeriodCohort": _AGE_PERIOD,
     "LocalTrend": {
-        "level": ("level in the last year", _LOG_RATE),
+        "level": ("trend in the last year", _LOG_RATE),
         "slope": ("long-run change", _CHANGE),
         "drift": ("current change", _CHANGE),
         "gamma": ("cohort effect", _EFFECT),
@@ -41,7 +41,7 @@ _CURVES = {
     },
     "CohortCBD": {
         "theta": ("cohort coefficient", "Log rate per unit of its age term"),
-        "shock": ("period shock", _EFFECT),
+        "shock": ("passing effect of the year", _EFFECT),
     },
     "STAD": {
         "s": ("shift of the modal age", "Years"),
@@ -51,7 +51,7 @@ _CURVES = {
     "SpatialSiler": {
         "skeleton": ("law of mortality", _LOG_RATE),
         "age_trend": ("departure from the trend", _CHANGE),
-        "national": ("national field", _EFFECT),
+        "national": ("shared by all regions", _EFFECT),
         **{f"{x}_effect": (f"effect of {x}", _EFFECT) for x in ("age", "time", "region")},
     },
 }

@@ -1,5 +1,6 @@
 """The summary tables that the command line writes."""
 
+import numpy as np
 import pandas as pd
 
 from bayesmort.demography.plan import Years
@@ -17,13 +18,17 @@ def life_expectancy_table(result: Measures, years: Years = None) -> tuple[pd.Dat
     """
     ages, widths = result.rates["age"].to_numpy(), result.rates["age_width"].to_numpy()
     starts = [ages[0], *ages[1:][ages[1:] == RETIREMENT_AGE]]
-    extra, note = {}, ""
+    extra: dict[str, float] = {}
+    note = ""
     try:
         draws = [result.life_expectancy(age, year=years) for age in starts]
-    except DataError as error:
-        extra = {"to_age": ages[-1] + widths[-1]}
+    except DataError:
+        if np.isinf(widths[-1]):
+            raise
+        end = float(ages[-1] + widths[-1])
+        extra = {"to_age": int(end) if end.is_integer() else end}
         draws = [result.life_expectancy(age, to_age=extra["to_age"], year=years) for age in starts]
-        note = f"It counts only the years before age {extra['to_age']:g}. {error}"
+        note = f"It counts only the years before age {end:g}, where the data stop."
     tables = []
     for age, expectancy in zip(starts, draws, strict=True):
         table = intervals(expectancy)

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,37 @@ def test_region_names_stay_text(run, file, tmp_path):
     fits = list((tmp_path / "out").glob("fit*.nc"))
     assert {bm.load(fit).data.region for fit in fits} == {"=1+1", "../x", "<script>"}
     assert "'=1+1" in set(pd.read_csv(tmp_path / "out" / "rates.csv")["region"])
+
+
+def test_gaps_are_warned_of_at_the_top_of_the_report(run, file, tmp_path):
+    frame = simulated.table().to_frame()
+    frame.loc[(frame["age"] == 89) | (frame.index % 7 < 2), "deaths"] = np.nan
+    with warnings.catch_warnings(action="always"):
+        messages = run("forecast", file(frame), *QUICK, "--title", "<A>", "--out", tmp_path)[2]
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for warning in ("No cell is known at ages 89", "31% of the cells are missing"):
+        assert f"Warning: {warning}" in messages
+        assert page.index(warning) < page.index('class="cards"')
+    assert "<h1>&lt;A&gt;</h1>" in page
+    assert "Data: simulated.csv" in page
+    assert "too narrow" in page
+
+
+def test_a_fit_left_from_another_run_is_named_and_kept(run, tmp_path):
+    (tmp_path / "fit-female.nc").write_text("earlier")
+    messages = run("forecast", *QUICK, "--sex", "male", "--ages", "80+", "--out", tmp_path)[2]
+    assert "from another run: fit-female.nc" in messages
+    assert (tmp_path / "fit-female.nc").read_text() == "earlier"
+
+
+def test_a_second_file_is_the_exposures(run, tmp_path):
+    frame = simulated.table().to_frame()
+    files = [tmp_path / "deaths.csv", tmp_path / "exposure.csv"]
+    for path in files:
+        frame[["year", "age", path.stem]].to_csv(path, index=False)
+    assert run("inspect", *files) == run("inspect", files[0], "--exposure", files[1])
+    assert run("inspect", *files)[0] == 0
+    assert "Give one file" in run("inspect", *files, "--exposure", files[1])[2]
 
 
 def test_an_unconverged_fit_is_written_with_status_3(run, tmp_path):

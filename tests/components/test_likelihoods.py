@@ -80,17 +80,19 @@ def test_the_graph_and_numpy_draw_alike(name):
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_the_samplers_quicker_total_is_the_graphs(name):
     (total,) = evaluate([graph_for(name).observed_RVs[0].tag.log_likelihood])
-    assert total == pytest.approx(pointwise(name)[:2].sum(), rel=1e-12)
+    assert total == pytest.approx(
+        pointwise(name)[LIKELIHOODS[name].cells(DATA)[0].index].sum(), rel=1e-12
+    )
 
 
-@pytest.mark.parametrize("dispersion", [0, 0.002, 0.25, 0.3, 1, 20])
+@pytest.mark.parametrize("dispersion", [0, 1e-9, 0.002, 0.25, 0.3, 1, 20])
 def test_the_count_kernel_matches_special_functions(dispersion):
     rng = np.random.default_rng(1)
     exposure, log_rate = np.exp(rng.uniform(0, 14, 500)), rng.uniform(-14, 0.5, 500)
     mean = exposure * np.exp(log_rate)
     deaths = rng.poisson(mean) * rng.choice([1, 0.77], 500)
     expected, by_rate, by_dispersion = deaths * log_rate - mean, deaths - mean, 0
-    if dispersion:
+    if dispersion > 1e-9:
         shape = dispersion**-2.0
         x, shrink = deaths + shape, np.log1p(mean / shape)
         expected = special.gammaln(x) - special.gammaln(shape) - x * shrink
@@ -106,9 +108,11 @@ def test_the_count_kernel_matches_special_functions(dispersion):
 
 @pytest.mark.parametrize("dispersion", [0.0, 0.1])
 def test_the_count_kernel_never_favours_an_impossible_rate(dispersion):
-    for log_rate in (np.nan, np.inf, -np.inf, 800.0, -800.0):
-        total = log_likelihood(*np.array([[log_rate], [dispersion], [5.0], [1e6]]))[0]
-        assert not total > -1000 or np.isinf(total)
+    def total(log_rate):
+        return log_likelihood(*np.array([[log_rate], [dispersion], [2e4], [1e6]]))[0]
+
+    for log_rate in (np.nan, np.inf, -np.inf, 620.0, 699.0, 1e4, -800.0):
+        assert not total(log_rate) > total(np.log(0.02)) - 1000
 
 
 def test_fractional_deaths_stay_fractional():

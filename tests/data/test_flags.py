@@ -34,11 +34,11 @@ def test_flags_reach_the_reader(long, truth, save):
 
 def test_a_command_learns_whether_years_were_given():
     @reads_data
-    def command(data, years_given: bool, horizon: "int" = 20):
-        print(len(data.years), years_given, horizon)
+    def command(data, asked, horizon: int = 20):
+        print(len(data.years), asked["years"], horizon)
 
-    assert run(command).stdout == "39 False 20\n"
-    assert run(command, "--years", "2001-", "--horizon", 5).stdout == "12 True 5\n"
+    assert run(command).stdout == "39 None 20\n"
+    assert run(command, "--years", "2001-", "--horizon", 5).stdout == "12 2001- 5\n"
 
 
 def test_ranges():

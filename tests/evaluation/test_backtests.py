@@ -51,7 +51,7 @@ def test_a_notebook_shows_the_mean_scores_and_a_selection_its_rows():
     assert "Backtest from 2008, 2011" in page
     assert f">{usual().query('model == "lc"')['crps'].mean():.4f}<" in page
     assert "&lt;i&gt;lc" in page and "<i>" not in page
-    for part in (usual().head(), usual()[["model", "crps"]]):
+    for part in (usual().head(), usual()[["model", "crps"]], usual().astype(str)):
         assert part._repr_html_() == pd.DataFrame(part)._repr_html_()
 
 

@@ -86,6 +86,12 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(method):
     assert not np.allclose(first, other)
 
 
+def test_a_point_that_overflows_is_rejected_and_gives_no_warning():
+    coordinates, _ = find_coordinates(Density(hierarchy()))
+    for far in (1e4, -1e4, 1e200):
+        assert not coordinates(np.full(coordinates.size, far))[0] > -1e6
+
+
 def test_a_short_run_is_doubled_until_it_converges_and_no_further():
     short, longer = run("nuts", draws=40), run("nuts", draws=40, doublings=6)
     assert not diagnose(short).ok

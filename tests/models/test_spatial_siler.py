@@ -190,6 +190,13 @@ def test_the_command_line_forecasts_regions(tmp_path):
     assert rates.groupby("region").size().to_dict() == dict.fromkeys(truth.data.regions, 33)
     assert bm.load(tmp_path / "o" / "fit.nc").model.adjacency == truth.adjacency
 
+    kept = truth.data.regions[:3]
+    chosen = [f"--region={name}" for name in kept]
+    with pytest.raises(SystemExit) as stop:
+        main(["forecast", *flags, *map(str, files), *chosen, "--overwrite"])
+    assert not stop.value.code
+    assert bm.load(tmp_path / "o" / "fit.nc").model.adjacency == truth.adjacency.subset(kept)
+
 
 @pytest.mark.slow
 def test_nuts_recovers_a_covariate_under_a_proper_car_and_normal_log_rates():

@@ -122,6 +122,7 @@ def test_a_regional_fit_is_charted_by_region_or_added_up(tmp_path, monkeypatch):
     total = bm.aggregate_regions(fit.forecast(3)).life_expectancy(year=2022).median()
     page = text_of(report_of(fit, tmp_path / "many.html"))
     assert f"all regionsLife expectancy at age 60 in 2022{total:.1f} years" in page
+    assert f"all regionsLife expectancy at age 602022{total:.1f}" in page
 
 
 @lee_carter

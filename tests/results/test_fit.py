@@ -79,6 +79,20 @@ def test_thinning_needs_a_whole_step(fit, step):
         fit.thin(step)
 
 
+def test_an_annuitys_intervals_name_its_year(fit):
+    assert bm.intervals(fit.annuity(65, term=5))["year"].tolist() == [2000]
+    assert bm.intervals(fit.forecast(1).annuity(65, term=5))["year"].tolist() == [2014]
+
+
+@pytest.mark.parametrize(
+    "measure", ["annuity", "life_expectancy", "survival", "gini", "life_table"]
+)
+@pytest.mark.parametrize("age", [[60, 65], "65"])
+def test_anything_but_one_age_is_refused(fit, measure, age):
+    with pytest.raises(bm.DataError, match="age must be one number"):
+        getattr(fit, measure)(age)
+
+
 def test_predictive_draws_join_the_usual_groups(fit):
     thin = fit.thin(5)
     thin.sample_prior_predictive(10, seed=1)

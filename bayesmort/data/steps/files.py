@@ -27,7 +27,7 @@ _MARKS = (
 _FOREIGN = {
     rb"%PDF": "a PDF document",
     rb"\x80[\x02-\x05]": "a Python pickle, which can run code and is never loaded",
-    rb"\x89HDF|CDF[\x01\x02]": "NetCDF or HDF5 (a saved fit opens with bayesmort.load)",
+    rb"\x89HDF|CDF[\x01\x02]": "NetCDF or HDF5",
     rb"RD[XA][23]\n|X\n\x00\x00": "R data",
     rb"<stata_dta>|\$FL[23]": "a Stata or SPSS file",
     rb"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML, perhaps from a failed download",
@@ -124,7 +124,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[byte
     """The text as UTF-8 with Unix line ends, and its code page if that had to be guessed."""
     for pattern, kind in _FOREIGN.items():
         if re.match(pattern, content[:200].removeprefix(codecs.BOM_UTF8)):
-            raise DataError(f"{name} is {kind}. Export the table as CSV, xlsx or Parquet.")
+            saved = " A saved fit opens in Python, with bayesmort.load." * kind.startswith("NetCDF")
+            raise DataError(f"{name} is {kind}. Export the table as CSV, xlsx or Parquet.{saved}")
     chosen, guessed = encoding or _marked_encoding(content), None
     if chosen or not content.isascii():
         text, guessed = _as_text(content, name, chosen)
