@@ -29,13 +29,19 @@ def in_process(
 ) -> tuple[str, float, float]:
     """Run Python with these arguments, and give its output, CPU seconds and peak memory in GB."""
     command = [python, *map(str, arguments)]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
+    with tempfile.TemporaryFile("w+") as messages:
+        with subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=messages,
+            text=True,
+            env=os.environ | environment,
+        ) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            messages.seek(0)
+            raise RuntimeError(f"{command} failed:\n{messages.read()}")
     return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
 
 

@@ -22,26 +22,32 @@ def log_likelihood(
 
     It leaves out deaths log(exposure) - log(deaths!), which no parameter changes.
     """
-    total, by_shape, by_rate = 0.0, 0.0, np.empty(len(deaths))
+    count = len(deaths)  # each cell's terms are kept, as a running sum would not be vectorised
+    terms, by_rate, by_shape = np.empty(count), np.empty(count), np.empty(count)
     if abs(dispersion[0]) < _NO_DISPERSION:
-        for i in range(len(deaths)):
+        for i in range(count):
             mean = exposure[i] * exp(log_rate[i])
-            total += deaths[i] * log_rate[i] - mean
-            by_rate[i] = deaths[i] - mean
-        return np.full(1, total), by_rate, np.zeros(1)
+            terms[i], by_rate[i] = deaths[i] * log_rate[i] - mean, deaths[i] - mean
+        return np.full(1, terms.sum()), by_rate, np.zeros(1)
 
     shape = 1 / dispersion[0] ** 2
-    for i in range(len(deaths)):
-        mean, x = exposure[i] * exp(log_rate[i]), deaths[i] + shape
+    for i in range(count):
+        by_rate[i] = exposure[i] * exp(log_rate[i])
+    for i in range(count):
+        mean, x = by_rate[i], deaths[i] + shape
         ratio = x / (shape + mean)
         log_ratio = log(ratio)
-        total += deaths[i] * (log_rate[i] - 1) + x * log_ratio - log(x / shape) / 2
+        terms[i] = deaths[i] * (log_rate[i] - 1) + x * log_ratio - log(x * dispersion[0] ** 2) / 2
         by_rate[i] = deaths[i] - mean * ratio
-        by_shape += log_ratio + (1 - ratio) + deaths[i] / (2 * x * shape)
-    above, below = _stirling_errors(deaths, shape), _stirling_errors(np.zeros(1), shape)
-    total += above[0] - len(deaths) * below[0]
-    by_shape += above[1] - len(deaths) * below[1]
-    return np.full(1, total), by_rate, np.full(1, -2 * by_shape * shape / dispersion[0])
+        by_shape[i] = log_ratio + (1 - ratio) + deaths[i] / (2 * x * shape)
+    at_zero, slope_at_zero = np.zeros(1), np.zeros(1)
+    _add_stirling_errors(deaths, shape, terms, by_shape)
+    _add_stirling_errors(np.zeros(1), shape, at_zero, slope_at_zero)
+    total, slope = 0.0, 0.0
+    for i in range(count):
+        total += terms[i] - at_zero[0]
+        slope += by_shape[i] - slope_at_zero[0]
+    return np.full(1, total), by_rate, np.full(1, -2 * slope * shape / dispersion[0])
 
 
 class CountLogLikelihood(Kernel):
@@ -52,22 +58,17 @@ class CountLogLikelihood(Kernel):
 
 
 @compiled
-def _stirling_errors(deaths: Array, shape: float) -> tuple[float, float]:
-    """The sum of lgamma(x) - (x - 1/2) log(x) + x - log(2 pi) / 2 over x = deaths + shape.
-
-    Its derivative comes second.
-    """
-    total, slope = 0.0, 0.0
+def _add_stirling_errors(deaths: Array, shape: float, terms: Array, slopes: Array) -> None:
+    """Add lgamma(x) - (x - 1/2) log(x) + x - log(2 pi) / 2 and its slope, at x = deaths + shape."""
     while shape < _STIRLING_FROM:
         for i in range(len(deaths)):
             x = deaths[i] + shape
             step = log(1 + 1 / x)
-            total += (x + 0.5) * step - 1
-            slope += step - (x + 0.5) / (x * (x + 1))
+            terms[i] += (x + 0.5) * step - 1
+            slopes[i] += step - (x + 0.5) / (x * (x + 1))
         shape += 1
     for i in range(len(deaths)):
         r = 1 / (deaths[i] + shape)
         q = r * r
-        total += r * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q * (1 / 1680 - q / 1188))))
-        slope -= q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q / 132))))
-    return total, slope
+        terms[i] += r * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q * (1 / 1680 - q * (1 / 1188)))))
+        slopes[i] -= q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q * (1 / 132)))))

@@ -115,7 +115,7 @@ def unwhiten_gradient(
     by_age, by_own = by_value.reshape((ages, -1)), np.zeros(white.shape)
     by_white, by_shift = np.empty(white.shape), np.empty(white.shape)
     by_information, by_precision = np.empty(white.shape), np.empty(count)
-    by_shape, by_spatial = np.zeros(5), np.zeros(count)
+    by_spatial, by_log_prior = np.zeros(count), np.empty((ages, years))
     for a in range(ages - 1, -1, -1):
         for t in range(years - 1, -1, -1):
             prior, total = age[0, a, a] * time[0, t, t] / shape[2] ** 2, 0.0
@@ -130,26 +130,33 @@ def unwhiten_gradient(
                 by_value[a, t, k] += by_shift[a, t, k]
                 by_own[a, t, k] += by_value[a, t, k]
                 by_spatial[k] += by_precision[k] * prior
-                total += by_precision[k] * prior * spatial[k]
+                total += by_precision[k] * spatial[k]
+            by_log_prior[a, t] = total * prior
+            for before in range(t):
+                link = time[0, t, before]
+                for k in range(count):
+                    by_own[a, before, k] -= link * by_own[a, t, k]
+        for b in range(a):
+            link = age[0, a, b]
+            for i in range(years * count):
+                by_age[b, i] -= link * by_age[a, i]
+
+    by_shape, age_links = np.zeros(5), np.dot(by_age, values.T)
+    for a in range(ages):
+        time_links = np.dot(by_own[a], own[a].T)
+        for b in range(a):
+            by_shape[0] -= age_links[a, b] * age[1, a, b]
+            by_shape[3] -= age_links[a, b] * age[2, a, b]
+        for t in range(years):
+            total = by_log_prior[a, t]
             by_shape[0] += total * age[1, a, a] / age[0, a, a]
             by_shape[1] += total * time[1, t, t] / time[0, t, t]
             by_shape[2] -= total * 2 / shape[2]
             by_shape[3] += total * age[2, a, a] / age[0, a, a]
             by_shape[4] += total * time[2, t, t] / time[0, t, t]
             for before in range(t):
-                link, total = time[0, t, before], 0.0
-                for k in range(count):
-                    by_own[a, before, k] -= link * by_own[a, t, k]
-                    total -= by_own[a, t, k] * own[a, before, k]
-                by_shape[1] += total * time[1, t, before]
-                by_shape[4] += total * time[2, t, before]
-        for b in range(a):
-            link, total = age[0, a, b], 0.0
-            for i in range(years * count):
-                by_age[b, i] -= link * by_age[a, i]
-                total -= by_age[a, i] * values[b, i]
-            by_shape[0] += total * age[1, a, b]
-            by_shape[3] += total * age[2, a, b]
+                by_shape[1] -= time_links[t, before] * time[1, t, before]
+                by_shape[4] -= time_links[t, before] * time[2, t, before]
     by_offset = _to_positions(region_dual, age_dual, time_dual, by_shift)
     return by_white, by_offset, by_shape, by_spatial, by_information
 

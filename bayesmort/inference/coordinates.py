@@ -21,7 +21,7 @@ from pymc.logprob.transforms import Transform
 
 from bayesmort.inference.density import Density
 from bayesmort.inference.elementary import exp, log
-from bayesmort.inference.kernels import compiled
+from bayesmort.inference.kernels import compiled, compiled_alone
 from bayesmort.inference.packing import PackedBasis
 
 
@@ -100,7 +100,7 @@ def _forward(
             t[i] += slopes[j, i] * d
             drawn[i] += pull[j, i] * d
 
-    v, work, log_jacobian = np.empty(n), np.empty((4, n)), 0.0
+    v, work, log_sd = np.empty(n), np.empty((4, n)), np.empty(n)
     for i in range(n):
         v[i] = white[latent[i]] + origin[latent[i]]
         point[latent[i]] = pilot[latent[i]]
@@ -111,15 +111,15 @@ def _forward(
         variance = 1 / (1 - share[i] + share[i] * e)
         sd, growth = np.sqrt(variance), share[i] * e * variance
         v[i] = drawn[i] * h * variance + z * sd
-        log_jacobian += log(sd)
+        log_sd[i] = log(sd)
         work[0, i] = sd  # dv/dz
         work[1, i] = h * variance  # dv/d(drawn)
         work[2, i] = drawn[i] * variance * (dh - h * growth) - z * sd * growth / 2  # dv/dt
         work[3, i] = -growth / 2  # d(log_jacobian)/dt
-    return point, v, log_jacobian, work
+    return point, v, log_sd.sum(), work
 
 
-@compiled
+@compiled_alone
 def _backward(
     gradient: np.ndarray,
     dv: np.ndarray,

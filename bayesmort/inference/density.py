@@ -40,7 +40,8 @@ class Density:
 
     def __init__(self, graph: pm.Model, start: Mapping[str, np.ndarray] | None = None) -> None:
         self.graph = graph
-        with GRAPH_LOCK:
+        # With fast maths, code just compiled rounds otherwise than the same code from the cache.
+        with GRAPH_LOCK, pytensor.config.change_flags(numba__fastmath=False):
             values = _starting_values(graph, start or {})
             self.start = np.concatenate([value.ravel() for value in values])
             self._shapes = [value.shape for value in values]

@@ -13,9 +13,12 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-#: Compiles a function once for each installation. Infinities and NaN behave as in NumPy.
-compiled = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+#: Compiles a function once for each installation, with its arithmetic exactly as written.
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+#: The same, but sums may be reordered. Only for functions that stand alone and are called from
+#: Python: a copy inside another function is optimised again, and would round differently.
+compiled_alone = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
 )
 
 

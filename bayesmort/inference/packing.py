@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesmort.inference.kernels import compiled
+from bayesmort.inference.kernels import compiled_alone
 
 _LARGEST = np.iinfo(np.int16).max
 _TOLERANCE = 0.003  # of the squared error that one row may leave, in whitened units
@@ -41,7 +41,7 @@ def _rounded(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.rint(rows / steps[:, None]).astype(np.int16), steps
 
 
-@compiled
+@compiled_alone
 def _times(
     digits: np.ndarray, steps: np.ndarray, rows: np.ndarray, vector: np.ndarray
 ) -> np.ndarray:
@@ -60,7 +60,7 @@ def _times(
     return result
 
 
-@compiled
+@compiled_alone
 def _transpose_times(
     digits: np.ndarray, steps: np.ndarray, rows: np.ndarray, vector: np.ndarray
 ) -> np.ndarray:

@@ -221,7 +221,10 @@ class Report:
         return [
             tag("h2", "What was read and left out"),
             table(summary(self._data).items()),
-            tag("p", "The table is of the cells selected. Notes on a file are of all of it."),
+            tag(
+                "p",
+                "That table counts the cells selected. Counts in the notes are of the whole file.",
+            ),
             bullets([*self._data.notes, *notes]),
         ]
 

@@ -1,5 +1,9 @@
 """The samplers against a hierarchical normal model whose posterior is known by quadrature."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -84,6 +88,22 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(method):
     )
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+@pytest.mark.slow
+def test_a_first_run_gives_the_same_draws_as_one_from_the_compile_cache(tmp_path):
+    script = """if True:
+        import bayesmort as bm
+        simulated = bm.datasets.simulate_regions(20)
+        model = bm.SpatialSiler(simulated.adjacency, likelihood="negative_binomial")
+        fit = model.fit(simulated.data, seed=1, draws=10, tune=20, chains=1)
+        print(fit.posterior["dispersion"].values.tolist())
+    """
+    caches = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-W", "ignore", "-c", script]
+    first, second = (subprocess.check_output(command, env=os.environ | caches) for _ in range(2))
+    assert len(set(first.split())) > 3
+    assert first == second
 
 
 def test_a_point_that_overflows_is_rejected_and_gives_no_warning():
