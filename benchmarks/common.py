@@ -13,6 +13,7 @@ from pathlib import Path
 import bayesmort as bm
 
 REFERENCE = Path(os.environ["BAYESMORT_REFERENCE_DATA"])
+TEXTBOOK = Path(__file__).with_name("textbook.py")
 
 
 def hmd(country: str) -> bm.MortalityData:
@@ -55,7 +56,6 @@ def empty_caches() -> Iterator[dict[str, str]]:
 @functools.cache
 def baseline() -> dict[str, float]:
     """`textbook.py`, once it is compiled: sampling_seconds, script_seconds (CPU) and min_ess."""
-    script = Path(__file__).with_name("textbook.py")
-    in_process(script, "compile")
-    output, seconds, _ = in_process(script)
+    in_process(TEXTBOOK, "compile")
+    output, seconds, _ = in_process(TEXTBOOK)
     return json.loads(output) | {"script_seconds": seconds}

@@ -45,7 +45,8 @@ def convergence(data: bm.MortalityData, **sampling: object) -> None:
     )
     print(
         f"  scales and drifts: R-hat {max(x.max().item() for x in rhat):.4f}, "
-        f"ESS {min(x.min().item() for x in ess):.0f}. {fit.diagnostics}\n"
+        f"ESS {min(x.min().item() for x in ess):.0f}, {fit.posterior.sizes['draw']} draws a chain. "
+        f"{fit.diagnostics}\n"
         f"  median log rate from 40 on: least step {curve.diff('age').min().item():.3f} "
         f"(at {curve.diff('age').idxmin().item()}), "
         f"largest second difference {np.abs(curve.diff('age', 2)).max().item():.3f}",

@@ -6,7 +6,8 @@ Cold is a first run, with empty compile caches. Warm is any later one.
 import tempfile
 from pathlib import Path
 
-from common import REFERENCE, baseline, empty_caches, in_process
+import numpy as np
+from common import REFERENCE, TEXTBOOK, empty_caches, in_process
 
 ENGLAND = REFERENCE / "data" / "ew_male.csv"
 RUNS = {
@@ -36,13 +37,17 @@ def quickest(*arguments: object) -> float:
 def measure() -> dict[str, float]:
     usage, pymc = quickest("-m", "bayesmort", "--help"), quickest("-c", "import pymc")
     figures = {"--help, CPU s": usage, "import pymc, CPU s": pymc, "their ratio": usage / pymc}
+    in_process(TEXTBOOK, "compile")
+    scripts = [in_process(TEXTBOOK)[1]]
     for name, arguments in RUNS.items():
         with empty_caches() as caches:
             (cold, _), (warm, peak) = (forecast(*arguments, **caches) for _ in range(2))
+        scripts.append(in_process(TEXTBOOK)[1])  # a shared machine's speed drifts
         figures |= {
             f"{name}: cold, CPU s": cold,
             f"{name}: warm, CPU s": warm,
-            f"{name}: warm, over the baseline's whole script": warm / baseline()["script_seconds"],
+            f"{name}: the baseline's whole script, before and after": np.round(scripts[-2:], 1),
+            f"{name}: warm, over their mean": warm / np.mean(scripts[-2:]),
             f"{name}: peak GB": peak,
         }
     return figures

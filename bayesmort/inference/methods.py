@@ -19,7 +19,7 @@ type Report = Callable[[int, int], None]  # steps done, steps in all
 _STATS = ("diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept")
 _ADVI_WINDOW = 250
 _TRIAL_SECONDS = 0.05
-_WORTH_THREADS = 1.8  # the least speed-up in the trial, of which a run keeps only part
+_WORTH_THREADS = 1.7  # the least speed-up in the trial, of which a run keeps only part
 
 
 @dataclass(frozen=True)

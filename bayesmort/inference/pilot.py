@@ -19,6 +19,7 @@ from bayesmort.inference.packing import PackedBasis
 
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
 _PACKED_FROM = 300  # latent values; a smaller basis stays in the processor's cache
+_COSTLY = 600  # latent values, from which a round of the search takes seconds
 _STEP = 1e-3  # of finite differences, in posterior standard deviations
 _FLAT = 1e-8  # the least curvature that one round takes at its word
 _ROUNDS = 25
@@ -37,6 +38,8 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
             "Check that every prior that you set allows the values its parameter needs."
         )
     trust, last = np.full(hyper.size, _TRUST), np.zeros(hyper.size)
+    # A typical draw lies hyper.size / 2 below the mode. Where rounds are cheap, ask for less.
+    spread = max(3, hyper.size) if latent.size >= _COSTLY else 3
     for _ in range(_ROUNDS):
         point, basis, found = _conditional_mode(density, point, hyper, latent, basis)
         coordinates = _linearise(density, point, hyper, latent, basis)
@@ -45,7 +48,7 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
         mode, gain = _maximise(_smoothed(coordinates), limit)
         point, move = coordinates.unwhiten(mode), mode[hyper]
         # A move within the posterior's own spread may be twice as long.
-        if settled := bool(np.all(np.abs(move) < _SETTLED * (2 if gain < 3 else 1))):
+        if settled := bool(np.all(np.abs(move) < _SETTLED * (2 if gain < spread else 1))):
             break
         overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
