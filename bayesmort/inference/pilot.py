@@ -127,6 +127,8 @@ def _coordinates(
     is_scale = np.zeros(point.size, bool)
     for rv, place in density.slices.items():
         is_scale[place] = isinstance(density.graph.rvs_to_transforms[rv], LogTransform)
+    # More than that marks a heavy-tailed effect where its density is nearly flat, and misleads.
+    growth = np.where(is_scale[hyper, None], np.clip(growth, -2, 2), growth)
     size = np.abs(growth)
     share = np.maximum(size[is_scale[hyper]].sum(axis=0), size.max(axis=0, initial=0))
     share = np.clip(share / 2, 0.05, 1)

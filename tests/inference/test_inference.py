@@ -106,6 +106,15 @@ def test_a_first_run_gives_the_same_draws_as_one_from_the_compile_cache(tmp_path
     assert first == second
 
 
+def test_a_heavy_tailed_effect_on_a_flat_ridge_stretches_no_more_than_a_normal_one():
+    with pm.Model() as graph:
+        scale = pm.LogNormal("scale", 0, 0.01)
+        effect = pm.StudentT("effect", 4, sigma=scale)
+        pm.Normal("y", effect, 2.5, observed=pm.Data("value", 10.0))
+    coordinates, _ = find_coordinates(Density(graph))
+    assert np.abs(coordinates.slopes).max() == pytest.approx(2)
+
+
 def test_a_point_that_overflows_is_rejected_and_gives_no_warning():
     coordinates, _ = find_coordinates(Density(hierarchy()))
     for far in (1e4, -1e4, 1e200):
