@@ -45,9 +45,9 @@ def fit() -> dict[str, float]:
 
 
 def textbook() -> dict[str, float]:
-    """The same model with each field as coloured white noise, for about as long as `fit` takes.
+    """The same model with each field as coloured white noise, in a short run.
 
-    Its chains do not mix in that time, so its ESS is near the least that can be reported.
+    Its chains do not mix, so its ESS is near the least that can be reported, and flatters it.
     """
     model, data = states()
     regions, ages, years = data.shape

@@ -49,6 +49,7 @@ class STAD(MortalityModel):
     dynamics: str = "arma"
 
     fewest_ages: ClassVar[int] = FEWEST_AGES
+    default_target_accept: ClassVar[float] = 0.93  # ar and ma can nearly cancel, along a ridge
 
     def __post_init__(self) -> None:
         if self.dynamics not in ("arma", "var"):
