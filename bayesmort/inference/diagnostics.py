@@ -112,8 +112,11 @@ def ess_and_rhat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ess, rhat
 
 
-def mixing(posterior: xr.Dataset) -> tuple[float, float, list[str]]:
-    """The largest R-hat, the least ESS, and the problems that they show."""
+def mixing(posterior: xr.Dataset, strict: tuple[str, ...] = ()) -> tuple[float, float, list[str]]:
+    """The largest R-hat, the least ESS, and the problems that they show.
+
+    Vectors named in `strict` get no allowance for their length.
+    """
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if draws < _FEWEST_DRAWS:
         return np.nan, np.nan, [f"{draws} draws are too few to check. Ask for more draws."]
@@ -129,7 +132,7 @@ def mixing(posterior: xr.Dataset) -> tuple[float, float, list[str]]:
         ess, rhat = ess_and_rhat(_suspects(values))
         sizes.append(ess.min())
         rhats.append(rhat.max())
-        allowance = _allowance(len(values), chains)
+        allowance = 1 if name in strict else _allowance(len(values), chains)
         if not rhats[-1] <= 1 + (MAX_RHAT - 1) * allowance:
             unmixed[name] = rhats[-1]
         if not sizes[-1] >= MIN_ESS / allowance:

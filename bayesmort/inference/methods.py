@@ -27,6 +27,7 @@ class Settings:
     """How long to sample. `tune` is NUTS's warm-up; ADVI stops when it has converged.
 
     NUTS may double its draws `doublings` times, by further runs, until its chains have mixed.
+    In that test, every entry of the variables in `strict` must pass as a scalar would.
     """
 
     draws: int
@@ -36,6 +37,7 @@ class Settings:
     target_accept: float = 0.8
     cores: int | None = None
     doublings: int = 0
+    strict: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, least in {"tune": 10, "seed": 0, "cores": 1}.items():

@@ -45,7 +45,7 @@ def infer(
         posterior, stats = _draw(coordinates, method, settings, bar, skip)
         for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
             more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
-            _, least, problems = mixing(posterior)
+            _, least, problems = mixing(posterior, settings.strict)
             can_help = problems and least * 2**left >= MIN_ESS / 2  # as an ESS is itself rough
             if not can_help or _bytes(density, more) > limits.available_memory():
                 break

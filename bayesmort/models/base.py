@@ -54,6 +54,7 @@ class MortalityModel(ABC):
     default_draws: ClassVar[int] = 1000
     default_tune: ClassVar[int] = 300
     default_target_accept: ClassVar[float] = 0.8
+    _strict: ClassVar[tuple[str, ...]] = ()  # vectors that a default run checks entry by entry
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -189,6 +190,7 @@ class MortalityModel(ABC):
             target_accept=self.default_target_accept if target_accept is None else target_accept,
             cores=cores,
             doublings=2 if draws is None else 0,
+            strict=self._strict,
         )
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)

@@ -41,6 +41,7 @@ class LocalTrend(MortalityModel):
 
     default_draws = 600
     default_tune = 80
+    _strict = ("slope", "drift")  # which carry the forecast
 
     def __post_init__(self) -> None:
         for damping in (self.broad_damping, self.narrow_damping):

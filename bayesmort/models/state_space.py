@@ -46,7 +46,7 @@ class StateSpace(MortalityModel):
     random_drift: bool = False
 
     count_likelihood: ClassVar[str] = "poisson"
-    default_target_accept: ClassVar[float] = 0.9
+    default_target_accept: ClassVar[float] = 0.95
 
     def __post_init__(self) -> None:
         if not (isinstance(self.components, Integral) and 1 <= self.components <= MAX_COMPONENTS):

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy import signal
 
-from bayesmort.inference.diagnostics import diagnose
+from bayesmort.inference.diagnostics import diagnose, mixing
 
 FACTS = {"sampling_seconds": 1.0, "cpu_seconds": 1.0, "compile_seconds": 0.0, "mode_found": 1}
 
@@ -28,6 +28,12 @@ def test_thousands_of_healthy_parameters_raise_no_alarm():
     result = check(chains(3000, 0.7))
     assert result.max_rhat > 1.01  # by chance alone
     assert result.ok
+
+
+def test_a_strict_variable_gets_no_allowance_for_its_length():
+    posterior = xr.Dataset({"x": (("chain", "draw", "entry"), chains(3000, 0.7))})
+    assert not mixing(posterior)[2]
+    assert "disagree about x" in mixing(posterior, ("x",))[2][0]
 
 
 def test_ess_is_that_of_an_autoregression():
