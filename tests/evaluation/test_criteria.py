@@ -182,7 +182,8 @@ def test_loo_matches_exact_refits():
 def test_both_criteria_pick_the_generating_model(truth):
     dispersion = {"poisson": 1e-6, "negative_binomial": 0.02}[truth]
     data = simulated.table(exposure=2e6, dispersion=dispersion)
-    fits = {name: quick_fit(data, name, draws=500) for name in ("poisson", "negative_binomial")}
+    # The models are nested, so Poisson leads by only about 3, and a short run's error is as large.
+    fits = {name: quick_fit(data, name, draws=8000) for name in ("poisson", "negative_binomial")}
     for criterion in ("loo", "waic"):
         assert bm.compare(fits, criterion).index[0] == truth
 
