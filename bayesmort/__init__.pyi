@@ -1,6 +1,8 @@
 from . import demography as demography
 from . import plots as plots
 from ._version import __version__ as __version__
+from .classical.svd_lee_carter import classical_lee_carter as classical_lee_carter
+from .classical.svd_lee_carter import estimate_drift as estimate_drift
 from .components.priors import Prior as Prior
 from .data import datasets as datasets
 from .data.adjacency import Adjacency as Adjacency
@@ -17,10 +19,9 @@ from .evaluation.comparison import compare as compare
 from .evaluation.stacking import stack as stack
 from .evaluation.table import Backtest as Backtest
 from .models.base import MortalityModel as MortalityModel
-from .models.classical import classical_lee_carter as classical_lee_carter
-from .models.classical import estimate_drift as estimate_drift
 from .models.cohort_cbd import CohortCBD as CohortCBD
 from .models.lee_carter import LeeCarter as LeeCarter
+from .models.loading import load as load
 from .models.local_trend import LocalTrend as LocalTrend
 from .models.presets import APC as APC
 from .models.presets import CBD as CBD
@@ -34,7 +35,6 @@ from .models.state_space import StateSpace as StateSpace
 from .results.aggregation import aggregate_regions as aggregate_regions
 from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit
-from .results.fit import load as load
 from .results.forecast import Forecast as Forecast
 from .results.intervals import intervals as intervals
 from .results.variance import variance_split as variance_split

@@ -25,18 +25,6 @@ MODELS = {
 }
 DEFAULT_MODEL = "local-trend"
 
-_DEFINED: dict[str, type["MortalityModel"]] = {}
-
-
-def register(kind: type["MortalityModel"]) -> None:
-    """Remember a model class, so that its saved fits can be opened."""
-    _DEFINED[saved_name(kind)] = kind
-
-
-def saved_name(kind: type) -> str:
-    """A class's name in a saved fit. A user's own class never shadows a built-in one."""
-    return kind.__name__ if kind.__module__.startswith("bayesmort.") else f"user.{kind.__name__}"
-
 
 def by_name(name: str) -> type["MortalityModel"]:
     """The class for a command-line name such as "lee-carter"."""
@@ -47,8 +35,10 @@ def by_name(name: str) -> type["MortalityModel"]:
 
 def from_spec(spec: dict[str, Any]) -> "MortalityModel":
     """The model that `to_spec` described. A file never chooses what is imported."""
+    from bayesmort.models.base import DEFINED  # which loads PyMC
+
     name = spec["model"]
-    kind = getattr(bayesmort, name) if name in MODELS.values() else _DEFINED.get(name)
+    kind = getattr(bayesmort, name) if name in MODELS.values() else DEFINED.get(name)
     if kind is None:
         raise DataError(
             f"The model {name.removeprefix('user.')} is not defined. If it is your own, define or "

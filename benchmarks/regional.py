@@ -16,12 +16,13 @@ import pytensor.tensor as pt
 from common import REFERENCE, in_process
 
 import bayesmort as bm
-from bayesmort.components.kronecker import along_axes, loadings, old_age_exponents, stationary_sd
+from bayesmort.components.fields import old_age_exponents
 from bayesmort.components.priors import FIXED, Priors
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import intrinsic_car
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.density import Density
+from bayesmort.inference.fields.kronecker import along_axes, loadings, stationary_sd
 
 STATES = REFERENCE / "data" / "us_states"
 

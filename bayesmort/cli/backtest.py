@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, fitting, tables
-from bayesmort.cli.reading import Asked, parse_range, reads_data
+from bayesmort.cli import candidates, fitting, printing
+from bayesmort.cli.data_flags import Asked, parse_range, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
 from bayesmort.errors import ConvergenceWarning, DataError
@@ -73,7 +73,7 @@ def backtest(
         Path | None,
         typer.Option(metavar="DIR", help="Keep each fit's scores here, to resume from."),
     ] = None,
-    out: tables.Out = None,
+    out: printing.Out = None,
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Refit models at past origins, and score their forecasts beside simple baselines."""
@@ -84,7 +84,7 @@ def backtest(
     baselines = [name for name in baseline or backtests.DEFAULT_BASELINES if name != "none"]
     groups, chosen = _groups(by or [], data), _origins(origins, data)
     say(repr(data))
-    with tables.csv_files(out, FILES, overwrite) as files, workers(jobs, scheduler) as executor:
+    with printing.csv_files(out, FILES, overwrite) as files, workers(jobs, scheduler) as executor:
         if window is None and not asked["years"]:
             window = _usual_window(data, chosen, horizon)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -118,11 +118,11 @@ def _report(result: "Backtest", groups: list[str], models: list[str]) -> dict:
     for title, columns in _SHOWN.items():
         shown = summary[["model", *groups, *columns]].dropna(subset=columns, how="all")
         if len(shown):
-            tables.show(title, shown, 3)
+            printing.show(title, shown, 3)
     scored = [name for name in models if name in set(summary["model"])]
     weights = result.weights(scored or summary["model"].tolist()).reset_index()
     if len(scored) > 1:
-        tables.show("Stacking weights.", weights, 2)
+        printing.show("Stacking weights.", weights, 2)
     return {"summary.csv": summary, "weights.csv": weights}
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from bayesmort.cli import candidates, fitting, tables
-from bayesmort.cli.reading import Asked, reads_data
+from bayesmort.cli import candidates, fitting, printing
+from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
 from bayesmort.errors import DataError
@@ -41,7 +41,7 @@ def compare(
     target_accept: fitting.TargetAccept = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    out: tables.Out = None,
+    out: printing.Out = None,
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Fit several models to each sex, and rank them by LOO or WAIC."""
@@ -54,7 +54,7 @@ def compare(
     models = candidates.make_models(model, likelihood, adjacency, trim_to)
     sampling = Sampling(method, seed, draws, tune, chains, target_accept)
     populations = _populations(models, data if asked["years"] else fitting.recent(data))
-    with tables.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:
+    with printing.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:
         assess = functools.partial(fit_and_assess, sampling.on(executor), criterion)
         wanted = {
             (number, name): functools.partial(assess, specification, part)
@@ -65,7 +65,7 @@ def compare(
         for number, (labels, _) in enumerate(populations):
             title = ", ".join(labels.values()) or "all"
             table = _ranked({name: outcomes[number, name] for name in models})
-            tables.show(f"{title}: {criterion.upper()}, best first", table.filter(_SHOWN), 2)
+            printing.show(f"{title}: {criterion.upper()}, best first", table.filter(_SHOWN), 2)
             for row in table[table["caveats"] != ""].itertuples():
                 say(f"{title}, {row.model}: {row.caveats}")
             ranked.append(table.assign(**labels)[[*labels, *table.columns]])
@@ -80,9 +80,9 @@ def _populations(
     models: dict[str, "MortalityModel"], data: "MortalityData"
 ) -> list[tuple[dict[str, str], "MortalityData"]]:
     """The cells that every model will fit, after checking that they can be compared."""
-    from bayesmort.evaluation.cells import covered_ages
+    from bayesmort.data.populations import split_populations
     from bayesmort.evaluation.comparison import check_comparable
-    from bayesmort.models.populations import split_populations
+    from bayesmort.evaluation.overlap import covered_ages
 
     check_comparable({name: (data, model.likelihood_for(data)) for name, model in models.items()})
     regional = {model.regional for model in models.values()}

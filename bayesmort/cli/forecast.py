@@ -10,7 +10,7 @@ import typer
 from bayesmort import limits
 from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, fitting
-from bayesmort.cli.reading import Asked, reads_data
+from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
 from bayesmort.errors import DataWarning
@@ -54,11 +54,11 @@ def forecast(
     import pandas as pd
 
     from bayesmort.data.gaps import describe_gaps
+    from bayesmort.data.populations import split_populations
     from bayesmort.data.wording import listing
     from bayesmort.evaluation.jobs import Sampling
-    from bayesmort.models.populations import split_populations
     from bayesmort.plots.report import Report
-    from bayesmort.results.tables import life_expectancy_table
+    from bayesmort.results.summary_tables import life_expectancy_table
 
     limits.check_horizon(horizon)
     trim_to = data.regions if trim_adjacency or asked["region"] else []

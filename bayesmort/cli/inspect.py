@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesmort.cli.reading import reads_data
+from bayesmort.cli.data_flags import reads_data
 from bayesmort.output import write_csv
 
 if TYPE_CHECKING:

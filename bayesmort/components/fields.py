@@ -1,6 +1,5 @@
-"""Random fields over region, age and time in a graph, and the coordinates they are sampled in."""
+"""Random fields over region, age and time in a graph."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,41 +8,22 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayesmort.components.field_ops import LogDensity, Unwhiten
-from bayesmort.components.kronecker import (
+from bayesmort.components.ages import mid_ages
+from bayesmort.components.likelihoods import Likelihood, LogNormal
+from bayesmort.components.spatial import NeighbourPrior
+from bayesmort.data import MortalityData
+from bayesmort.inference.fields.evidence import Evidence, Observations, fit_evidence
+from bayesmort.inference.fields.kronecker import (
     Axis,
     along_axes,
     autoregressive_axis,
     loadings,
     time_loadings,
 )
-from bayesmort.inference.coordinates import Whitening
+from bayesmort.inference.fields.operations import LogDensity
+from bayesmort.inference.fields.whitening import PARAMETERS, FieldWhitening
 
 _DIMS = ("region", "age", "year")
-_PARAMETERS = 5  # of the distribution; any others are for its transform
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What the data say about a field, roughly, in bases that make its posterior nearly diagonal.
-
-    It chooses the sampler's coordinates, and has no effect on the posterior.
-
-    Attributes
-    ----------
-    bases, duals
-        For region, age and year, a basis (position, direction) and a left inverse of it.
-    response
-        The data's estimate of the field plus its offset, in the product of the bases.
-    variance, noise_variance
-        That estimate's variance is variance + noise^2 * noise_variance.
-    """
-
-    bases: Sequence[np.ndarray]
-    duals: Sequence[np.ndarray]
-    response: np.ndarray
-    variance: np.ndarray
-    noise_variance: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -90,7 +70,7 @@ class Field:
         Parameters
         ----------
         evidence
-            From `field_pilot.weigh_evidence`.
+            From `weigh_evidence`.
         offset
             The rest of the predictor ([region], age, year).
         noise
@@ -121,7 +101,7 @@ class Field:
             duals[0],
             stored("log_volume", sum(volumes) * evidence.response.size),
         ]
-        return self._variable(name, [*parameters, *extras], _FieldWhitening(self.space is not None))
+        return self._variable(name, [*parameters, *extras], FieldWhitening(self.space is not None))
 
     @property
     def _absent(self) -> tuple[int, ...]:
@@ -139,7 +119,7 @@ class Field:
         return [pt.as_tensor(part) for part in parts]
 
     def _variable(self, name: str, parameters: list[TensorVariable], transform: Any) -> Any:
-        absent, is_whitened = self._absent, len(parameters) > _PARAMETERS
+        absent, is_whitened = self._absent, len(parameters) > PARAMETERS
 
         def draw(shape: Any, gaps: Any, root: Any, precisions: Any, exponents: Any, *_: Any) -> Any:
             age = autoregressive_axis(shape[0], shape[3] ** exponents, pt.ones_like(exponents), pt)
@@ -149,7 +129,7 @@ class Field:
             return along_axes(matrices, innovations).squeeze(absent)
 
         def log_density(value: Any, *inputs: Any) -> Any:
-            return LogDensity()(pt.expand_dims(value, absent), *inputs[:_PARAMETERS])[0].sum()
+            return LogDensity()(pt.expand_dims(value, absent), *inputs[:PARAMETERS])[0].sum()
 
         def support_point(rv: Any, size: Any, *inputs: Any) -> Any:
             if is_whitened:
@@ -171,49 +151,36 @@ class Field:
         )
 
 
-class _FieldWhitening(Whitening):
-    """field = bases u, where u = mean + z / sqrt(precision) and the sampler moves z.
+def old_age_exponents(data: MortalityData) -> np.ndarray:
+    """Zero up to age 40, and then rising evenly through one at 80."""
+    return np.maximum(mid_ages(data) / 40 - 1, 0)
 
-    The directions u are taken in turn, the smoothest first. Mean and precision combine a
-    direction's prior, given those before it, with the data's estimate of it. That is the centred
-    form where a cell has 20,000 deaths, and the non-centred one where it has none, at any value of
-    the hyperparameters. So z (age, year, [region]) stays near a standard normal.
+
+def weigh_evidence(
+    data: MortalityData,
+    likelihood: Likelihood,
+    neighbours: NeighbourPrior | None,
+    old_age_ratio: float | None = None,
+) -> tuple[Evidence, Evidence]:
+    """The evidence on the national field, with the regional one integrated out, and on that one.
+
+    Without `neighbours` the data are of one population, and the second is empty. Without
+    `old_age_ratio`, it is estimated.
     """
+    neighbours = neighbours or NeighbourPrior(np.empty((0, 1)), np.empty(0), np.empty(0))
+    return fit_evidence(_observations(data, likelihood), neighbours.axis, old_age_ratio)
 
-    name = "whitened"
 
-    def __init__(self, regional: bool) -> None:
-        self.regional, self.ndim_supp = regional, 2 + regional
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        values = self._unwhiten(value, inputs)[0]
-        return values if self.regional else values[0]
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        mean, _, work, *factors = self._unwhiten(None, inputs)
-        extras, sd = self._extras(inputs), work[3]
-        information, duals = extras[2], [extras[8].T, extras[9].T, extras[10].T]
-        u = along_axes(duals, (value - mean).dimshuffle(1, 2, 0))
-        links = [pt.tril(factor[0], -1) + pt.eye(factor.shape[1]) for factor in factors]
-        innovations, share = along_axes([*links, pt.eye(u.shape[2])], u), sd**2 * information
-        white = ((1 - share) * innovations + share * u) / sd
-        return white if self.regional else white[..., 0]
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return self._unwhiten(value, inputs)[1].sum() + self._extras(inputs)[11]
-
-    def mean(self, *inputs: Any) -> Any:
-        """The field at z = 0."""
-        return self.backward(None, *inputs)
-
-    def _extras(self, inputs: Sequence[Any]) -> Sequence[Any]:
-        """The list made in `Field.whitened`. A variable's inputs begin with its size."""
-        return inputs[1 + _PARAMETERS :]
-
-    def _unwhiten(self, value: Any, inputs: Sequence[Any]) -> list[TensorVariable]:
-        shape, gaps, _, _, exponents = inputs[1 : 1 + _PARAMETERS]
-        offset, spatial, information, response, *matrices = self._extras(inputs)[:10]
-        white = pt.zeros_like(response) if value is None else pt.atleast_3d(value, left=False)
-        return Unwhiten()(
-            white, offset, shape, spatial, information, response, gaps, exponents, *matrices
-        )
+def _observations(data: MortalityData, likelihood: Likelihood) -> Observations:
+    """The likelihood's cells on the full grid, with a censored one at a value in its range."""
+    exact, censored = likelihood.cells(data)
+    are_counts = not isinstance(likelihood, LogNormal)
+    value, size = np.zeros((2, data.missing.size))
+    value[exact.index], size[exact.index] = exact.value, exact.size
+    if censored.index.size:
+        lower, upper = censored.value[:, 0], censored.value.max(axis=1)
+        middle = (lower + upper) / 2 if are_counts else np.logaddexp(lower, upper) - np.log(2)
+        value[censored.index], size[censored.index] = middle, censored.size
+    shape = (-1, *data.shape[-2:])
+    about = are_counts, likelihood.noise_name is not None, data.times, old_age_exponents(data)
+    return Observations(value.reshape(shape), size.reshape(shape), *about)

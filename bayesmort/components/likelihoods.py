@@ -16,10 +16,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy import special
 
-from bayesmort.components.count_kernel import CountLogLikelihood
 from bayesmort.components.priors import Prior, scale_prior
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
+from bayesmort.inference.count_kernel import CountLogLikelihood
 from bayesmort.inference.density import offer_total
 
 MAX_CENSORED_RANGE = 1000  # the probability of a range is a sum over its counts

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from bayesmort.components.ages import principal_axes
-from bayesmort.components.kronecker import Axis
+from bayesmort.inference.fields.kronecker import Axis
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,15 @@
 """Life tables, lifespan measures and annuities, from any labelled array of central death rates."""
 
 from bayesmort.demography.annuities import annuity
-from bayesmort.demography.lifespan import gini, life_disparity, lifespan_sd, modal_age
-from bayesmort.demography.tables import (
+from bayesmort.demography.improvements import improvement
+from bayesmort.demography.life_tables import (
     death_distribution,
     life_expectancy,
     life_table,
     q_table,
     survival,
 )
-from bayesmort.demography.trends import improvement
+from bayesmort.demography.lifespan import gini, life_disparity, lifespan_sd, modal_age
 
 __all__ = [
     "annuity",

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.demography.labels import check_single
 from bayesmort.demography.plan import Kind, Plan, Years
+from bayesmort.demography.rate_labels import check_single
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
 

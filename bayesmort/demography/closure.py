@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from bayesmort.demography.labels import AgeGroups
+from bayesmort.demography.rate_labels import AgeGroups
 from bayesmort.errors import DataError
 
 # Data must include age 84. Extending from 79 overstates life expectancy by up to 2.7 years.

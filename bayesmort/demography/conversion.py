@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesmort.data.cells import AGE_TOLERANCE
-from bayesmort.demography.labels import AgeGroups
+from bayesmort.demography.rate_labels import AgeGroups
 from bayesmort.demography.schedule import Schedule, mean_position
 
 # Coale and Demeny's years lived by those who die. Rows follow SEXES, and total is the mean of the

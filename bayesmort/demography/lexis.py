@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from bayesmort.data.cells import AGE_TOLERANCE
-from bayesmort.demography.labels import AgeGroups
+from bayesmort.demography.rate_labels import AgeGroups
 
 # A cohort meets each year's rate for the open group until this age, and keeps the last.
 FOLLOWED_IN_OPEN_GROUP = 100

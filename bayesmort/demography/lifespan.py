@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.demography.closure import YOUNGEST_END
-from bayesmort.demography.labels import age_groups
 from bayesmort.demography.plan import Kind, Plan, Years
+from bayesmort.demography.rate_labels import age_groups
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
 

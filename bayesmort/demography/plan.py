@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data.cells import AGE_TOLERANCE
-from bayesmort.demography import labels
+from bayesmort.demography import rate_labels
 from bayesmort.demography.closure import Kannisto
 from bayesmort.demography.conversion import is_wide, to_schedule
 from bayesmort.demography.lexis import Diagonal, annual_rates
@@ -36,8 +36,8 @@ class AgePlan:
     """
 
     def __init__(self, rates: xr.DataArray, age: float | None, to_age: float | None) -> None:
-        labels.check_single(age=age, to_age=to_age)
-        given = labels.age_groups(rates)
+        rate_labels.check_single(age=age, to_age=to_age)
+        given = rate_labels.age_groups(rates)
         self.age = float(given.lower[0] if age is None else age)
         self.to_age = np.inf if to_age is None else float(to_age)
         if not given.lower[0] - AGE_TOLERANCE <= self.age < np.inf:
@@ -79,7 +79,7 @@ class Plan(AgePlan):
         if "year" not in rates.dims:
             rates = rates.expand_dims("year")
         if year is not None:
-            self._years = labels.whole_years(year, "year")
+            self._years = rate_labels.whole_years(year, "year")
         else:
             self._years = rates["year"].values
         self._rates = self._cohort_cells(rates) if kind == "cohort" else self._period_cells(rates)
@@ -133,7 +133,7 @@ class Plan(AgePlan):
         return rates.sel(year=self._years)
 
     def _cohort_cells(self, rates: xr.DataArray) -> xr.DataArray:
-        first, last = labels.periods(rates)
+        first, last = rate_labels.periods(rates)
         self._years = self._years.astype(int)
         earliest, latest, reach = self._years.min(), self._years.max(), self.diagonal.reach
         if earliest < first[0]:
@@ -159,13 +159,13 @@ class Plan(AgePlan):
             raise DataError(f"The rates are empty, with sizes {dict(rates.sizes)}. Select more.")
         values = rates.values[None]  # the new axis gives a lone table a row to be indexed by
         shape = values.shape[:-2]
-        sex = labels.sex_codes(rates).variable.set_dims(
+        sex = rate_labels.sex_codes(rates).variable.set_dims(
             dict(zip(rates.dims[:-2], shape[1:], strict=True))
         )
         n_years = rates.sizes["year"]
         if self.kind == "cohort":
             calendar = np.arange(self._years.min(), self._years.max() + self.diagonal.reach + 1)
-            first, last = labels.periods(rates)
+            first, last = rate_labels.periods(rates)
             n_years = len(calendar)
 
         n_rows = int(np.prod(shape))

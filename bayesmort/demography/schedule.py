@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from bayesmort.data.cells import AGE_TOLERANCE
-from bayesmort.demography.labels import AgeGroups
+from bayesmort.demography.rate_labels import AgeGroups
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ from concurrent.futures import Executor
 from typing import Any
 
 from bayesmort import limits
+from bayesmort.data.populations import split_populations
 from bayesmort.data.wording import age_span
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.evaluation import jobs
 from bayesmort.evaluation.baselines import BASELINES, DEFAULT_BASELINES
 from bayesmort.evaluation.batches import Populations, named_tables
-from bayesmort.evaluation.cells import covered_ages, part_of
 from bayesmort.evaluation.origins import choose_origins, cut
+from bayesmort.evaluation.overlap import covered_ages, part_of
 from bayesmort.evaluation.table import Backtest, assemble
 from bayesmort.evaluation.trials import Outcome, Trial
 from bayesmort.models.base import MortalityModel
-from bayesmort.models.populations import split_populations
 from bayesmort.output import PathLike
 
 type Entrants = Mapping[str, MortalityModel | str]  # models, and baselines by their names

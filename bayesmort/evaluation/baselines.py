@@ -1,6 +1,5 @@
 """Simple forecasts that a model has to beat. None of them samples a posterior."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,16 +7,18 @@ import numpy as np
 import xarray as xr
 
 from bayesmort import limits
+from bayesmort.classical.poisson_lee_carter import poisson_lee_carter, quiet_lee_carter
+from bayesmort.classical.svd_lee_carter import (
+    estimate_drift,
+)
 from bayesmort.components.likelihoods import LIKELIHOODS
 from bayesmort.components.series import shocks
 from bayesmort.data import MortalityData
-from bayesmort.errors import DataError, DataWarning
-from bayesmort.models.classical import ClassicalLeeCarter, classical_lee_carter, estimate_drift
+from bayesmort.data.future import future_grid, grid_times, on_grid
+from bayesmort.errors import DataError
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.grid import future_grid, grid_times, on_grid
 
 _LEAST_NOISE = 1e-3  # in log rates; an exact fit would leave no density to score
-_MOST_SWEEPS = 5000
 
 
 @dataclass(frozen=True)
@@ -65,46 +66,8 @@ def baseline_forecast(
     return Forecast(_Projection(data, walk, draws, seed), horizon, likelihood, noise)
 
 
-def poisson_lee_carter(data: MortalityData) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Maximum-likelihood a, b and k (Brouhns, Denuit and Vermunt, 2002) from the observed cells.
-
-    Each sweep solves for a, and takes a bounded Newton step in k and then in b. An age with no
-    deaths at all counts half a death.
-    """
-    deaths = data.deaths.fillna(0).to_numpy()
-    exposure = data.exposure.where(data.observed, 0).to_numpy()
-    start = _classical(data)
-    a, b, k = (np.array(values) for values in (start.a, start.b, start.k))
-
-    def expected() -> np.ndarray:
-        return exposure * np.exp(a[:, None] + np.outer(b, k))
-
-    def newton(excess: np.ndarray, mean: np.ndarray, other: np.ndarray) -> np.ndarray:
-        most = 1 / max(np.abs(other).max(), 1e-12)  # which moves no log rate by more than 1
-        return np.clip(excess @ other / np.maximum(mean @ other**2, 1e-12), -most, most)
-
-    for _ in range(_MOST_SWEEPS):
-        before = expected()
-        a += np.log(np.maximum(deaths.sum(axis=1), 0.5) / before.sum(axis=1))
-        mean = expected()
-        k += newton((deaths - mean).T, mean.T, b)
-        mean = expected()
-        b += newton(deaths - mean, mean, k)
-        if np.abs(expected() - before).max() < 1e-5:
-            return a, b, k
-    raise DataError(
-        "Poisson Lee-Carter found no maximum of the likelihood. Leave out or regroup the ages that "
-        "have very few deaths."
-    )
-
-
-def _classical(data: MortalityData) -> ClassicalLeeCarter:
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # its rule for zeros
-        return classical_lee_carter(data, normalise="norm")
-
-
 def _classical_walk(data: MortalityData) -> _Walk:
-    found = _classical(data)
+    found = quiet_lee_carter(data)
     return _lee_carter_walk(data, found.a.to_numpy(), found.b.to_numpy(), found.k.to_numpy())
 
 

@@ -10,13 +10,14 @@ import pandas as pd
 
 from bayesmort import markup
 from bayesmort.data import MortalityData
+from bayesmort.data.populations import split_populations
 from bayesmort.data.wording import count
 from bayesmort.errors import DataError
 from bayesmort.evaluation import jobs
 from bayesmort.models.base import MortalityModel
-from bayesmort.models.populations import split_populations
+from bayesmort.models.loading import load
 from bayesmort.output import PathLike
-from bayesmort.results.fit import Fit, load
+from bayesmort.results.fit import Fit
 
 type Populations = MortalityData | Mapping[str, MortalityData]
 type Key = str | tuple[str, ...]

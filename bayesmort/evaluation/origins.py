@@ -9,7 +9,7 @@ import numpy as np
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import runs
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.evaluation.cells import part_of
+from bayesmort.evaluation.overlap import part_of
 
 _USUAL_ORIGINS = 3
 _FEWEST_YEARS = 3

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData
+from bayesmort.data.future import without_chains
 from bayesmort.errors import DataError
 from bayesmort.results.criteria import log_sum_exp
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.grid import without_chains
 
 PERCENTS = (80, 95)
 SCORES = (

@@ -11,11 +11,11 @@ from scipy import optimize
 from bayesmort import limits
 from bayesmort.components.likelihoods import LogNormal
 from bayesmort.data import MortalityData
+from bayesmort.data.future import on_grid
 from bayesmort.data.wording import age_span, listing
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.evaluation.cells import part_of, shared_labels
+from bayesmort.evaluation.overlap import part_of, shared_labels
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.grid import on_grid
 
 _LEAST = 1e-9  # keeps every cell's mixture above zero during the search
 

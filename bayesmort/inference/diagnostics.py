@@ -1,6 +1,7 @@
 """Whether a fit can be trusted, in plain words."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,14 @@ _CHECKED = 200  # entries of each variable, evenly spaced
 _SUSPECTS = 8  # of those, by each rough measure, that ArviZ then examines
 _FEWEST_DRAWS = 8
 _FIXED = 1e-12  # a range of draws that is only rounding
+
+
+class Mixing(NamedTuple):
+    """The largest R-hat, the least ESS, and the problems that they show."""
+
+    max_rhat: float
+    min_ess: float
+    problems: list[str]
 
 
 @dataclass(frozen=True)
@@ -69,15 +78,16 @@ class Diagnostics:
         return " ".join([summary, *self.problems])
 
 
-def diagnose(idata: xr.DataTree) -> Diagnostics:
-    """Check the draws that `infer` made."""
+def diagnose(idata: xr.DataTree, mixed: Mixing | None = None) -> Diagnostics:
+    """Check the draws that `infer` made. `mixed` is their `mixing`, if that is known."""
     stats = idata["sample_stats"]
     facts = stats.attrs
     max_rhat = min_ess = pareto_k = np.nan
     divergences = 0
     problems: list[str] = []
     if facts["method"] == "nuts":
-        max_rhat, min_ess, problems = mixing(idata["posterior"].to_dataset())
+        max_rhat, min_ess, unmixed = mixed or mixing(idata["posterior"].to_dataset())
+        problems += unmixed
         divergences = int(stats["diverging"].sum())
         if divergences > MAX_DIVERGENT * stats["diverging"].size:
             higher = 1 - (1 - facts.get("target_accept", 0.8)) / 4
@@ -112,20 +122,22 @@ def ess_and_rhat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ess, rhat
 
 
-def mixing(posterior: xr.Dataset, strict: tuple[str, ...] = ()) -> tuple[float, float, list[str]]:
-    """The largest R-hat, the least ESS, and the problems that they show.
+def mixing(posterior: xr.Dataset, strict: tuple[str, ...] = ()) -> Mixing:
+    """How well the chains mixed.
 
     Vectors named in `strict` get no allowance for their length.
     """
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if draws < _FEWEST_DRAWS:
-        return np.nan, np.nan, [f"{draws} draws are too few to check. Ask for more draws."]
+        return Mixing(np.nan, np.nan, [f"{draws} draws are too few to check. Ask for more draws."])
     rhats, sizes, unmixed, scarce = [], [], {}, {}
     for name, array in posterior.data_vars.items():
         values = array.transpose(..., "chain", "draw").to_numpy().reshape(-1, chains, draws)
         values = values[np.linspace(0, len(values) - 1, min(len(values), _CHECKED)).astype(int)]
         if not np.isfinite(values).all():
-            return np.nan, np.nan, [f"{name} has draws that are not finite. Check its priors."]
+            return Mixing(
+                np.nan, np.nan, [f"{name} has draws that are not finite. Check its priors."]
+            )
         values = values[np.ptp(values, axis=(1, 2)) > _FIXED]
         if not values.size:
             continue
@@ -138,7 +150,7 @@ def mixing(posterior: xr.Dataset, strict: tuple[str, ...] = ()) -> tuple[float, 
         if not sizes[-1] >= MIN_ESS / allowance:
             scarce[name] = sizes[-1]
     if not sizes:
-        return np.nan, np.nan, ["The sampler never moved. Check the priors that you set."]
+        return Mixing(np.nan, np.nan, ["The sampler never moved. Check the priors that you set."])
     problems = []
     if unmixed:
         problems.append(
@@ -150,7 +162,7 @@ def mixing(posterior: xr.Dataset, strict: tuple[str, ...] = ()) -> tuple[float, 
             f"There are too few effective draws of {_listed(scarce)} ({min(scarce.values()):.0f}; "
             f"{MIN_ESS} or more is good), so the ends of intervals are rough. Ask for more draws."
         )
-    return float(np.max(rhats)), float(np.min(sizes)), problems
+    return Mixing(float(np.max(rhats)), float(np.min(sizes)), problems)
 
 
 def _suspects(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from bayesmort import limits
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.density import Density
-from bayesmort.inference.diagnostics import MIN_ESS, mixing
+from bayesmort.inference.diagnostics import MIN_ESS, Mixing, mixing
 from bayesmort.inference.graphs import data_groups, label_draws
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.pilot import find_coordinates
@@ -28,8 +28,11 @@ def infer(
     bar: ProgressBar,
     start: Mapping[str, np.ndarray] | None = None,
     skip: tuple[str, ...] = (),
-) -> xr.DataTree:
-    """Draw from the posterior of `graph`, storing every deterministic that is not in `skip`."""
+) -> tuple[xr.DataTree, Mixing | None]:
+    """Draw from the posterior of `graph`, storing every deterministic that is not in `skip`.
+
+    Returns the draws, and their `mixing` if the run had to check it.
+    """
     bar.stage("compiling")
     density = Density(graph, start)
     limits.check_memory(
@@ -43,13 +46,15 @@ def infer(
         coordinates, found = find_coordinates(density)
         bar.stage("sampling")
         posterior, stats = _draw(coordinates, method, settings, bar, skip)
+        mixed = None
         for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
             more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
-            _, least, problems = mixing(posterior, settings.strict)
-            can_help = problems and least * 2**left >= MIN_ESS / 2  # as an ESS is itself rough
+            mixed = mixing(posterior, settings.strict)
+            can_help = mixed.problems and mixed.min_ess * 2**left >= MIN_ESS / 2  # an ESS is rough
             if not can_help or _bytes(density, more) > limits.available_memory():
                 break
             bar.stage("sampling more")
+            mixed = None
             posterior, stats = map(
                 _joined, (posterior, stats), _draw(coordinates, method, more, bar, skip)
             )
@@ -61,9 +66,8 @@ def infer(
         "sampling_seconds": time.perf_counter() - started,
         "cpu_seconds": time.process_time() - cpu_started,
     }
-    return xr.DataTree.from_dict(
-        {"posterior": posterior, "sample_stats": stats, **data_groups(graph)}
-    )
+    groups = {"posterior": posterior, "sample_stats": stats, **data_groups(graph)}
+    return xr.DataTree.from_dict(groups), mixed
 
 
 def _draw(

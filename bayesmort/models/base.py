@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from bayesmort import catalogue, limits
+from bayesmort import limits
 from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
@@ -21,11 +21,12 @@ from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
-from bayesmort.results import display
+from bayesmort.results import html
 from bayesmort.results.fit import Fit
+from bayesmort.results.protocol import State
 
-#: Posterior variables (draw, ...) and the graph's `pm.Data` arrays, by name.
-type State = Mapping[str, np.ndarray]
+#: Every model class by its `saved_name`, so that its saved fits can be opened.
+DEFINED: dict[str, type["MortalityModel"]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,7 @@ class MortalityModel(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        catalogue.register(cls)
+        DEFINED[saved_name(cls)] = cls
 
     def __post_init__(self) -> None:
         if self.likelihood is not None and self.likelihood not in LIKELIHOODS:
@@ -196,9 +197,8 @@ class MortalityModel(ABC):
         data = self.prepare(data)
         graph = self.build(data)
         with one_blas_thread(), ProgressBar(type(self).__name__, progress) as bar:
-            idata = infer(graph, method, settings, bar, self.start(data), skip=("log_rate",))
-        fit = Fit(self, data, idata)
-        fit.graph = graph
+            idata, mixed = infer(graph, method, settings, bar, self.start(data), skip=("log_rate",))
+        fit = Fit(self, data, idata, graph=graph, mixed=mixed)
         if not fit.diagnostics.ok:
             warnings.warn(str(fit.diagnostics), ConvergenceWarning, stacklevel=2)
         return fit
@@ -206,7 +206,7 @@ class MortalityModel(ABC):
     def to_spec(self) -> dict[str, Any]:
         """The model's name and every option, ready for JSON. `catalogue.from_spec` reverses it."""
         options = {option.name: _plain(getattr(self, option.name)) for option in fields(self)}
-        return {"model": catalogue.saved_name(type(self)), "options": options}
+        return {"model": saved_name(type(self)), "options": options}
 
     def _description(self, likelihood: Likelihood | None) -> tuple[str, str, dict[str, Prior]]:
         """The equations, the likelihood's equation, and the priors."""
@@ -216,7 +216,7 @@ class MortalityModel(ABC):
         return equations, inspect.cleandoc(likelihood.__doc__ or "").splitlines()[0], priors
 
     def _repr_html_(self) -> str:
-        return display.model_html(self)
+        return html.model_html(self)
 
     def __str__(self) -> str:
         equations, scatter, priors = self._description(None)
@@ -229,6 +229,11 @@ class MortalityModel(ABC):
                 f"{type(self).__name__} has no prior named {unknown[0]!r} with these options and "
                 f"this likelihood. Its priors are {', '.join(known)}."
             )
+
+
+def saved_name(kind: type) -> str:
+    """A class's name in a saved fit. A user's own class never shadows a built-in one."""
+    return kind.__name__ if kind.__module__.startswith("bayesmort.") else f"user.{kind.__name__}"
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesmort.classical.cohort_regressions import fit_var, regress_cohorts
 from bayesmort.components.ages import mid_ages, typical_log_rate
+from bayesmort.components.cohort_steps import fixed_steps, learned_steps
 from bayesmort.components.cohorts import cohort_labels, cohort_places, new_cohorts
 from bayesmort.components.covariates import Covariates
 from bayesmort.components.polynomials import age_powers, warn_unless_adult
@@ -18,8 +20,6 @@ from bayesmort.components.var import check_within_one, correlation_prior, vector
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.models.base import MortalityModel, State
-from bayesmort.models.cohort_regressions import fit_var, regress_cohorts
-from bayesmort.models.cohort_steps import fixed_steps, learned_steps
 
 _COEFFICIENTS = ("level", "slope", "curvature")
 _MEAN_SD = 1.0  # of the mean of each coefficient over cohorts, around a typical human curve's

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from pytensor.tensor import TensorVariable
 
+from bayesmort.classical.svd_lee_carter import ClassicalLeeCarter, classical_lee_carter
 from bayesmort.components.ages import age_loadings, age_profile
 from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
 from bayesmort.components.series import random_walk, walk_forward
 from bayesmort.data import MortalityData
 from bayesmort.models.base import MortalityModel, State
-from bayesmort.models.classical import ClassicalLeeCarter, classical_lee_carter
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from scipy.special import expit
 
 from bayesmort.components.ages import age_distance, age_profile, leading_modes, matern, mid_ages
 from bayesmort.components.cohorts import cohort_effects, cohort_surface, project_cohort_effects
+from bayesmort.components.local_trends import local_trend, local_trend_forward
 from bayesmort.components.passing_shocks import excess, future_shocks, passing_shocks
 from bayesmort.components.priors import Prior, Priors, scale_prior
-from bayesmort.components.trends import local_trend, local_trend_forward
 from bayesmort.data import MortalityData
 from bayesmort.models.base import MortalityModel, State
 

@@ -12,21 +12,18 @@ from pymc.distributions.transforms import ZeroSumTransform
 from pytensor.tensor import TensorVariable
 
 from bayesmort.components.cell_covariates import CellCovariates
-from bayesmort.components.field_pilot import weigh_evidence
-from bayesmort.components.fields import Field
-from bayesmort.components.kronecker import (
-    Axis,
-    autoregressive_axis,
-    draw_slopes,
-    field_forward,
-    old_age_exponents,
-    stationary_sd,
-)
+from bayesmort.components.field_paths import draw_slopes, field_forward
+from bayesmort.components.fields import Field, old_age_exponents, weigh_evidence
 from bayesmort.components.priors import FIXED, Prior, Priors, scale_prior
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import NEIGHBOUR_PRIORS, NeighbourPrior
 from bayesmort.data import Adjacency, MortalityData, read_adjacency
 from bayesmort.errors import DataError
+from bayesmort.inference.fields.kronecker import (
+    Axis,
+    autoregressive_axis,
+    stationary_sd,
+)
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.predictor_parts import variance_summary
 

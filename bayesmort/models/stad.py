@@ -11,13 +11,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesmort.classical.registered_stad import FEWEST_AGES, ClassicalSTAD, classical_stad
 from bayesmort.components import calendar, var, warping
 from bayesmort.components.arma import arma, arma_forward
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.models.base import MortalityModel, State
-from bayesmort.models.stad_classical import FEWEST_AGES, ClassicalSTAD, classical_stad
 
 _SERIES = ("s", "log_b_L", "log_b_U")
 _DIMS = ("change_year", "series")

@@ -10,12 +10,12 @@ import pandas as pd
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from bayesmort.classical.gpca import GPCA, most_components, poisson_gpca
 from bayesmort.components import calendar, var
 from bayesmort.components.priors import Prior, Priors, scale_prior
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.models.base import MortalityModel, State
-from bayesmort.models.gpca import GPCA, most_components, poisson_gpca
 from bayesmort.results.deviance import Null, deviance_r2
 
 MAX_COMPONENTS = 5

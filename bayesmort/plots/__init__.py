@@ -7,7 +7,7 @@ from bayesmort.plots.by_age import age_curves, death_density, variance_split
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
 from bayesmort.plots.panels import parameters
 from bayesmort.plots.regions import ranking, region_map
-from bayesmort.plots.scores import calibration, comparison, skill
+from bayesmort.plots.skill import calibration, comparison, skill
 from bayesmort.plots.surfaces import lexis
 
 __all__ = [

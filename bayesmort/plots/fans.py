@@ -18,7 +18,7 @@ from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import HELD_OUT, OBSERVED, PROBS, Probs, middles
 from bayesmort.plots.views import Result, View, table_end, view
-from bayesmort.results.display import expectancy_name
+from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.summary import landmark_ages
 

@@ -16,7 +16,7 @@ from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs
 from bayesmort.plots.views import table_end, titled
-from bayesmort.results.display import expectancy_name
+from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 from bayesmort.results.measures import Measures
 

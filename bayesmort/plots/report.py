@@ -19,9 +19,9 @@ from bayesmort.errors import DataError
 from bayesmort.markup import bullets, table, tag
 from bayesmort.plots import report_charts as charts
 from bayesmort.plots.views import View
-from bayesmort.results import display
+from bayesmort.results import html
 from bayesmort.results.aggregation import aggregate_regions
-from bayesmort.results.tables import life_expectancy_table
+from bayesmort.results.summary_tables import life_expectancy_table
 
 if TYPE_CHECKING:
     from bayesmort.inference.diagnostics import Diagnostics
@@ -120,7 +120,7 @@ class Report:
         expectancy = pd.concat(self._tables, ignore_index=True)
         end = expectancy["year"].max() + self._year_width - 1
         title = self._title or f"Mortality forecast to {end}"
-        data = ", ".join(filter(None, [self._source, display.describe(self._data)]))
+        data = ", ".join(filter(None, [self._source, html.describe(self._data)]))
         doubts = bullets(dict.fromkeys(warnings))
         body = [
             tag("h1", title),
@@ -130,7 +130,7 @@ class Report:
             *self._reading(),
             *self._checks(),
             tag("h2", "Model"),
-            display.model_html(self._model, self._model.likelihood_for(self._data)),
+            html.model_html(self._model, self._model.likelihood_for(self._data)),
             tag("h2", "To repeat this forecast"),
             tag("pre", shlex.join(["bayesmort", *self._arguments])),
             tag(
@@ -165,7 +165,7 @@ class Report:
     def _card(self, name: str, expectancy: pd.DataFrame) -> str:
         """The headline: life expectancy at the first age in the last year."""
         row = expectancy.sort_values(["age", "year"], ascending=[True, False]).iloc[0]
-        subject = display.expectancy_name(row["age"], row.get("to_age"))
+        subject = html.expectancy_name(row["age"], row.get("to_age"))
         return (
             f"<div>{tag('strong', name)}"
             f"{tag('p', f'{subject} in {year_label(int(row.year), self._year_width)}')}"
@@ -192,7 +192,7 @@ class Report:
         )
         is_tested = self._model.regional or type(self._model).__name__ == MODELS[DEFAULT_MODEL]
         listed = pd.concat([*self._totals, expectancy])
-        rows = display.expectancy_rows(listed[listed["year"].isin(shown)], self._year_width)
+        rows = html.expectancy_rows(listed[listed["year"].isin(shown)], self._year_width)
         return [
             warning if failed else "",
             _block("cards", self._cards or extremes),
@@ -207,7 +207,7 @@ class Report:
             _block("charts", side_by_side),
             _block("charts", ranked),
             tag("h2", "Life expectancy"),
-            tag("p", display.closure_note(expectancy, self._closure)),
+            tag("p", html.closure_note(expectancy, self._closure)),
             _block("rows", [rows]),
         ]
 
@@ -235,7 +235,7 @@ class Report:
             _block("rows", [table(ordered, ["Fit", "Result"])]),
         ]
         name, first = ordered[0]
-        if checks := display.checks(first):
+        if checks := html.checks(first):
             whose = "The checks" if len(ordered) == 1 else f"The checks for {name}"
             parts += [tag("p", f"{whose}:"), table(checks.items())]
         if self._residuals:

@@ -17,7 +17,7 @@ from bayesmort import demography
 from bayesmort.data.wording import year_label
 from bayesmort.plots import canvas, fans, regions, surfaces
 from bayesmort.plots.views import View, view
-from bayesmort.results.display import expectancy_name
+from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 
 if TYPE_CHECKING:

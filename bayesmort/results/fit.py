@@ -17,8 +17,9 @@ import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood
 from bayesmort.data import MortalityData
+from bayesmort.data.future import future_grid, grid_times, horizon_to, on_grid, without_chains
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.inference.diagnostics import Diagnostics, diagnose
+from bayesmort.inference.diagnostics import Diagnostics, Mixing, diagnose
 from bayesmort.inference.graphs import (
     GRAPH_LOCK,
     INTERPRETED,
@@ -26,13 +27,12 @@ from bayesmort.inference.graphs import (
     flat_draws,
     label_draws,
 )
-from bayesmort.results import checks, criteria, deviance, display, storage, summary
+from bayesmort.results import criteria, deviance, html, predictive_checks, storage, summary
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.grid import future_grid, grid_times, horizon_to, on_grid, without_chains
 from bayesmort.results.measures import Measures
 
 if TYPE_CHECKING:
-    from bayesmort.models.base import MortalityModel
+    from bayesmort.results.protocol import Model
 
 _BLOCK = 250  # draws projected at a time
 _LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
@@ -50,14 +50,23 @@ class Fit(Measures):
         flattened ([region], age, year) table.
     """
 
-    def __init__(self, model: "MortalityModel", data: MortalityData, idata: xr.DataTree) -> None:
+    def __init__(
+        self,
+        model: "Model",
+        data: MortalityData,
+        idata: xr.DataTree,
+        *,
+        graph: pm.Model | None = None,
+        mixed: Mixing | None = None,
+    ) -> None:
         self.model, self.data, self.idata = model, data, idata
+        self._graph, self._mixed = graph, mixed  # where the caller has them already
 
     def __repr__(self) -> str:
         return f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}"
 
     def _repr_html_(self) -> str:
-        return display.fit_html(self)
+        return html.fit_html(self)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Fit, (self.model, self.data, self.idata)  # without the cached graph and rates
@@ -91,17 +100,19 @@ class Fit(Measures):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """R-hat, effective sample size, divergences and timings, with `.ok` for the verdict."""
-        return diagnose(self.idata)
+        return diagnose(self.idata, self._mixed)
 
-    @cached_property
+    @property
     def graph(self) -> pm.Model:
         """The PyMC graph, holding the data and bases that the fit used."""
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
-            graph = self.model.build(self.data)
-        for name, values in self._constants.items():
-            if name in graph.named_vars:
-                graph[name].set_value(values)
-        return graph
+        if self._graph is None:
+            with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
+                graph = self.model.build(self.data)
+            for name, values in self._constants.items():
+                if name in graph.named_vars:
+                    graph[name].set_value(values)
+            self._graph = graph
+        return self._graph
 
     @cached_property
     def rates(self) -> xr.DataArray:
@@ -154,10 +165,7 @@ class Fit(Measures):
         for name, group in groups.items():
             if "draw" in group.dims:
                 groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
-        thinned = Fit(self.model, self.data, xr.DataTree.from_dict(groups))
-        if "graph" in vars(self):  # built already
-            thinned.graph = self.graph
-        return thinned
+        return Fit(self.model, self.data, xr.DataTree.from_dict(groups), graph=self._graph)
 
     def forecast(
         self, horizon: int, seed: int | None = None, jump_off: str = "fitted", **scenario: Any
@@ -234,7 +242,9 @@ class Fit(Measures):
 
         Ranks are uniform on 0-1 if the model holds. Ties and censored ranges are split at random.
         """
-        return checks.loo_pit(self, np.random.default_rng(self.seed if seed is None else seed))
+        return predictive_checks.loo_pit(
+            self, np.random.default_rng(self.seed if seed is None else seed)
+        )
 
     def predictive_checks(self, seed: int | None = None) -> pd.DataFrame:
         """Posterior-predictive checks on Pearson residuals, a row for each statistic.
@@ -244,7 +254,7 @@ class Fit(Measures):
         the data's, so one near 0 or 1 marks something that the model misses.
         """
         rng = np.random.default_rng(self.seed if seed is None else seed)
-        return checks.predictive_checks(self, rng)
+        return predictive_checks.predictive_checks(self, rng)
 
     def deviance_residuals(self) -> xr.DataArray:
         """Residuals ([region], age, year) that are about standard normal if the model holds.
@@ -280,11 +290,6 @@ class Fit(Measures):
     def _constants(self) -> dict[str, np.ndarray]:
         arrays = self.idata["constant_data"].data_vars
         return {str(name): array.to_numpy() for name, array in arrays.items()}
-
-
-def load(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save` wrote, in this release or an earlier one."""
-    return Fit(*storage.read(path))
 
 
 class _Projection:

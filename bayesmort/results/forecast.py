@@ -9,9 +9,9 @@ import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data import MortalityData
+from bayesmort.data.future import horizon_to, without_chains
 from bayesmort.errors import DataError
-from bayesmort.results import display
-from bayesmort.results.grid import horizon_to, without_chains
+from bayesmort.results import html
 from bayesmort.results.measures import Measures
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Forecast(Measures):
         )
 
     def _repr_html_(self) -> str:
-        return display.forecast_html(self)
+        return html.forecast_html(self)
 
     def plot(self, age: float | None = None, **options: Any) -> "Axes":
         """Draw life expectancy at `age`: see `bayesmort.plots.life_expectancy_fan`."""

@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayesmort import demography
 from bayesmort.demography.annuities import Interest, Timing, payment_span
-from bayesmort.demography.labels import periods, whole_years
+from bayesmort.demography.life_tables import COLUMNS, Index, oldest_age
 from bayesmort.demography.lifespan import without_early_open_group
 from bayesmort.demography.plan import AgePlan, Kind, Years
-from bayesmort.demography.tables import COLUMNS, Index, oldest_age
+from bayesmort.demography.rate_labels import periods, whole_years
 from bayesmort.results.intervals import intervals
 
 

@@ -2,20 +2,21 @@
 
 import json
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from bayesmort import catalogue, limits
+from bayesmort import limits
 from bayesmort._version import __version__
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.output import atomic_path
 
 if TYPE_CHECKING:
-    from bayesmort.models.base import MortalityModel
+    from bayesmort.results.protocol import Model
 
 FORMAT_VERSION = 1
 _DATA = "mortality_data"
@@ -24,7 +25,7 @@ _NEEDED = (_DATA, "posterior", "sample_stats", "constant_data")
 
 def write(
     path: str | Path,
-    model: "MortalityModel",
+    model: "Model",
     data: MortalityData,
     idata: xr.DataTree,
     overwrite: bool,
@@ -45,7 +46,9 @@ def write(
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
-def read(path: str | Path) -> tuple["MortalityModel", MortalityData, xr.DataTree]:
+def read(
+    path: str | Path, make_model: Callable[[dict[str, Any]], "Model"]
+) -> tuple["Model", MortalityData, xr.DataTree]:
     """The model, data and draws in a saved fit."""
     if Path(path).is_dir():
         raise DataError(f"{path} is a folder. Name one of its saved fits, which end in .nc.")
@@ -56,7 +59,7 @@ def read(path: str | Path) -> tuple["MortalityModel", MortalityData, xr.DataTree
             _check_format(tree)
             limits.check_memory(tree.nbytes, "This fit", "Open it on a larger machine.")
             tree = tree.load()
-        model = catalogue.from_spec(json.loads(tree.attrs["bayesmort_model"]))
+        model = make_model(json.loads(tree.attrs["bayesmort_model"]))
         data = MortalityData.from_dataset(tree[_DATA].to_dataset())
     except DataError as error:
         raise DataError(f"{path}: {error}") from None

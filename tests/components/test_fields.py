@@ -9,14 +9,14 @@ import pytensor.tensor as pt
 import pytest
 from scipy import linalg, stats
 
-from bayesmort.components.fields import Evidence, Field
-from bayesmort.components.kronecker import (
+from bayesmort.components.field_paths import draw_slopes, field_forward
+from bayesmort.components.fields import Field
+from bayesmort.components.spatial import intrinsic_car, proper_car
+from bayesmort.inference.fields.evidence import Evidence
+from bayesmort.inference.fields.kronecker import (
     autoregressive_axis,
-    draw_slopes,
-    field_forward,
     stationary_sd,
 )
-from bayesmort.components.spatial import intrinsic_car, proper_car
 from bayesmort.inference.graphs import INTERPRETED, evaluate_draws
 
 pytestmark = pytest.mark.xdist_group("spatial-siler")

@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 
 import bayesmort as bm
-from bayesmort.components.count_kernel import log_likelihood
 from bayesmort.components.likelihoods import LIKELIHOODS
+from bayesmort.inference.count_kernel import log_likelihood
 from bayesmort.inference.graphs import INTERPRETED, evaluate
 
 # Simulated: a count, a zero, a censored count, and a cell with no exposure.

@@ -8,8 +8,8 @@ import typer
 from typer.testing import CliRunner
 
 import bayesmort as bm
+from bayesmort.cli.data_flags import parse_range, reads_data
 from bayesmort.cli.inspect import inspect
-from bayesmort.cli.reading import parse_range, reads_data
 
 
 def run(command, *arguments):

@@ -6,7 +6,7 @@ import numpy as np
 
 import bayesmort as bm
 from bayesmort.components.likelihoods import LIKELIHOODS
-from bayesmort.results.grid import future_grid, on_grid
+from bayesmort.data.future import future_grid, on_grid
 
 
 @dataclass

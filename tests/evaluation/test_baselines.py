@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
-from bayesmort.evaluation.baselines import baseline_forecast, poisson_lee_carter
+from bayesmort.classical.poisson_lee_carter import poisson_lee_carter
+from bayesmort.evaluation.baselines import baseline_forecast
 from tests import simulated
 
 SAMPLE = ("chain", "draw")

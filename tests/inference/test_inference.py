@@ -35,7 +35,7 @@ def hierarchy(values=VALUES, errors=ERRORS):
 
 def run(method, seed=1, **options):
     settings = Settings(**({"draws": 1000, "tune": 300, "chains": 4, "seed": seed} | options))
-    return infer(hierarchy(), method, settings, ProgressBar("test", enabled=False))
+    return infer(hierarchy(), method, settings, ProgressBar("test", enabled=False))[0]
 
 
 def exact():

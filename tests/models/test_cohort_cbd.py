@@ -8,10 +8,10 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.catalogue import from_spec
+from bayesmort.classical.cohort_regressions import fit_var, regress_cohorts
 from bayesmort.cli.fitting import make_model
 from bayesmort.components.polynomials import age_powers
 from bayesmort.inference.graphs import INTERPRETED, evaluate
-from bayesmort.models.cohort_regressions import fit_var, regress_cohorts
 from tests import simulated
 from tests.models.test_age_period_cohort import grouped, prior_state
 

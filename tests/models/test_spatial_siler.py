@@ -12,7 +12,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.catalogue import from_spec
-from bayesmort.components.field_pilot import weigh_evidence
+from bayesmort.components.fields import weigh_evidence
 from bayesmort.components.likelihoods import LIKELIHOODS
 from bayesmort.components.spatial import intrinsic_car
 from bayesmort.inference.graphs import INTERPRETED, data_groups

@@ -9,7 +9,7 @@ import pandas as pd
 
 import bayesmort as bm
 from bayesmort.components.likelihoods import LIKELIHOODS
-from bayesmort.results.grid import future_grid, on_grid
+from bayesmort.data.future import future_grid, on_grid
 from tests import simulated
 
 AWKWARD = ["<script>alert(1)</script>", "$x$", "=1+1", r"$\frac{$", "_under"]

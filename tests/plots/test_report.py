@@ -16,7 +16,7 @@ from matplotlib.image import imread
 import bayesmort as bm
 from bayesmort.cli import main
 from bayesmort.plots.report import Report
-from bayesmort.results.tables import life_expectancy_table
+from bayesmort.results.summary_tables import life_expectancy_table
 from tests import simulated
 from tests.fits import fitted
 from tests.plots.cases import AWKWARD, regional_frame, svg_texts

@@ -12,8 +12,8 @@ from scipy import optimize, special
 
 from bayesmort import limits
 from bayesmort.data import MortalityData
+from bayesmort.data.future import future_grid, grid_times
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.results.grid import future_grid, grid_times
 
 
 class DriftEstimate(NamedTuple):

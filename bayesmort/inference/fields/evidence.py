@@ -6,26 +6,22 @@ over cells. The fit chooses coordinates only: a poor one costs speed, and change
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
-from bayesmort.components.fields import Evidence
-from bayesmort.components.kronecker import (
+from bayesmort.inference.fields.kronecker import (
+    Axis,
     along_axes,
     autoregressive_axis,
     loadings,
-    old_age_exponents,
     outer,
     stationary_sd,
     time_loadings,
 )
-from bayesmort.components.likelihoods import Likelihood, LogNormal
-from bayesmort.components.spatial import NeighbourPrior
-from bayesmort.data import MortalityData
 
 _ROUNDS = 4  # of linearising the likelihood
 # Near one, the basis over time suits any persistence: it is close to the cosine transform.
@@ -34,6 +30,29 @@ _NATIONAL_PERSISTENCE = 0.99
 # old-age ratio and the slopes' size against the field's.
 _CENTRES = np.array([np.log(0.02), 1.0, 3.5, 2.0, np.log(0.05), -0.3, -3.5])
 _SPREAD = 1.5  # of a weak penalty around them, for small tables
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the data say about a field, roughly, in bases that make its posterior nearly diagonal.
+
+    It chooses the sampler's coordinates, and has no effect on the posterior.
+
+    Attributes
+    ----------
+    bases, duals
+        For region, age and year, a basis (position, direction) and a left inverse of it.
+    response
+        The data's estimate of the field plus its offset, in the product of the bases.
+    variance, noise_variance
+        That estimate's variance is variance + noise^2 * noise_variance.
+    """
+
+    bases: Sequence[np.ndarray]
+    duals: Sequence[np.ndarray]
+    response: np.ndarray
+    variance: np.ndarray
+    noise_variance: np.ndarray
 
 
 class _Basis(NamedTuple):
@@ -45,12 +64,15 @@ class _Basis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Observations:
+class Observations:
     """Arrays (region, age, year): deaths and exposures, or log rates and their weights."""
 
     value: np.ndarray
     size: np.ndarray  # zero in a missing cell
     are_counts: bool
+    has_noise: bool
+    times: np.ndarray
+    exponents: np.ndarray  # of the old-age ratio, at each age
 
     def weights(self) -> list[np.ndarray]:
         """The vectors whose outer product has the margins of the cells' information."""
@@ -76,19 +98,14 @@ class _Observations:
         return log_rate + score / np.maximum(weight, information)
 
 
-def weigh_evidence(
-    data: MortalityData,
-    likelihood: Likelihood,
-    neighbours: NeighbourPrior | None,
-    old_age_ratio: float | None = None,
+def fit_evidence(
+    seen: Observations, space: Callable[[float], Axis], ratio: float | None
 ) -> tuple[Evidence, Evidence]:
     """The evidence on the national field, with the regional one integrated out, and on that one.
 
-    Without `neighbours` the data are of one population, and the second is empty. Without
-    `old_age_ratio`, it is estimated.
+    `space` gives the precision over regions at a correlation. Without a `ratio`, it is estimated.
     """
-    seen = _observations(data, likelihood)
-    model = _Approximation(seen, likelihood, neighbours, data, old_age_ratio)
+    model = _Approximation(seen, space, ratio)
     log_rate, regional, national = seen.crude(), _CENTRES, _CENTRES
     for _ in range(_ROUNDS):
         response = seen.response(log_rate, outer(model.weights))
@@ -115,23 +132,18 @@ class _Approximation:
     """The Gaussian model. Its hyperparameters are vectors in the order of `_CENTRES`."""
 
     def __init__(
-        self,
-        seen: _Observations,
-        likelihood: Likelihood,
-        neighbours: NeighbourPrior | None,
-        data: MortalityData,
-        ratio: float | None,
+        self, seen: Observations, space: Callable[[float], Axis], ratio: float | None
     ) -> None:
-        self.weights, self.times = seen.weights(), data.times
-        self.exponents, self.ratio = old_age_exponents(data), ratio
-        self.are_counts, self.has_noise = seen.are_counts, likelihood.noise_name is not None
-        self.neighbours = neighbours or NeighbourPrior(np.empty((0, 1)), np.empty(0), np.empty(0))
+        self.weights, self.times, self.exponents = seen.weights(), seen.times, seen.exponents
+        self.are_counts, self.has_noise = seen.are_counts, seen.has_noise
+        self.space, self.ratio = space, ratio
+        self.is_correlated = (space(0).precisions != space(0.5).precisions).any()
         self.basis = functools.lru_cache(12)(self._basis)
 
     def _basis(self, axis: int, correlation: float, extra: float = 0.0) -> _Basis:
         """`extra` is the log old-age ratio for age, and the slopes' size for time."""
         if axis == 0:
-            matrix = loadings(self.neighbours.axis(correlation))
+            matrix = loadings(self.space(correlation))
         elif axis == 1:
             sd = np.exp(extra * self.exponents)
             matrix = loadings(autoregressive_axis(correlation, sd, np.ones(len(sd))))
@@ -145,7 +157,7 @@ class _Approximation:
     ) -> tuple[list[_Basis], np.ndarray, np.ndarray, np.ndarray]:
         """Bases, and in them the response, its prior variance and its variance per noise^2."""
         age, time, space = special.expit(hyper[1:4])
-        space = space if self.neighbours.smoothness.any() else 0.0
+        space = space if self.is_correlated else 0.0
         ratio, trend = np.log(self.ratio) if self.ratio else hyper[5], np.exp(hyper[6])
         bases = [self.basis(0, space), self.basis(1, age, ratio), self.basis(2, time, trend)]
         prior = np.exp(2 * hyper[0]) * outer([basis.variances for basis in bases])
@@ -172,7 +184,7 @@ class _Approximation:
         surface = np.sum(gain * rotated, axis=0)
         vectors, duals = [b.vectors for b in bases], [b.dual for b in bases]
         field = along_axes(vectors, prior / variance * (rotated - shared * surface))
-        free = len(self.neighbours.root)  # a sum-to-zero field has no part in the last direction
+        free = len(self.space(0).root)  # a sum-to-zero field has no part in the last direction
         evidence = Evidence(
             [vectors[0][:, :free], *vectors[1:]],
             [duals[0][:free], *duals[1:]],
@@ -238,17 +250,3 @@ def _minimise(loss: Callable[[np.ndarray], float], start: np.ndarray) -> np.ndar
     bounds = optimize.Bounds(_CENTRES - 5, _CENTRES + 5)
     options = {"maxiter": 30, "ftol": 1e-6, "eps": 1e-5}
     return optimize.minimize(penalised, start, method="L-BFGS-B", bounds=bounds, options=options).x
-
-
-def _observations(data: MortalityData, likelihood: Likelihood) -> _Observations:
-    """The likelihood's cells on the full grid, with a censored one at a value in its range."""
-    exact, censored = likelihood.cells(data)
-    are_counts = not isinstance(likelihood, LogNormal)
-    value, size = np.zeros((2, data.missing.size))
-    value[exact.index], size[exact.index] = exact.value, exact.size
-    if censored.index.size:
-        lower, upper = censored.value[:, 0], censored.value.max(axis=1)
-        middle = (lower + upper) / 2 if are_counts else np.logaddexp(lower, upper) - np.log(2)
-        value[censored.index], size[censored.index] = middle, censored.size
-    shape = (-1, *data.shape[-2:])
-    return _Observations(value.reshape(shape), size.reshape(shape), are_counts)

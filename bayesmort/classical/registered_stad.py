@@ -7,9 +7,9 @@ import xarray as xr
 from scipy import integrate, optimize, special
 from scipy.interpolate import CubicSpline
 
+from bayesmort.classical.poisson_regressions import smooth_counts, working_counts
 from bayesmort.components import warping
 from bayesmort.components.ages import mid_ages
-from bayesmort.components.regressions import smooth_counts, working_counts
 from bayesmort.components.splines import bspline_basis, equal_knots
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError

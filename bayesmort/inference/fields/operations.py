@@ -6,21 +6,21 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 
-from bayesmort.components import field_kernels
+from bayesmort.inference.fields import arithmetic
 from bayesmort.inference.kernels import Kernel
 
 
 class LogDensity(Kernel):
     """`field_kernels.log_density`. Its first output can be differentiated, once."""
 
-    function = field_kernels.log_density
+    function = arithmetic.log_density
     varying = (0, 1, 4)
 
 
 class Unwhiten(Kernel):
     """`field_kernels.unwhiten`. Its first two outputs can be differentiated, once."""
 
-    function = field_kernels.unwhiten
+    function = arithmetic.unwhiten
     varying = (0, 1, 2, 3, 4)
 
     def output_types(self, inputs: Sequence[Any]) -> Sequence[Any]:
@@ -37,7 +37,7 @@ class Unwhiten(Kernel):
 
 
 class _UnwhitenGradient(Kernel):
-    function = field_kernels.unwhiten_gradient
+    function = arithmetic.unwhiten_gradient
     varying = tuple(range(16))  # so that a second derivative is refused, and not taken for zero
 
     def output_types(self, inputs: Sequence[Any]) -> Sequence[Any]:

@@ -11,14 +11,14 @@ from bayesmort.data import MortalityData
 from bayesmort.data.wording import age_span, count, year_label, year_span
 from bayesmort.errors import DataError
 from bayesmort.markup import bullets, panel, table, tag
-from bayesmort.results.tables import life_expectancy_table
+from bayesmort.results.summary_tables import life_expectancy_table
 
 if TYPE_CHECKING:
     from bayesmort.components.likelihoods import Likelihood
     from bayesmort.inference.diagnostics import Diagnostics
-    from bayesmort.models.base import MortalityModel
     from bayesmort.results.fit import Fit
     from bayesmort.results.forecast import Forecast
+    from bayesmort.results.protocol import Model
 
 _MOST_ROWS = 12
 
@@ -77,7 +77,7 @@ def describe(data: MortalityData) -> str:
     return ", ".join(filter(None, [data.sex, regions, f"ages {ages}", years]))
 
 
-def model_html(model: "MortalityModel", likelihood: "Likelihood | None" = None) -> str:
+def model_html(model: "Model", likelihood: "Likelihood | None" = None) -> str:
     """A model's equations, options and priors."""
     equations, scatter, priors = model._description(likelihood)
     parts = [

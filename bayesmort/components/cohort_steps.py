@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayesmort.classical.cohort_regressions import FittedVAR
 from bayesmort.components.ages import contrasts
 from bayesmort.components.priors import Priors
 from bayesmort.components.var import (
@@ -19,7 +20,6 @@ from bayesmort.components.var import (
     stable_transition,
     vector_autoregression,
 )
-from bayesmort.models.cohort_regressions import FittedVAR
 
 _FIRST_STEP_SD = 0.02
 _FAST = 0.2  # waves shorter than 2 / _FAST cohorts are barely seen, even in a large population

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from bayesmort.data import MortalityData
+from bayesmort.data.populations import split_populations
 from bayesmort.errors import DataError
 from bayesmort.models.base import MortalityModel
-from bayesmort.models.populations import split_populations
 
 
 def shared_labels(tables: Sequence[MortalityData], dim: str) -> np.ndarray:

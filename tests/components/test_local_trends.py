@@ -5,8 +5,8 @@ import pymc as pm
 import pytest
 from scipy import stats
 
+from bayesmort.components.local_trends import local_trend, local_trend_forward
 from bayesmort.components.series import autoregress_forward, autoregression
-from bayesmort.components.trends import local_trend, local_trend_forward
 from bayesmort.inference.graphs import INTERPRETED, evaluate, evaluate_draws
 
 WALK, DRIFT, DAMPING, COUNT = 0.5, 0.8, 0.85, 20_000

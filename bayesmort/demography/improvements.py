@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayesmort.demography.labels import periods
+from bayesmort.demography.rate_labels import periods
 from bayesmort.errors import DataError
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from bayesmort.classical.poisson_regressions import newton_step, working_counts
 from bayesmort.components.ages import mid_ages, typical_log_rate
-from bayesmort.components.regressions import newton_step, working_counts
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 

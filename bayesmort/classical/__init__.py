@@ -1,0 +1,1 @@
+"""Estimators that use no sampler. Models start from them, and backtests score beside them."""

@@ -1,0 +1,1 @@
+"""Kronecker coordinates for random fields over region, age and time."""

@@ -1,0 +1,35 @@
+"""What a result needs of its model. `MortalityModel` provides it."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+import pymc as pm
+
+from bayesmort.components.likelihoods import Likelihood
+from bayesmort.components.priors import Prior
+from bayesmort.data import MortalityData
+
+#: Posterior variables (draw, ...) and the graph's `pm.Data` arrays, by name.
+type State = Mapping[str, np.ndarray]
+
+
+class Model(Protocol):
+    """A specification that can rebuild its graph, run forward, and describe itself."""
+
+    @property
+    def priors(self) -> Mapping[str, Any]: ...
+
+    def default_priors(self) -> dict[str, Prior]: ...
+
+    def build(self, data: MortalityData) -> pm.Model: ...
+
+    def likelihood_for(self, data: MortalityData) -> Likelihood: ...
+
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray: ...
+
+    def to_spec(self) -> dict[str, Any]: ...
+
+    def _description(self, likelihood: Likelihood | None) -> tuple[str, str, dict[str, Prior]]: ...
