@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.demography.docstrings import described_by
+from bayesmort.demography.life_tables import life_table
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.rate_labels import check_single
 from bayesmort.demography.schedule import Schedule
@@ -16,6 +18,7 @@ type Interest = float | Sequence[float] | np.ndarray | Mapping[float, float] | p
 type Timing = Literal["due", "immediate"]
 
 
+@described_by(life_table)
 def annuity(
     rates: xr.DataArray,
     age: float = 65,
@@ -31,10 +34,10 @@ def annuity(
 
     Parameters
     ----------
-    rates : DataArray (..., age, year)
+    rates
         As for `life_table`.
     age : float
-        Age at valuation.
+        Exact age at valuation, in years.
     interest : float, sequence, mapping or Series
         An annual effective rate (0.03 is 3%), or a curve of such spot rates: a sequence for
         maturities of 1, 2, ... years, or a mapping from maturity to rate. The curve is linear
@@ -54,8 +57,18 @@ def annuity(
     -------
     DataArray (..., [year])
         In units of the yearly payment.
+
+    Examples
+    --------
+    On a fit or a forecast this is ``forecast.annuity(65, 0.03)``. On observed rates:
+
+    >>> import bayesmort as bm
+    >>> rates = bm.datasets.denmark().select(sex="female").rates
+    >>> value = bm.demography.annuity(rates, 65, 0.03, kind="period", year=2011)
+    >>> round(float(value), 1)
+    15.0
     """
-    first, to_age = payment_span(age, timing, deferral, term)
+    first, to_age = _payment_span(age, timing, deferral, term)
     maturities, spot = _yield_curve(interest)
     if year is None and "year" in rates.dims and rates.sizes["year"]:
         year = rates["year"].values[0]
@@ -87,7 +100,7 @@ def annuity(
     return result.assign_attrs(age=plan.age, timing=timing)
 
 
-def payment_span(
+def _payment_span(
     age: float, timing: Timing, deferral: int, term: int | None
 ) -> tuple[int, float | None]:
     """Years until the first payment, and the age to which survival is needed (None for life)."""

@@ -14,12 +14,12 @@ def improvement(rates: xr.DataArray) -> xr.DataArray:
 
     Parameters
     ----------
-    rates : DataArray (..., year)
-        Positive central death rates.
+    rates : DataArray (..., age, year)
+        Positive central death rates per person-year.
 
     Returns
     -------
-    DataArray (..., year)
+    DataArray (..., age, year)
         For each year but the first. 0.02 is a fall of 2% a year.
     """
     first, last = periods(rates)

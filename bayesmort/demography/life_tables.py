@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.cells import AGE_TOLERANCE
+from bayesmort.demography.docstrings import described_by
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
@@ -43,14 +44,15 @@ def life_table(
         Central death rates per person-year. `age` holds lower bounds. The coordinates `age_width`
         (inf for an open group), `year_width` and `sex` are used where present.
     age : float, optional
-        The exact age at which the table starts; by default the first age of the rates.
+        The exact age in years at which the table starts; by default the first age of the rates.
     kind : {"period", "cohort"}
         Use the rates of one year, or follow those who have that age in that year.
     to_age : float, optional
-        The exact age at which the table stops. By default it runs to the end of life, and rates
-        whose last group is closed are extended by a Kannisto curve.
+        The exact age in years at which the table stops. By default it runs to the end of life,
+        and rates whose last group is closed are extended by a Kannisto curve.
     year : int or sequence of int, optional
-        By default every year of the rates. A single year drops that dimension.
+        Calendar years; by default every year of the rates. A single year drops that dimension. For
+        a cohort, it is the year in which it has that age.
     columns : sequence of str
         The columns to compute. Each takes as much memory as the rates.
 
@@ -65,7 +67,17 @@ def life_table(
     ------
     DataError
         If a rate is missing, the ages stop too young to be extended, or a cohort outlives the
-        years given.
+        years given. A fit or a forecast projects as far as a cohort needs.
+
+    Examples
+    --------
+    On a fit or a forecast this is ``forecast.life_table(year=2030)``. On observed rates:
+
+    >>> import bayesmort as bm
+    >>> rates = bm.datasets.denmark().select(sex="female").rates
+    >>> table = bm.demography.life_table(rates, 65, year=2011)
+    >>> [round(float(table[column].sel(age=80)), 2) for column in ("qx", "lx", "ex")]
+    [0.05, 0.72, 9.26]
     """
     columns = [columns] if isinstance(columns, str) else columns
     if not columns or not set(columns) <= set(COLUMNS):
@@ -77,6 +89,7 @@ def life_table(
     )
 
 
+@described_by(life_table)
 def life_expectancy(
     rates: xr.DataArray,
     age: float | None = None,
@@ -91,16 +104,26 @@ def life_expectancy(
     Parameters
     ----------
     rates, age, kind, year
-        As for `life_table`. For a cohort, `year` is the year in which it has that age.
+        As for `life_table`.
     to_age : float, optional
-        Count only the years lived before this exact age: temporary life expectancy.
+        Count only the years lived before this exact age, in years: temporary life expectancy.
     by : {"year", "birth_year"}
         The dimension that indexes cohorts.
 
     Returns
     -------
     DataArray (..., year)
-        In years.
+        In years. Cohorts also have the coordinate `birth_year`.
+
+    Examples
+    --------
+    On a fit or a forecast this is ``forecast.life_expectancy(65)``. On observed rates:
+
+    >>> import bayesmort as bm
+    >>> rates = bm.datasets.denmark().select(sex="female").rates
+    >>> e65 = bm.demography.life_expectancy(rates, 65)
+    >>> e65.sel(year=[1981, 2011]).round(1).values.tolist()
+    [17.6, 20.0]
     """
     if by != "year" and (by, kind) != ("birth_year", "cohort"):
         raise DataError(f"by is {by!r}, but must be 'year', or 'birth_year' with kind='cohort'.")
@@ -112,6 +135,7 @@ def life_expectancy(
     return result.swap_dims(year=by) if by != "year" and "year" in result.dims else result
 
 
+@described_by(life_table)
 def death_distribution(
     rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
 ) -> xr.DataArray:
@@ -130,6 +154,7 @@ def death_distribution(
     return life_table(rates, age, kind, year=year, columns=["dx"])["dx"].rename("death_share")
 
 
+@described_by(life_table)
 def survival(
     rates: xr.DataArray,
     age: float | None = None,
@@ -145,14 +170,24 @@ def survival(
     rates, age, kind, year
         As for `life_table`.
     to_age : float or sequence of float, optional
-        Exact ages; by default the start of each group of the life table. A single age drops that
-        dimension.
+        Exact ages in years; by default the start of each group of the life table. A single age
+        drops that dimension.
 
     Returns
     -------
     DataArray (..., to_age, year)
+        Probabilities.
+
+    Examples
+    --------
+    On a fit or a forecast this is ``forecast.survival(65, to_age=90)``. On observed rates:
+
+    >>> import bayesmort as bm
+    >>> rates = bm.datasets.denmark().select(sex="female").rates
+    >>> bm.demography.survival(rates, 65, to_age=[80, 90], year=2011).round(2).values.tolist()
+    [0.72, 0.31]
     """
-    plan = Plan(rates, age, oldest_age(to_age), kind, year)
+    plan = Plan(rates, age, _oldest_age(to_age), kind, year)
     ages = plan.groups.lower if to_age is None else np.atleast_1d(np.asarray(to_age, dtype=float))
     if ages.min() < plan.age - AGE_TOLERANCE:
         raise DataError(f"to_age includes {ages.min():g}, which is below age {plan.age:g}.")
@@ -167,7 +202,7 @@ def survival(
     return result.isel(to_age=0) if to_age is not None and np.ndim(to_age) == 0 else result
 
 
-def oldest_age(ages: float | Sequence[float] | np.ndarray | None) -> float | None:
+def _oldest_age(ages: float | Sequence[float] | np.ndarray | None) -> float | None:
     """The age to which a table must run to give survival to each of `ages`."""
     if ages is None:
         return None
@@ -176,6 +211,7 @@ def oldest_age(ages: float | Sequence[float] | np.ndarray | None) -> float | Non
     return float(np.max(ages))
 
 
+@described_by(life_table)
 def q_table(
     rates: xr.DataArray,
     quantile: float = 0.5,
@@ -190,6 +226,7 @@ def q_table(
     Parameters
     ----------
     rates : DataArray (chain, draw, ..., age, year)
+        Draws of central death rates per person-year.
     quantile : float
         From 0 to 1. A low quantile means light mortality.
     kind, age, to_age, year

@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.demography.closure import YOUNGEST_END
+from bayesmort.demography.docstrings import described_by
+from bayesmort.demography.life_tables import life_table
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.rate_labels import age_groups
 from bayesmort.demography.schedule import Schedule
@@ -19,6 +21,7 @@ ADULT_AGE = 15
 LATE_OPEN_AGE = 100
 
 
+@described_by(life_table)
 def modal_age(
     rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
 ) -> xr.DataArray:
@@ -40,6 +43,7 @@ def modal_age(
     return _plan(rates, age, kind, year).compute(_mode, "modal_age", "years")
 
 
+@described_by(life_table)
 def gini(
     rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
 ) -> xr.DataArray:
@@ -58,6 +62,7 @@ def gini(
     return _on_single_ages(_plan(rates, age, kind, year), _gini, "gini", "1")
 
 
+@described_by(life_table)
 def life_disparity(
     rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
 ) -> xr.DataArray:
@@ -77,6 +82,7 @@ def life_disparity(
     return _on_single_ages(plan, _disparity, "life_disparity", "years")
 
 
+@described_by(life_table)
 def lifespan_sd(
     rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
 ) -> xr.DataArray:

@@ -20,6 +20,13 @@ type Years = int | Sequence[int] | np.ndarray | None
 BLOCK_CELLS = 1_000_000  # 8 MB for each working array
 
 
+class MissingYears(DataError):
+    """The tables of `year` need rates through `through`, which a fit or a forecast can supply."""
+
+    year: Years
+    through: int
+
+
 class AgePlan:
     """The age groups that a table from `age` to `to_age` reads, adds and returns.
 
@@ -126,7 +133,7 @@ class Plan(AgePlan):
             return rates
         absent = np.setdiff1d(self._years, known)
         if absent.size:
-            raise DataError(
+            raise self._missing(
                 f"There are no rates labelled {absent[0]}. Choose among their {known.size} years, "
                 f"which run from {known[0]} to {known[-1]}."
             )
@@ -137,20 +144,26 @@ class Plan(AgePlan):
         self._years = self._years.astype(int)
         earliest, latest, reach = self._years.min(), self._years.max(), self.diagonal.reach
         if earliest < first[0]:
-            raise DataError(
+            raise self._missing(
                 f"The cohort aged {self.age:g} in {earliest} starts before the rates do. Ask for "
                 f"{first[0]} or later, or for an older age."
             )
         if latest + reach > last[-1]:
             complete = last[-1] - reach
             earlier = f"ask for years up to {complete}, " if complete >= first[0] else ""
-            raise DataError(
+            raise self._missing(
                 f"The cohort aged {self.age:g} in {latest} needs rates through {latest + reach}, "
                 f"but they end in {last[-1]}. Forecast further, {earlier}or stop at a younger "
                 "age with to_age= (term= for an annuity)."
             )
         start = np.searchsorted(first, earliest, side="right") - 1
         return rates.isel(year=slice(start, np.searchsorted(last, latest + reach) + 1))
+
+    def _missing(self, message: str) -> MissingYears:
+        error = MissingYears(message)
+        error.year = self._years[0] if self._is_one_year else self._years
+        error.through = int(self._years.max()) + (self.kind == "cohort") * self.diagonal.reach
+        return error
 
     def _tables(self) -> Iterator[tuple[slice, Schedule]]:
         """Schedules (age, row, year), for blocks of rows of the flattened other dimensions."""

@@ -1,3 +1,5 @@
+import inspect
+import re
 import sys
 
 import numpy as np
@@ -122,3 +124,11 @@ def test_intervals_refuse_bad_input():
         bm.intervals(rates.where(rates.age != 62))
     with pytest.raises(bm.DataError, match="Choose one variable"):
         bm.intervals(rates.to_dataset(name="rate"))
+
+
+@pytest.mark.parametrize("name", demography.__all__)
+def test_the_help_of_a_method_describes_each_of_its_arguments(name):
+    method = getattr(Projection(), name)
+    described = re.findall(r"^(\w+) : .*\n +\S", inspect.getdoc(method), re.MULTILINE)
+    assert sorted(described) == sorted(inspect.signature(method).parameters)
+    assert "As for" not in method.__doc__
