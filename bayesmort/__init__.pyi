@@ -6,9 +6,7 @@ from .classical.svd_lee_carter import estimate_drift as estimate_drift
 from .components.priors import Prior as Prior
 from .data import datasets as datasets
 from .data.adjacency import Adjacency as Adjacency
-from .data.adjacency_reader import read_adjacency as read_adjacency
 from .data.mortality import MortalityData as MortalityData
-from .data.reader import read as read
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
@@ -32,6 +30,8 @@ from .models.presets import RenshawHaberman as RenshawHaberman
 from .models.spatial_siler import SpatialSiler as SpatialSiler
 from .models.stad import STAD as STAD
 from .models.state_space import StateSpace as StateSpace
+from .reading.neighbours import read_adjacency as read_adjacency
+from .reading.reader import read as read
 from .results.aggregation import aggregate_regions as aggregate_regions
 from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit

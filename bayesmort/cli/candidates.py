@@ -33,7 +33,7 @@ def make_models(
 
     If `trim_to` names any regions, the graph of neighbours is cut down to them.
     """
-    from bayesmort.data import read_adjacency
+    from bayesmort import read_adjacency
 
     if repeated := [text for text in texts if texts.count(text) > 1]:
         raise DataError(f"--model {repeated[0]} is given twice.")

@@ -100,7 +100,7 @@ def _load(
         str | None, _selecting(metavar="1918,2020-2022", help="Years to leave out.")
     ] = None,
 ) -> "MortalityData":
-    from bayesmort.data import datasets, read
+    from bayesmort import datasets, read
 
     if exposure and exposures:
         raise DataError(f"There are exposures in both {exposures} and {exposure}. Give one file.")

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.steps import files
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.formats import files
 
 _YEAR_COLUMNS = ("cohort", "birth_year")
 _FORMS = (

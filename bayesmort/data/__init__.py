@@ -1,9 +1,5 @@
-"""Mortality data, neighbour graphs, their readers and the bundled sets. Nothing here loads PyMC."""
+"""Mortality data, neighbour graphs and the bundled sets. Nothing here loads PyMC."""
 
-from bayesmort.data import datasets
-from bayesmort.data.adjacency import Adjacency
-from bayesmort.data.adjacency_reader import read_adjacency
-from bayesmort.data.mortality import MortalityData
-from bayesmort.data.reader import read
-
-__all__ = ["Adjacency", "MortalityData", "datasets", "read", "read_adjacency"]
+from bayesmort.data import datasets as datasets
+from bayesmort.data.adjacency import Adjacency as Adjacency
+from bayesmort.data.mortality import MortalityData as MortalityData

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
+import bayesmort
 from bayesmort.data.adjacency import Adjacency
-from bayesmort.data.adjacency_reader import read_adjacency
 from bayesmort.data.mortality import MortalityData
-from bayesmort.data.reader import read
 from bayesmort.data.simulation import simulate_regions as simulate_regions
 
 
@@ -21,7 +20,7 @@ def denmark() -> MortalityData:
     From Statistics Denmark, as tabulated in `M.dk` of the R package Epi (Carstensen and others).
     """
     note = "Denmark, 1974-2012. Source: Statistics Denmark, through the R package Epi."
-    return MortalityData(read(_bundled("denmark.csv"), open_last=True).dataset, [note])
+    return MortalityData(bayesmort.read(_bundled("denmark.csv"), open_last=True).dataset, [note])
 
 
 def nigeria() -> MortalityData:
@@ -31,7 +30,7 @@ def nigeria() -> MortalityData:
     modelled from surveys and censuses, and are smoother than registered deaths would be.
     """
     note = "Nigeria, 1950-2020. Source: United Nations, World Population Prospects 2024."
-    return MortalityData(read(_bundled("nigeria.csv"), open_last=True).dataset, [note])
+    return MortalityData(bayesmort.read(_bundled("nigeria.csv"), open_last=True).dataset, [note])
 
 
 def us_state_neighbours() -> Adjacency:
@@ -40,4 +39,4 @@ def us_state_neighbours() -> Adjacency:
     Alaska, Hawaii and the District of Columbia are not in it, and so are islands if the data have
     them.
     """
-    return read_adjacency(_bundled("us_state_neighbours.csv"))
+    return bayesmort.read_adjacency(_bundled("us_state_neighbours.csv"))

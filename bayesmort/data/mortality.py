@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+import bayesmort
 from bayesmort.data import cells, convert, display, selection
 from bayesmort.errors import DataError
 
@@ -38,12 +39,27 @@ class MortalityData:
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> MortalityData:
         """From a table with year, age, deaths and exposure (or rate), and perhaps sex and region.
 
-        Takes the other layouts and the options of `bayesmort.read`, such as `censored=(0, 9)` and
-        `open_last=True`.
-        """
-        from bayesmort.data.reader import read  # which builds this class
+        Parameters
+        ----------
+        frame
+            A row for each cell, with exposures in person-years, or any layout that `read` takes.
+        **options
+            Those of `bayesmort.read`, such as `censored=(0, 9)` and `open_last=True`.
 
-        return read(frame, **options)
+        Returns
+        -------
+        MortalityData
+            With dims ([sex], [region], age, year).
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import bayesmort as bm
+        >>> cells = {"year": 2019, "age": [60, 61], "deaths": [50, 60], "exposure": 5000}
+        >>> bm.MortalityData.from_frame(pd.DataFrame(cells)).rates.values.tolist()
+        [[0.01], [0.012]]
+        """
+        return bayesmort.read(frame, **options)
 
     @classmethod
     def from_arrays(
@@ -69,11 +85,22 @@ class MortalityData:
             Deaths and person-years, or rates alone. NaN is unknown.
         ages, years
             Lower bounds of the age groups, and first years of the periods.
+        regions, sex
+            Names along the first axis, and the one sex that the arrays are of.
+        year_widths
+            The number of calendar years in each period.
+        open_last
+            Whether the last age group takes in all ages above it.
         widths
-            Widths of the age groups, with `inf` for an open one. By default each reaches to the
-            next, and the last follows `open_last`, or the rule that `bayesmort.read` uses.
+            Widths of the age groups in years, with `inf` for an open one. By default each reaches
+            to the next, and the last follows `open_last`, or the rule that `bayesmort.read` uses.
         censored
             Inclusive bounds (lower, upper), numbers or arrays, for the deaths that are NaN.
+
+        Returns
+        -------
+        MortalityData
+            With dims ([region], age, year).
         """
         values = {"deaths": deaths, "exposure": exposure, "rate": rate}
         labels = convert.Labels(ages, years, regions, sex, widths, year_widths)
@@ -237,6 +264,18 @@ class MortalityData:
         ages, years
             Inclusive (first, last), where None is no limit. Groups and periods that start in the
             range are kept. A range that the data cover only in part gives a `DataWarning`.
+
+        Returns
+        -------
+        MortalityData
+            With dims ([sex], [region], age, year).
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> women = bm.datasets.denmark().select(sex="female", ages=(60, 89), years=(2000, None))
+        >>> women.dims, women.shape
+        (('age', 'year'), (30, 13))
         """
         dataset, notes = self._dataset, list(self._notes)
         steps: list[tuple[Any, Any]] = [

@@ -70,6 +70,13 @@ def simulate_regions(
         A typical district's population at all ages. Sizes vary by a factor of about two.
     ages, years
         Lower bounds of the age groups, of which the last is open, and the years.
+    seed
+        Fixes the populations, the true rates and the deaths.
+
+    Returns
+    -------
+    SimulatedRegions
+        Data and true rates with dims (region, age, year).
     """
     if not (isinstance(regions, Integral) and 2 <= regions <= limits.MAX_REGIONS):
         raise DataError(f"regions must be a whole number from 2 to {limits.MAX_REGIONS:,}.")

@@ -17,7 +17,7 @@ from bayesmort.components.fields import Field, old_age_exponents, weigh_evidence
 from bayesmort.components.priors import FIXED, Prior, Priors, scale_prior
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import NEIGHBOUR_PRIORS, NeighbourPrior
-from bayesmort.data import Adjacency, MortalityData, read_adjacency
+from bayesmort.data import Adjacency, MortalityData
 from bayesmort.errors import DataError
 from bayesmort.inference.fields.kronecker import (
     Axis,
@@ -25,6 +25,7 @@ from bayesmort.inference.fields.kronecker import (
     stationary_sd,
 )
 from bayesmort.models.base import MortalityModel, State
+from bayesmort.reading.neighbours import read_adjacency
 from bayesmort.results.predictor_parts import variance_summary
 
 if TYPE_CHECKING:

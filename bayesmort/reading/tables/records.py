@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayesmort import limits
-from bayesmort.data.age_labels import parse_age
 from bayesmort.data.cells import DIMS
-from bayesmort.data.labels import fold, is_total, parse_sex, parse_year, sex_in
-from bayesmort.data.steps import names
-from bayesmort.data.steps.grid import Grid
-from bayesmort.data.steps.header import EXTRA_ROLES
-from bayesmort.data.steps.layout import Layout, row_text
-from bayesmort.data.steps.options import Reading
+from bayesmort.data.labels import fold, is_total, parse_sex, sex_in
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.formats.grid import Grid
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import names
+from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.header import EXTRA_ROLES
+from bayesmort.reading.tables.layout import Layout, row_text
+from bayesmort.reading.tables.year_labels import parse_year
 
 ROW, COLUMN, HEADING = "_row", "_column", "heading"
 
@@ -35,6 +36,11 @@ class Table:
     bounds: dict[str, int]  # the columns of `deaths_lower` and `deaths_upper`
     titles: list[str]
     footer: list[str]
+    # What `publishers` know, and the table does not say
+    territory: str = ""
+    moment: str | None = None  # when populations were counted
+    thousands_by: str = ""  # the office, if its counts are in thousands
+    rate_bases: Sequence[str] = ()  # texts that give the base of the rates
 
     def extras(self) -> list[str]:
         """The columns of labels that have no role."""
@@ -62,6 +68,13 @@ def levels(column: pd.Series) -> list[str]:
 def per_label(column: pd.Series, function: Callable[[str], object]) -> np.ndarray:
     """A function of each record's label, computed once for each distinct label."""
     return np.array([function(label) for label in column.cat.categories])[column.array.codes]
+
+
+def relabel(table: Table, name: str, function: Callable[[str], str]) -> None:
+    """Replace each label of a column, if the table has it, by a function of itself."""
+    if (column := table.frame.get(name)) is not None:
+        labels = categorical(column.array.codes, list(map(function, column.cat.categories)))
+        table.frame = table.frame.assign(**{name: labels})
 
 
 def make_table(layout: Layout, reading: Reading) -> Table:

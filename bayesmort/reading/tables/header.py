@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmort.data.age_labels import parse_age
-from bayesmort.data.labels import parse_sex, parse_year, words
-from bayesmort.data.steps import names
-from bayesmort.data.steps.grid import Grid
-from bayesmort.data.steps.names import Heading
-from bayesmort.data.steps.numbers import Mark, mark_of
-from bayesmort.data.steps.options import LABEL_ROLES, VALUE_ROLES, Reading
+from bayesmort.data.labels import parse_sex, words
+from bayesmort.reading.formats.grid import Grid
+from bayesmort.reading.options import LABEL_ROLES, VALUE_ROLES, Reading
+from bayesmort.reading.tables import names
+from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.names import Heading
+from bayesmort.reading.tables.numbers import Mark, mark_of
+from bayesmort.reading.tables.year_labels import parse_year
 
 PARSERS: dict[str, Callable[[str], object]] = {"age": parse_age, "year": parse_year}
 _UNIT = re.compile(r"(?i)-+|[(\[].*[)\]]|years|yrs|persons|number|count|no\.|%")

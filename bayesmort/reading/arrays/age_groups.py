@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesmort.data import cells
-from bayesmort.data.age_labels import Age, looks_like_date, parse_age
-from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import age_label, listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables.age_labels import Age, looks_like_date, parse_age
 
 _FEW_DAYS = 4 / 365  # "28 days" and "1 month" are one bound
 

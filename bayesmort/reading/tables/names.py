@@ -4,17 +4,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayesmort.data.age_labels import parse_age
-from bayesmort.data.labels import (
-    SEX_WORDS,
-    TOTAL_WORDS,
-    fold,
-    is_total,
-    parse_year,
-    sex_in,
-    vocabulary,
-    words,
-)
+from bayesmort.data.labels import SEX_WORDS, TOTAL_WORDS, fold, is_total, sex_in, vocabulary, words
+from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.year_labels import parse_year
 
 _LABELS = {  # in order of precedence: "Single-Year Ages" is an age, "Year of birth" a cohort
     "subannual": "week weeks month months quarter woche monat semaine mois semana",

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayesmort.data.cells import DIMS
 from bayesmort.data.labels import fold, is_total
-from bayesmort.data.steps import names
-from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import HEADING, is_extra, levels, per_label
-from bayesmort.data.steps.values import HIGH, LOW, NOUNS
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import names
+from bayesmort.reading.tables.records import HEADING, is_extra, levels, per_label
+from bayesmort.reading.tables.values import HIGH, LOW, NOUNS
 
 CELL = "_cell"
 

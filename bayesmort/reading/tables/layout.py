@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesmort.data.age_labels import Age, looks_like_date, parse_age
 from bayesmort.data.labels import is_total, parse_sex
-from bayesmort.data.steps import names, numbers
-from bayesmort.data.steps.grid import Grid
-from bayesmort.data.steps.header import PARSERS, Header, Sample, interpret
-from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.formats.grid import Grid
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import names, numbers
+from bayesmort.reading.tables.age_labels import Age, looks_like_date, parse_age
+from bayesmort.reading.tables.header import PARSERS, Header, Sample, interpret
 
 _SEARCHED_CELLS = 600  # rows above the header that have one cell are free
 _SAMPLE_ROWS = 300

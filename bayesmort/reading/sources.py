@@ -17,9 +17,9 @@ import xarray as xr
 
 from bayesmort import limits
 from bayesmort.data import convert
-from bayesmort.data.steps import delimited, files
-from bayesmort.data.steps.grid import TYPED, Grid, check_shape
 from bayesmort.errors import DataError
+from bayesmort.reading.formats import delimited, files
+from bayesmort.reading.formats.grid import TYPED, Grid, check_shape
 
 type Source = (
     str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray

@@ -1,6 +1,5 @@
 """Bringing deaths and exposures to the same sexes, regions, ages and years."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,10 @@ import xarray as xr
 from bayesmort.data import cells
 from bayesmort.data.adjacency import match_names
 from bayesmort.data.labels import fold
-from bayesmort.data.steps.cube import Cube
-from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import age_label, age_span, listing, quoted, runs, year_span
 from bayesmort.errors import DataError
+from bayesmort.reading.arrays.cube import Cube
+from bayesmort.reading.options import Reading
 
 
 def settle_last_group(cubes: list[Cube], reading: Reading) -> None:
@@ -38,7 +37,12 @@ def settle_last_group(cubes: list[Cube], reading: Reading) -> None:
 
 def join(deaths: Cube, exposure: Cube, reading: Reading) -> xr.Dataset:
     """One dataset from a cube of deaths or rates, and one of exposures."""
-    _refuse_other_country(deaths, exposure)
+    ours, theirs = deaths.table.territory, exposure.table.territory
+    if ours and theirs and ours != theirs:
+        raise DataError(
+            f"{deaths.name} is for {quoted(ours)}, and {exposure.name} for {quoted(theirs)}. Give "
+            "deaths and exposures of the same population."
+        )
     pair = _Pair(deaths.dataset, exposure.dataset, deaths.name, exposure.name, reading)
     # Populations are a series of their own. Exposures are made to go with the deaths.
     strict = exposure.kind == "exposure" and deaths.table is not exposure.table
@@ -53,20 +57,6 @@ def join(deaths: Cube, exposure: Cube, reading: Reading) -> xr.Dataset:
         years = years - pair.deaths.deaths.fillna(0).variable / 2
         reading.note("Initial exposures were made central by taking off half the deaths.")
     return pair.deaths.assign(exposure=years)
-
-
-def _refuse_other_country(*cubes: Cube) -> None:
-    pattern = r"(.+?) ?, (deaths|exposure|population|death rates|life ?tables).*last modified"
-    found = [re.match(pattern, fold(" ".join(cube.context))) for cube in cubes]
-    if (
-        found[0]
-        and found[1]
-        and found[0][1].removeprefix("the ") != found[1][1].removeprefix("the ")
-    ):
-        raise DataError(
-            f"{cubes[0].name} is for {quoted(found[0][1].title())}, and {cubes[1].name} for "
-            f"{quoted(found[1][1].title())}. Give deaths and exposures of the same population."
-        )
 
 
 @dataclass

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
-from bayesmort.data.age_labels import parse_age
-from bayesmort.data.labels import parse_sex, parse_year
+from bayesmort.data.labels import parse_sex
+from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.year_labels import parse_year
 
 
 def read(**labels):

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesmort.data.labels import fold
-from bayesmort.data.steps.grid import TYPED, Grid
-from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.formats.grid import TYPED, Grid
+from bayesmort.reading.options import Reading
 
 
 class Mark(IntEnum):

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from bayesmort.data.steps.grid import Grid, check_shape
 from bayesmort.errors import DataError
+from bayesmort.reading.formats.grid import Grid, check_shape
 
 _SAMPLE_BYTES = 400_000
 _SAMPLE_ROWS = 400

@@ -1,17 +1,16 @@
 """From populations to person-years, and from probabilities of dying to central rates."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.data import cells
-from bayesmort.data.steps import names
-from bayesmort.data.steps.cube import Cube
-from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import runs
 from bayesmort.errors import DataError
+from bayesmort.reading.arrays.cube import Cube
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import names
 
 _DAYS = {"start": "1 January", "end": "31 December"}
 
@@ -59,9 +58,8 @@ def person_years(cube: Cube, is_apart: bool, reading: Reading) -> Cube:
 def _stated_moment(cube: Cube, is_apart: bool) -> str | None:
     if is_apart and len(cube.moments) == 1 and cube.moments <= {"start", "mid", "end"}:
         return next(iter(cube.moments))
-    # The Human Mortality Database's populations are those on 1 January, which it does not say.
-    if any(cube.sides) or re.search(r"(?i)population size.*last modified", " ".join(cube.context)):
-        return "start"
+    if any(cube.sides) or cube.table.moment:
+        return cube.table.moment or "start"
     return next(filter(None, map(names.moment, [cube.label, *cube.context, cube.name])), None)
 
 

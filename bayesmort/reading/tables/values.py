@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.age_labels import parse_age
-from bayesmort.data.steps import names
-from bayesmort.data.steps.numbers import Mark, read_numbers
-from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import ROW, Table, per_label
 from bayesmort.data.wording import count, quoted
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import names
+from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.numbers import Mark, read_numbers
+from bayesmort.reading.tables.records import ROW, Table, per_label
 
 # A value lies from LOW to HIGH, which differ only if it is censored.
 LOW, HIGH = "_low", "_high"
@@ -42,17 +42,17 @@ def scale_of(measure: Measure, label: str, is_alone: bool, reading: Reading) -> 
     if noun is None:
         return 1.0
     if measure.kind in ("rate", "q"):
-        footer = [
-            line for line in measure.table.footer if re.search(r"(?i)rates? (are )?per", line)
-        ]
-        texts = [label, *(text for text in measure.context if "%" not in text), *footer]
+        context = [text for text in measure.context if "%" not in text]
+        texts = [label, *context, *measure.table.rate_bases]
         stated = (names.per(re.sub(r"(?i)per:", "per", text)) for text in texts)
         base = reading.per or next(filter(None, stated), 1.0)
         if base != 1:
             reading.note(f"{name}: the {noun} are per {base:,.0f}, and were divided by that.")
         return 1 / base
-    if {"LocID", "VarID"} <= set(measure.frame):
-        reading.note(f"{name}: the UN gives {noun} in thousands, so they were multiplied by 1,000.")
+    if office := measure.table.thousands_by:
+        reading.note(
+            f"{name}: {office} gives {noun} in thousands, so they were multiplied by 1,000."
+        )
         return 1e3
     for text in (label, measure.table.grid.sheet, *measure.context):
         if factor := names.multiplier(text):

@@ -5,9 +5,9 @@ import xarray as xr
 
 from bayesmort.data import cells
 from bayesmort.data.mortality import MortalityData
-from bayesmort.data.steps.options import Reading
 from bayesmort.data.wording import age_label, count, listing, quoted, runs
 from bayesmort.errors import DataError
+from bayesmort.reading.options import Reading
 
 
 def drop_totals(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:

@@ -10,14 +10,15 @@ import pandas as pd
 
 from bayesmort import limits
 from bayesmort.data import cells
-from bayesmort.data.labels import Year, fold, is_total, is_unknown, parse_sex, parse_year
-from bayesmort.data.steps import age_groups
-from bayesmort.data.steps.age_groups import Span
-from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import categorical, levels, per_label
-from bayesmort.data.steps.values import LOW
+from bayesmort.data.labels import fold, is_total, is_unknown, parse_sex
 from bayesmort.data.wording import listing, quoted, year_label
 from bayesmort.errors import DataError
+from bayesmort.reading.arrays import age_groups
+from bayesmort.reading.arrays.age_groups import Span
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables.records import categorical, levels, per_label
+from bayesmort.reading.tables.values import LOW
+from bayesmort.reading.tables.year_labels import Year, parse_year
 
 # Positions of records that are not cells
 TOTAL, UNKNOWN, DROPPED = -1, -2, -3
@@ -72,9 +73,7 @@ def region_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) 
             f"{name} has {len(labels):,} regions, and the limit is {limits.MAX_REGIONS:,}. Check "
             "that the right column was taken (--column region=NAME)."
         )
-    meaning: dict[str, Any] = {
-        label: re.sub(r", place of (residence|occurrence)$", "", label) for label in labels
-    }
+    meaning: dict[str, Any] = {label: label for label in labels}
     if len(labels) > 1:
         # Short codes may be places: TT is Trinidad and Tobago, and NS is Nova Scotia.
         meaning |= {label: TOTAL for label in labels if label != "TT" and is_total(label)}

@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.adjacency import Adjacency, match_names
-from bayesmort.data.steps import files, sources
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError, DataWarning
+from bayesmort.reading import sources
+from bayesmort.reading.formats import files
 
 type Names = Mapping[Any, str] | Sequence[str] | str | os.PathLike[str] | pd.DataFrame | pd.Series
 type Row = tuple[str, list[str]]  # its place, and its cells
@@ -41,6 +42,11 @@ def read_adjacency(source: Any, *, names: Names | None = None) -> Adjacency:
     names
         Names for the source's ids: a dict, a list in the order of the ids, or a file or DataFrame
         with the ids in its first column and the names in its second.
+
+    Returns
+    -------
+    Adjacency
+        The undirected graph.
     """
     graph = _read(source)
     return graph if names is None else _rename(graph, names)

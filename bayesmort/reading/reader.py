@@ -11,14 +11,17 @@ import xarray as xr
 from bayesmort.data import cells
 from bayesmort.data.labels import fold
 from bayesmort.data.mortality import MortalityData
-from bayesmort.data.steps import align, checks, cube, exposures, layout, records, sources, workbooks
-from bayesmort.data.steps.cube import Cube
-from bayesmort.data.steps.measures import find_measures
-from bayesmort.data.steps.options import Reading, as_mapping, as_roles, as_texts
-from bayesmort.data.steps.sources import Sheets, Source
-from bayesmort.data.steps.values import NOUNS, Measure
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
+from bayesmort.reading import sources
+from bayesmort.reading.arrays import align, credibility, cube, exposures
+from bayesmort.reading.arrays.cube import Cube
+from bayesmort.reading.options import Reading, as_mapping, as_roles, as_texts
+from bayesmort.reading.publishers import PUBLISHERS
+from bayesmort.reading.sources import Sheets, Source
+from bayesmort.reading.tables import layout, records, sheet_choice
+from bayesmort.reading.tables.measure_choice import find_measures
+from bayesmort.reading.tables.values import NOUNS, Measure
 
 
 def read(
@@ -71,6 +74,20 @@ def read(
         Spread deaths of unknown age pro rata, in place of leaving them out.
     encoding, decimal
         The text encoding and the decimal mark, where the file leaves them in doubt.
+
+    Returns
+    -------
+    MortalityData
+        Deaths and person-years, or rates per person-year, with dims ([sex], [region], age, year).
+
+    Examples
+    --------
+    >>> import io
+    >>> import bayesmort as bm
+    >>> file = io.StringIO("Age;Year;Deaths;Population\\n60-64;2019;50;5000\\n65+;2019;90;3000")
+    >>> data = bm.read(file)
+    >>> data.rates.sel(year=2019).values.tolist(), data.open_ended
+    ([0.01, 0.03], True)
     """
     reading = Reading(
         columns=as_roles(columns),
@@ -86,27 +103,27 @@ def read(
     )
     name, sheets = sources.open_source(source, encoding)
     is_pair = exposure is not None or exposure_sheet is not None
-    chosen = workbooks.choose(list(sheets), as_texts(sheet), "deaths" if is_pair else None, name)
+    chosen = sheet_choice.choose(list(sheets), as_texts(sheet), "deaths" if is_pair else None, name)
     files = [(name, _measures(name, sheets, chosen, "deaths" if is_pair else None, reading))]
     if is_pair:
         other, its_sheets = (
             (name, sheets) if exposure is None else sources.open_source(exposure, encoding)
         )
         other = "the second table" if other == "the table" else other
-        wanted = as_texts(exposure_sheet) or workbooks.partners(list(its_sheets), chosen)
-        chosen = workbooks.choose(list(its_sheets), wanted, "exposure", other)
+        wanted = as_texts(exposure_sheet) or sheet_choice.partners(list(its_sheets), chosen)
+        chosen = sheet_choice.choose(list(its_sheets), wanted, "exposure", other)
         files.append((other, _measures(other, its_sheets, chosen, "exposure", reading)))
     reading.matched |= {
         fold(column) for _, found in files for m in found for column in m.table.extras()
     }
     reading.check_all_matched()
 
-    dataset = checks.drop_totals(_combine(files, reading), reading)
+    dataset = credibility.drop_totals(_combine(files, reading), reading)
     if not isinstance(source, pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray):
-        dataset = checks.drop_empty_ends(dataset, reading)
+        dataset = credibility.drop_empty_ends(dataset, reading)
     data = MortalityData(cells.drop_single(dataset))
     _note_encoding(data, [m for _, found in files for m in found], reading)
-    checks.check(data, name, reading)
+    credibility.check(data, name, reading)
     for message in reading.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
     return data.with_note(*_shorten(reading.notes, [name for name, _ in files]))
@@ -125,10 +142,12 @@ def _measures(
             table = records.make_table(layout.find_table(grid, reading), reading)
         except layout.NoTableError as error:
             failures.append(error)
-            if workbooks.kind_of(sheet):
+            if sheet_choice.kind_of(sheet):
                 reading.warn(str(error))
             continue
         if len(table.frame):
+            for publisher in PUBLISHERS:
+                publisher.revise(table)
             measures += find_measures(table, expected, reading)
             used.append(sheet)
     if not measures:
@@ -178,7 +197,7 @@ def _combine(files: list[tuple[str, list[Measure]]], reading: Reading) -> xr.Dat
     size = exposures.person_years(size, is_apart, reading)
     dataset = align.join(main, size, reading)
     if size.kind == "population" and is_apart:
-        checks.check_territory(dataset, size.name, reading)
+        credibility.check_territory(dataset, size.name, reading)
     return dataset
 
 

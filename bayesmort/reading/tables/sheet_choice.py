@@ -1,11 +1,11 @@
 """Which sheets of a workbook to read."""
 
 from bayesmort.data.labels import fold, words
-from bayesmort.data.steps import names
-from bayesmort.data.steps.records import sheet_subject
-from bayesmort.data.steps.values import KINDS
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.tables import names
+from bayesmort.reading.tables.records import sheet_subject
+from bayesmort.reading.tables.values import KINDS
 
 _SIZES = ("exposure", "population")
 

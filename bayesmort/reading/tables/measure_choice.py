@@ -6,15 +6,15 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.age_labels import parse_age
 from bayesmort.data.labels import fold
-from bayesmort.data.steps import names
-from bayesmort.data.steps.numbers import read_numbers
-from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import COLUMN, HEADING, ROW, Table, categorical, levels
-from bayesmort.data.steps.values import HIGH, KINDS, LOW, NOUNS, Measure, bounds_of, scale_of
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import names
+from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.numbers import read_numbers
+from bayesmort.reading.tables.records import COLUMN, HEADING, ROW, Table, categorical, levels
+from bayesmort.reading.tables.values import HIGH, KINDS, LOW, NOUNS, Measure, bounds_of, scale_of
 
 
 def find_measures(table: Table, expected: str | None, reading: Reading) -> list[Measure]:

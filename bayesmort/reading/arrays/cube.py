@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import limits
-from bayesmort.data.steps import age_groups, axes, repeats
-from bayesmort.data.steps.axes import TOTAL, UNKNOWN, Axis
-from bayesmort.data.steps.options import Reading
-from bayesmort.data.steps.records import COLUMN, ROW, Table, is_extra, levels
-from bayesmort.data.steps.repeats import CELL
-from bayesmort.data.steps.values import HIGH, LOW, NOUNS, Measure
 from bayesmort.data.wording import count, listing
 from bayesmort.errors import DataError
+from bayesmort.reading.arrays import age_groups, axes, repeats
+from bayesmort.reading.arrays.axes import TOTAL, UNKNOWN, Axis
+from bayesmort.reading.arrays.repeats import CELL
+from bayesmort.reading.options import Reading
+from bayesmort.reading.tables.records import COLUMN, ROW, Table, is_extra, levels
+from bayesmort.reading.tables.values import HIGH, LOW, NOUNS, Measure
 
 _TABLE = "_table"
 _AXES = {

@@ -1,0 +1,1 @@
+"""Bytes to cells: unpacking, decoding and splitting, before any cell has a meaning."""
