@@ -69,5 +69,6 @@ def _compile(op: Kernel, node: Apply, **_: Any) -> tuple[Callable, str]:
     arguments = ", ".join(f"np.ascontiguousarray({name})" for name in names)
     source = f"def call({', '.join(names)}): return function({arguments})"
     call = compile_numba_function_src(source, "call", {"np": np, "function": function})
-    key = type(op).__name__ + source + inspect.getsource(inspect.getmodule(function) or function)
+    key = function.__module__ + type(op).__name__ + source  # cached code imports by this name
+    key += inspect.getsource(inspect.getmodule(function) or function)
     return numba_njit(call), hashlib.sha256(key.encode()).hexdigest()
