@@ -79,8 +79,8 @@ def backtest(
     """Refit models at past origins, and score their forecasts beside simple baselines."""
     from bayesmort.evaluation import backtests
 
-    trim_to = data.regions if trim_adjacency or asked["region"] else []
-    models = candidates.make_models(model or [DEFAULT_MODEL], likelihood, adjacency, trim_to)
+    names = model or [DEFAULT_MODEL]
+    models = candidates.make_models(names, likelihood, adjacency, trim_adjacency, data, asked)
     baselines = [name for name in baseline or backtests.DEFAULT_BASELINES if name != "none"]
     groups, chosen = _groups(by or [], data), _origins(origins, data)
     say(repr(data))

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesmort.catalogue import by_name
+from bayesmort.cli.data_flags import Asked
 from bayesmort.cli.fitting import make_model
 from bayesmort.errors import DataError
 
 if TYPE_CHECKING:
+    from bayesmort.data import MortalityData
     from bayesmort.models.base import MortalityModel
 
 Adjacency = Annotated[
@@ -27,11 +29,16 @@ TrimAdjacency = Annotated[
 
 
 def make_models(
-    texts: Sequence[str], likelihood: str | None, adjacency: Path | None, trim_to: Sequence[str]
+    texts: Sequence[str],
+    likelihood: str | None,
+    adjacency: Path | None,
+    trim: bool,
+    data: "MortalityData",
+    asked: Asked,
 ) -> dict[str, "MortalityModel"]:
     """The model for each `--model`, named as it was written.
 
-    If `trim_to` names any regions, the graph of neighbours is cut down to them.
+    With `trim`, or if regions were asked for, the graph of neighbours is cut down to the data's.
     """
     from bayesmort import read_adjacency
 
@@ -41,7 +48,8 @@ def make_models(
     if adjacency and not spatial:
         raise DataError("--adjacency is for a regional model, and no --model is one.")
     graph = read_adjacency(adjacency) if adjacency else None
-    graph = graph.subset(trim_to) if graph and trim_to else graph
+    if graph and data.regions and (trim or asked["region"]):
+        graph = graph.subset(data.regions)
     return {
         text: make_model(text, likelihood=likelihood, adjacency=graph if text in spatial else None)
         for text in texts

@@ -50,8 +50,7 @@ def compare(
     from bayesmort.evaluation.comparison import fit_and_assess
     from bayesmort.evaluation.jobs import OK, Sampling, run
 
-    trim_to = data.regions if trim_adjacency or asked["region"] else []
-    models = candidates.make_models(model, likelihood, adjacency, trim_to)
+    models = candidates.make_models(model, likelihood, adjacency, trim_adjacency, data, asked)
     sampling = Sampling(method, seed, draws, tune, chains, target_accept)
     populations = _populations(models, data if asked["years"] else fitting.recent(data))
     with printing.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:
@@ -85,17 +84,18 @@ def _populations(
     from bayesmort.evaluation.overlap import covered_ages
 
     check_comparable({name: (data, model.likelihood_for(data)) for name, model in models.items()})
-    regional = {model.regional for model in models.values()}
-    if len(regional) > 1 and len(data.regions) > 1:
-        raise DataError(
-            "One model fits the regions together and another fits them apart, so their criteria "
-            "are of different fits. Use `bayesmort backtest`, or choose one --region."
-        )
+    joint = [set(model.joint_dims) for model in models.values()]
+    for dim, plural in {"sex": "sexes", "region": "regions"}.items():
+        if len({dim in dims for dims in joint}) > 1 and len(getattr(data, plural)) > 1:
+            raise DataError(
+                f"One model fits the {plural} together and another fits them apart, so their "
+                f"criteria are of different fits. Use `bayesmort backtest`, or choose one --{dim}."
+            )
     ages = covered_ages(models.values(), data)
     if len(ages) < len(data.ages):
         data = data.select(ages=(ages[0], ages[-1])).with_note("Every model covers those ages.")
     say(repr(data))
-    return split_populations(data, all(regional))
+    return split_populations(data, set.intersection(*joint))
 
 
 def _ranked(outcomes: dict[str, "Assessment | Exception"]) -> "pd.DataFrame":

@@ -61,14 +61,14 @@ def forecast(
     from bayesmort.results.summary_tables import life_expectancy_table
 
     limits.check_horizon(horizon)
-    trim_to = data.regions if trim_adjacency or asked["region"] else []
-    specification = candidates.make_models([model], likelihood, adjacency, trim_to)[model]
+    models = candidates.make_models([model], likelihood, adjacency, trim_adjacency, data, asked)
+    specification = models[model]
     data = data if asked["years"] else fitting.recent(data)
     say(repr(data))
     for gap in describe_gaps(data):
         warnings.warn(gap, DataWarning, stacklevel=1)
-    populations = split_populations(data, specification.regional)
-    if len(data.sexes) > len({part.sex for _, part in populations}):
+    populations = split_populations(data, specification.joint_dims)
+    if len(data.sexes) > len({sex for _, part in populations for sex in part.sexes or [part.sex]}):
         say("Fitting females and males. For their total, use --sex total.")
     files = [
         "-".join(["fit", *map(safe_name, labels.values())]) + ".nc" for labels, _ in populations

@@ -1,24 +1,23 @@
 """Split data into the populations that are fitted one at a time."""
 
+from collections.abc import Collection
+
 from bayesmort.data import MortalityData
+
+POPULATION_DIMS = ("sex", "region")
 
 
 def split_populations(
-    data: MortalityData, regional: bool = False
+    data: MortalityData, joint_dims: Collection[str] = ()
 ) -> list[tuple[dict[str, str], MortalityData]]:
-    """Each population's labels (sex and region, where the data have them) and its data.
+    """The data of each fit, with the sex and region that it is confined to, if any.
 
-    A total beside both females and males is left out. A `regional` model keeps regions together.
+    The dims in `joint_dims` stay whole. A total beside both females and males is left out.
     """
-    sexes = data.by_sex()
-    if {"female", "male"} <= set(sexes):
-        sexes.pop("total", None)
-    parts = [
-        part.select(region=region) if region is not None else part
-        for part in sexes.values()
-        for region in (part.regions if part.regions and not regional else [None])
-    ]
-    return [
-        ({k: v for k, v in {"sex": part.sex, "region": part.region}.items() if v is not None}, part)
-        for part in parts
-    ]
+    sexes = [x for x in data.sexes if x != "total" or not {"female", "male"} <= set(data.sexes)]
+    parts = [data.select(sex=sexes) if sexes != data.sexes else data]
+    if "sex" not in joint_dims:
+        parts = [data.select(sex=sex) for sex in sexes] or [data]
+    if data.regions and "region" not in joint_dims:
+        parts = [part.select(region=region) for part in parts for region in data.regions]
+    return [({k: v for k in POPULATION_DIMS if (v := getattr(x, k))}, x) for x in parts]

@@ -42,8 +42,8 @@ def backtest(
     models
         Specifications by name. All are scored on the ages that every one of them covers.
     data
-        One table, or several by name. Each sex is fitted apart, and so is each region, except by
-        a regional model.
+        One table, or several by name. Sexes and regions are fitted apart, except along a
+        model's `joint_dims`.
     origins
         The last year that each fit sees. By default up to three, a horizon apart.
     horizon
@@ -57,6 +57,8 @@ def backtest(
     checkpoint
         A folder in which each fit's scores are kept. A repeated call reuses those whose data,
         model, settings and version of bayesmort are unchanged.
+    progress
+        Show a progress bar in a terminal or notebook.
     **sampling
         `method`, `seed` (by default 1), `draws`, `tune`, `chains`, `target_accept` and `cores`,
         as in `MortalityModel.fit`.
@@ -70,6 +72,14 @@ def backtest(
     -----
     ConvergenceWarning
         If any fit failed or did not converge. Its rows are marked in `status`.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+    >>> result = bm.backtest({"lc": bm.LeeCarter()}, men, 2009, horizon=3, method="laplace")
+    >>> result.summary()["cells"].to_dict()
+    {'lc': 30, 'classical-lee-carter': 30, 'no-change': 30}
     """
     limits.check_horizon(horizon)
     entrants, settings = _entrants(models, baselines), jobs.Sampling(**sampling).on(executor)
@@ -108,6 +118,7 @@ def _plan(
 ) -> Iterator[tuple[dict[str, str], Trial]]:
     """Every fit to make, with the labels of its rows."""
     models = [model for model in entrants.values() if isinstance(model, MortalityModel)]
+    joint = {name: tuple(getattr(model, "joint_dims", ())) for name, model in entrants.items()}
     notes = set()
     for named, table in named_tables(data):
         if len(table.regions) == 1:  # which no forecast keeps as a dimension
@@ -125,10 +136,9 @@ def _plan(
                 raise DataError(f"Every cell after {past.years[-1]} is missing. Move that origin.")
             if len(future.ages) < len(past.ages):
                 notes.add(age_span(future.ages, future.widths))
-            kinds = {_is_regional(model) for model in entrants.values()}
-            splits = {kind: [split_populations(x, kind) for x in (past, future)] for kind in kinds}
+            splits = {x: [split_populations(y, x) for y in (past, future)] for x in joint.values()}
             for name, model in entrants.items():
-                for (labels, seen), (_, unseen) in zip(*splits[_is_regional(model)], strict=True):
+                for (labels, seen), (_, unseen) in zip(*splits[joint[name]], strict=True):
                     yield {"model": name} | named | labels, Trial(model, seen, unseen, sampling)
     if notes:
         warnings.warn(
@@ -136,10 +146,6 @@ def _plan(
             DataWarning,
             stacklevel=3,
         )
-
-
-def _is_regional(model: MortalityModel | str) -> bool:
-    return isinstance(model, MortalityModel) and model.regional
 
 
 def _entrants(models: Mapping[str, MortalityModel], baselines: Iterable[str]) -> Entrants:

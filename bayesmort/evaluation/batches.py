@@ -64,16 +64,20 @@ def fit_each(
     progress: bool = True,
     **sampling: Any,
 ) -> Fits:
-    """Fit `model` to each sex and, unless it is a regional model, to each region.
+    """Fit `model` to each sex and region, except those that it fits together.
 
     Parameters
     ----------
+    model
+        A specification. The dims in its `joint_dims` stay in one fit.
     data
         One table, or several by name. A total beside both females and males is left out.
     executor
         Any `concurrent.futures.Executor`, or a Dask client. It does not change the results.
     checkpoint
         A folder in which each fit is saved as it ends, and from which a repeated call loads it.
+    progress
+        Show a progress bar in a terminal or notebook.
     **sampling
         `method`, `seed` (by default 1), `draws`, `tune`, `chains`, `target_accept` and `cores`,
         as in `MortalityModel.fit`.
@@ -95,7 +99,7 @@ def fit_each(
     parts = [
         (named | labels, part)
         for named, table in named_tables(data)
-        for labels, part in split_populations(table, model.regional)
+        for labels, part in split_populations(table, model.joint_dims)
     ]
     folder = None if checkpoint is None else jobs.checkpoint_folder(checkpoint)
     files = [

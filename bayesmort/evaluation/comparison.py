@@ -50,6 +50,18 @@ def compare(fits: Mapping[str, Fit], criterion: str = "loo") -> pd.DataFrame:
         cells) and its standard error `se`; `p`, the effective number of parameters; `elpd_diff`
         from the best and its standard error `dse`; the stacking `weight`; `unreliable_cells`;
         `method`; `converged`; and `caveats`, which are also given as warnings.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import bayesmort as bm
+    >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+    >>> models = {"usual": bm.LeeCarter(), "poisson": bm.LeeCarter(likelihood="poisson")}
+    >>> fits = {name: model.fit(men, "laplace", 1, draws=200) for name, model in models.items()}
+    >>> with warnings.catch_warnings(action="ignore"):  # the table holds the caveats too
+    ...     table = bm.compare(fits)
+    >>> sorted(table.index), round(float(table["weight"].sum()), 2)
+    (['poisson', 'usual'], 1.0)
     """
     if criterion not in CRITERIA:
         raise ValueError(f'criterion is "loo" or "waic", not {criterion!r}.')

@@ -25,7 +25,7 @@ def covered_ages(models: Iterable[MortalityModel], data: MortalityData) -> np.nd
     tables = [data]
     for model in models:
         if type(model).prepare is not MortalityModel.prepare:
-            for _, part in split_populations(data, model.regional):
+            for _, part in split_populations(data, model.joint_dims):
                 with suppress(DataError):
                     tables.append(model.prepare(part))
     ages = shared_labels(tables, "age")

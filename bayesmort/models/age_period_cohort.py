@@ -22,6 +22,7 @@ from bayesmort.components.var import (
 )
 from bayesmort.data import MortalityData
 from bayesmort.models.base import MortalityModel, State
+from bayesmort.results.summary import AGE_PERIOD
 
 _ANCHOR = 1e-3  # the sd of the first year's period effects: the age effects carry the level
 _TYPICAL_DEPARTURE = 0.004  # of one age's yearly improvement from the mean over ages
@@ -45,6 +46,7 @@ class AgePeriodCohort(MortalityModel):
     fewest_ages: ClassVar[int] = 4
     default_tune: ClassVar[int] = 200
     default_target_accept: ClassVar[float] = 0.93  # cohort effects can be nearly a random walk
+    _curves = AGE_PERIOD
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,6 +15,7 @@ from bayesmort import limits
 from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
+from bayesmort.data.populations import split_populations
 from bayesmort.errors import ConvergenceWarning, DataError
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
@@ -34,7 +35,8 @@ class MortalityModel(ABC):
     """A specification: it holds no data and no draws.
 
     A model is a frozen dataclass with three methods: `default_priors`, `log_rate` (its graph) and
-    `project` (how its state runs forward).
+    `project` (how its state runs forward). One that fits several populations together names their
+    dims in the class attribute `joint_dims`: "sex", "region" or both.
 
     Parameters
     ----------
@@ -49,17 +51,24 @@ class MortalityModel(ABC):
     priors: Mapping[str, Any] = field(default_factory=dict)
 
     count_likelihood: ClassVar[str] = "negative_binomial"
-    regional: ClassVar[bool] = False  # whether one fit takes several regions
+    joint_dims: ClassVar[tuple[str, ...]] = ()  # which of "sex" and "region" one fit takes whole
+    regional: ClassVar[bool] = False  # the same as "region" in joint_dims: set either
     fewest_years: ClassVar[int] = 3
     fewest_ages: ClassVar[int] = 2
     default_draws: ClassVar[int] = 1000
     default_tune: ClassVar[int] = 300
     default_target_accept: ClassVar[float] = 0.8
     _strict: ClassVar[tuple[str, ...]] = ()  # vectors that a default run checks entry by entry
+    _calibrated: ClassVar[bool] = False  # whether its intervals held in backtests
+    _curves: ClassVar[Mapping[str, tuple[str, str]]] = {}  # titles and units of what to draw
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         DEFINED[saved_name(cls)] = cls
+        if "joint_dims" in vars(cls):
+            cls.regional = "region" in cls.joint_dims
+        elif cls.regional != ("region" in cls.joint_dims):
+            cls.joint_dims = ("region",) if cls.regional else ()
 
     def __post_init__(self) -> None:
         if self.likelihood is not None and self.likelihood not in LIKELIHOODS:
@@ -80,16 +89,34 @@ class MortalityModel(ABC):
 
     @abstractmethod
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
-        """Add the model's variables to the graph, and return log rates ([region], age, year)."""
+        """Add the model's variables to the graph, and return log rates in the dims of `data`.
+
+        Parameters
+        ----------
+        data
+            The cells ([sex], [region], age, year), as `prepare` returns them.
+        prior
+            Called with a name from `default_priors`, it adds that variable and returns it.
+        """
 
     @abstractmethod
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Log rates (draw, [region], age, time) at evenly spaced `times` after the data's last.
+        """Log rates (draw, [sex], [region], age, time) in the future.
 
-        Further keyword arguments, such as a scenario, are passed on from `Fit.forecast`. Draw
-        noise with `components.series.shocks`.
+        Further keyword arguments, such as a scenario, are passed on from `Fit.forecast`.
+
+        Parameters
+        ----------
+        state
+            Posterior variables (draw, ...) and the graph's `pm.Data` arrays, by name.
+        data
+            The cells that were fitted.
+        times
+            The middle year of each future period. They are evenly spaced.
+        rng
+            The source of new noise. Draw it with `components.series.shocks`.
         """
 
     def prepare(self, data: MortalityData) -> MortalityData:
@@ -99,20 +126,17 @@ class MortalityModel(ABC):
             raise DataError(
                 f"{name} takes MortalityData, not {type(data).__name__}. Pass it through bm.read."
             )
-        if len(data.sexes) > 1:
+        if len(data.sexes) > 1 and "sex" not in self.joint_dims:
             raise DataError(
                 f"The data hold {' and '.join(data.sexes)}, and a model fits one at a time. Use "
                 f'data.select(sex="{data.sexes[0]}"), or bm.fit_each(model, data).'
             )
-        if len(data.regions) > 1 and not self.regional:
+        if len(data.regions) > 1 and "region" not in self.joint_dims:
             raise DataError(
                 f"The data hold {len(data.regions)} regions, and {name} fits one population. Use "
                 "data.select(region=...), bm.fit_each(model, data), or bm.SpatialSiler."
             )
-        if data.sexes:
-            data = data.select(sex=data.sexes[0])
-        if data.regions and not self.regional:
-            data = data.select(region=data.regions[0])
+        ((_, data),) = split_populations(data, self.joint_dims)
         known = ~data.missing
         for dim, fewest in {"year": self.fewest_years, "age": self.fewest_ages}.items():
             found = int(known.any([other for other in data.dims if other != dim]).sum())
@@ -161,7 +185,7 @@ class MortalityModel(ABC):
         Parameters
         ----------
         data
-            One sex, and for national models one region.
+            One sex and one region, except along the model's `joint_dims`.
         method
             "nuts" is exact. "advi" and "laplace" are faster approximations.
         seed
@@ -176,10 +200,23 @@ class MortalityModel(ABC):
         progress
             Show a progress bar in a terminal or notebook.
 
+        Returns
+        -------
+        Fit
+            Its `rates` are per person-year (chain, draw, [sex], [region], age, year).
+
         Warns
         -----
         ConvergenceWarning
             If `fit.diagnostics.ok` is false.
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+        >>> fit = bm.LeeCarter().fit(men, "laplace", seed=1)
+        >>> fit.rates.dims
+        ('chain', 'draw', 'age', 'year')
         """
         if method not in METHODS:
             raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")

@@ -20,6 +20,7 @@ from bayesmort.components.var import check_within_one, correlation_prior, vector
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.models.base import MortalityModel, State
+from bayesmort.results.summary import EFFECT
 
 _COEFFICIENTS = ("level", "slope", "curvature")
 _MEAN_SD = 1.0  # of the mean of each coefficient over cohorts, around a typical human curve's
@@ -57,6 +58,10 @@ class CohortCBD(MortalityModel):
     fewest_ages: ClassVar[int] = 4
     default_tune: ClassVar[int] = 200
     default_target_accept: ClassVar[float] = 0.95  # short tables leave a persistent drift vague
+    _curves: ClassVar = {
+        "theta": ("cohort coefficient", "Log rate per unit of its age term"),
+        "shock": ("passing effect of the year", EFFECT),
+    }
 
     def __post_init__(self) -> None:
         if self.degree not in (1, 2):

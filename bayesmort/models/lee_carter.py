@@ -11,6 +11,7 @@ from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
 from bayesmort.components.series import random_walk, walk_forward
 from bayesmort.data import MortalityData
 from bayesmort.models.base import MortalityModel, State
+from bayesmort.results.summary import AGE_PERIOD
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class LeeCarter(MortalityModel):
 
     b sums to one and k to zero, so k and its drift grow with the number of age groups.
     """
+
+    _curves = AGE_PERIOD | {"k": ("period index", "Log rate, summed over ages")}
 
     def default_priors(self) -> dict[str, Prior]:
         return {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -16,6 +16,7 @@ from bayesmort.components.passing_shocks import excess, future_shocks, passing_s
 from bayesmort.components.priors import Prior, Priors, scale_prior
 from bayesmort.data import MortalityData
 from bayesmort.models.base import MortalityModel, State
+from bayesmort.results.summary import CHANGE, EFFECT, LOG_RATE
 
 _NARROW_WALK = 0.7  # times the narrow drift's scale; few tables could tell the two apart
 
@@ -42,6 +43,13 @@ class LocalTrend(MortalityModel):
     default_draws = 600
     default_tune = 80
     _strict = ("slope", "drift")  # which carry the forecast
+    _calibrated = True
+    _curves: ClassVar = {
+        "level": ("trend in the last year", LOG_RATE),
+        "slope": ("long-run change", CHANGE),
+        "drift": ("current change", CHANGE),
+        "gamma": ("cohort effect", EFFECT),
+    }
 
     def __post_init__(self) -> None:
         for damping in (self.broad_damping, self.narrow_damping):

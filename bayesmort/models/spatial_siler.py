@@ -27,6 +27,7 @@ from bayesmort.inference.fields.kronecker import (
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.reading.neighbours import read_adjacency
 from bayesmort.results.predictor_parts import variance_summary
+from bayesmort.results.summary import CHANGE, EFFECT, LOG_RATE
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
@@ -78,9 +79,16 @@ class SpatialSiler(MortalityModel):
     covariates: Any = None
 
     count_likelihood: ClassVar[str] = "poisson"
-    regional: ClassVar[bool] = True
+    joint_dims = ("region",)
     default_draws: ClassVar[int] = 500
     default_tune: ClassVar[int] = 100
+    _calibrated = True
+    _curves: ClassVar = {
+        "skeleton": ("law of mortality", LOG_RATE),
+        "age_trend": ("departure from the trend", CHANGE),
+        "national": ("shared by all regions", EFFECT),
+        **{f"{x}_effect": (f"effect of {x}", EFFECT) for x in ("age", "time", "region")},
+    }
 
     def __post_init__(self) -> None:
         given = self.marginal_effects

@@ -50,6 +50,11 @@ class STAD(MortalityModel):
 
     fewest_ages: ClassVar[int] = FEWEST_AGES
     default_target_accept: ClassVar[float] = 0.93  # ar and ma can nearly cancel, along a ridge
+    _curves: ClassVar = {
+        "s": ("shift of the modal age", "Years"),
+        "b_L": ("slope below the mode", "Compression (1 is the standard)"),
+        "b_U": ("slope above the mode", "Compression (1 is the standard)"),
+    }
 
     def __post_init__(self) -> None:
         if self.dynamics not in ("arma", "var"):

@@ -47,6 +47,11 @@ class StateSpace(MortalityModel):
 
     count_likelihood: ClassVar[str] = "poisson"
     default_target_accept: ClassVar[float] = 0.95
+    _curves: ClassVar = {
+        "loadings": ("age patterns", "Loading"),
+        "X": ("state", "Log rate per unit of loading"),
+        "Y": ("random drift", "Change in the state a year"),
+    }
 
     def __post_init__(self) -> None:
         if not (isinstance(self.components, Integral) and 1 <= self.components <= MAX_COMPONENTS):

@@ -52,6 +52,8 @@ def age_curves(
         The probability inside each band.
     sex, region
         The population, where `result` has several.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     seen = view(result, sex, region)
     chosen, crude = seen.in_years(years), seen.data.rates
@@ -84,8 +86,13 @@ def death_density(
 ) -> Axes:
     """The period life table's deaths per year of age, as a percentage of those at its first age.
 
-    It takes the arguments of `age_curves`. Ages that are extrapolated, as for `modal_age`, are
-    shaded. An open last group has no density, and is left out.
+    Ages that are extrapolated, as for `modal_age`, are shaded. An open last group has no density,
+    and is left out.
+
+    Parameters
+    ----------
+    result, years, probs, sex, region, ax
+        As for `age_curves`.
     """
     seen = view(result, sex, region)
     chosen, densities = seen.in_years(years), []
@@ -125,12 +132,16 @@ def variance_split(
 
     Parameters
     ----------
+    result
+        A fit or a forecast of counts.
     exposure
         For a forecast, person-years as in `Forecast.deaths`. By default the last fitted year's.
     year
         By default the last.
     region
         The region, where `result` has several.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     from bayesmort.results import variance
 

@@ -55,6 +55,8 @@ def life_expectancy_fan(
         The probability inside each band.
     sex, region
         The population, where `result` has several.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     seen = view(result, sex, region)
     later, to_age = seen.later(held_out), table_end(seen.data.rates, to_age)
@@ -112,7 +114,7 @@ def rate_fan(
     ----------
     ages
         Each stands for the group that holds it. By default three or four, spread over the table.
-    result, held_out, probs, sex, region
+    result, held_out, probs, sex, region, ax
         As for `life_expectancy_fan`.
     """
     seen = view(result, sex, region)

@@ -45,6 +45,8 @@ def parameters(
 
     Parameters
     ----------
+    fit
+        A fit of any model.
     names
         Variables of the posterior. By default a built-in model's curves, and for your own model
         every variable that runs over regions, or over one or two of age, year and cohort.

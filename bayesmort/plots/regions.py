@@ -47,6 +47,8 @@ def ranking(
         The probability inside each interval.
     most
         With more regions than this, only the highest and the lowest are drawn.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     if most < 2:
         raise DataError(f"most must be 2 or more, not {most}.")
@@ -99,7 +101,7 @@ def region_map(
         A GeoDataFrame, or a file that geopandas reads. Shapes that match no region are grey.
     column
         The column of `shapes` that names the regions. By default whichever matches the most.
-    result, age, year
+    result, age, year, ax
         As for `ranking`.
     """
     draws, label, title = _by_region(result, age, year)

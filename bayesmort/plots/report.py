@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesmort._version import __version__
-from bayesmort.catalogue import DEFAULT_MODEL, MODELS
 from bayesmort.data import MortalityData
 from bayesmort.data.display import summary
 from bayesmort.data.wording import count, year_label
@@ -69,7 +68,9 @@ class Report:
     ) -> None:
         self._data, self._model, self._arguments = data, model, arguments
         self._source, self._title = source, title
-        self._is_few = fits * max(1, len(data.regions) * model.regional) <= _MOST_CHARTED
+        self._is_few = (
+            fits * max(1, len(data.regions) * ("region" in model.joint_dims)) <= _MOST_CHARTED
+        )
         self._year_width = int(data.year_widths[-1])
         self._tables: list[pd.DataFrame] = []
         self._totals: list[pd.DataFrame] = []
@@ -190,13 +191,12 @@ class Report:
             f'<p class="warning"><strong>Do not rely on these figures yet.</strong> {failed:,} of '
             f"{count(len(self._diagnostics), 'fit')} did not converge: see Diagnostics.</p>"
         )
-        is_tested = self._model.regional or type(self._model).__name__ == MODELS[DEFAULT_MODEL]
         listed = pd.concat([*self._totals, expectancy])
         rows = html.expectancy_rows(listed[listed["year"].isin(shown)], self._year_width)
         return [
             warning if failed else "",
             _block("cards", self._cards or extremes),
-            "" if is_tested else tag("p", _TOO_NARROW),
+            "" if self._model._calibrated else tag("p", _TOO_NARROW),
             tag("h2", "Charts"),
             tag(
                 "p",

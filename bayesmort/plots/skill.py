@@ -46,6 +46,8 @@ def calibration(result: Backtest | Fit, *, ax: Axes | None = None) -> Axes:
     ----------
     result
         A backtest, for its held-out cells, or a fit, for each cell left out in turn.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     if hasattr(result, "idata"):
         fit: Any = result
@@ -77,12 +79,16 @@ def skill(
 
     Parameters
     ----------
+    result
+        What `bayesmort.backtest` returns, or some of its rows.
     score
         A column of `Backtest.summary`, such as "crps", "rmse", "life_mae" or "cover_95".
     by
         "horizon", "age", "year" or "origin".
     relative_to
         A model or a baseline by whose errors or widths the others are divided.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     if score not in _SCORES:
         raise DataError(f"Unknown score {score!r}. Choose from {', '.join(_SCORES)}.")
@@ -114,6 +120,13 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Each model's distance from the best in `bayesmort.compare`, with two standard errors.
 
     An open point marks a model whose estimate has caveats, or whose fit did not converge.
+
+    Parameters
+    ----------
+    table
+        What `bayesmort.compare` returns.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     if not isinstance(table, pd.DataFrame) or not {"elpd_diff", "dse", "weight"} <= set(table):
         raise DataError("comparison takes the table that bm.compare returns.")

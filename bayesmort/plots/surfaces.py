@@ -39,6 +39,8 @@ def lexis(
         "residuals", which show no pattern if the model holds.
     sex, region
         The population, where `result` has several.
+    ax
+        The axes to draw on. By default a new figure's.
     """
     if value not in ("rates", "improvement", "residuals"):
         raise DataError(f'value is "rates", "improvement" or "residuals", not {value!r}.')

@@ -185,6 +185,19 @@ class Fit(Measures):
             the fitted rate.
         **scenario
             Assumptions that the model's `project` takes, such as future covariates.
+
+        Returns
+        -------
+        Forecast
+            Its `rates` are per person-year (chain, draw, [sex], [region], age, year).
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+        >>> fit = bm.LeeCarter().fit(men, "laplace", seed=1)
+        >>> fit.forecast(10, seed=1)
+        Forecast of 2013-2022: 10 age groups, 4,000 draws
         """
         limits.check_horizon(horizon)
         if jump_off not in ("fitted", "observed"):
@@ -199,7 +212,15 @@ class Fit(Measures):
         )
 
     def sample_prior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.DataTree:
-        """Add the groups `prior` and `prior_predictive` to `idata`, and return it."""
+        """Add the groups `prior` and `prior_predictive` to `idata`, and return it.
+
+        Parameters
+        ----------
+        draws
+            How many tables to simulate from the priors. Their dims are (chain, draw, cell).
+        seed
+            The same seed gives the same tables.
+        """
         graph = self.graph
         with GRAPH_LOCK:
             prior = pm.sample_prior_predictive(
@@ -270,7 +291,23 @@ class Fit(Measures):
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write draws, data and specification to one NetCDF file, which `bm.load` opens.
 
-        An existing file is replaced only if `overwrite` is true, and only by a complete one.
+        Parameters
+        ----------
+        path
+            The file, usually ending in ".nc".
+        overwrite
+            Replace a file that exists. It is replaced only by a complete one.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import bayesmort as bm
+        >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+        >>> fit = bm.LeeCarter().fit(men, "laplace", seed=1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/fit.nc")
+        ...     bm.load(f"{folder}/fit.nc").data == men
+        True
         """
         storage.write(path, self.model, self.data, self.idata, overwrite)
 

@@ -79,10 +79,21 @@ class Forecast(Measures):
         exposure
             Person-years by [region], age and year, matched by label. It may cover part of the
             forecast. Without a `year` dim it stands for every year. NaN gives NaN.
+        seed
+            The same seed gives the same counts.
 
         Returns
         -------
         DataArray (chain, draw, [region], age, year) over the cells of `exposure`.
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+        >>> fit = bm.LeeCarter().fit(men, "laplace", seed=1)
+        >>> deaths = fit.forecast(5).deaths(men.exposure.sel(year=2012, drop=True), seed=1)
+        >>> bm.intervals(deaths.sum("age"))["year"].tolist()
+        [2013, 2014, 2015, 2016, 2017]
         """
         rates, person_years = self._aligned(exposure)
         limits.check_memory(8 * rates.size, "The simulated deaths", "Pass fewer years of exposure.")
@@ -99,7 +110,14 @@ class Forecast(Measures):
     ) -> xr.DataArray:
         """Rates as they might be observed, noise included: what to set beside held-out data.
 
-        `exposure` is as in `deaths`. A "lognormal" fit needs none.
+        Parameters
+        ----------
+        exposure, seed
+            As in `deaths`. A "lognormal" fit needs no exposure.
+
+        Returns
+        -------
+        DataArray (chain, draw, [region], age, year), per person-year.
         """
         if exposure is None:
             if type(self.likelihood) is not LogNormal:

@@ -28,6 +28,13 @@ def intervals(draws: xr.DataArray, probs: float | Sequence[float] = (0.8, 0.95))
         A row for each cell. The other dims come first, in order, and any single `year`. Then
         come `median`, `lower_80`, `upper_80` and so on, in the units of `draws`. 0.975 gives
         `lower_97.5`.
+
+    Examples
+    --------
+    >>> draws = xr.DataArray([np.arange(101.0)], dims=("chain", "draw"))
+    >>> intervals(draws, 0.8)
+       median  lower_80  upper_80
+    0    50.0      10.0      90.0
     """
     levels = _levels(probs)
     if not isinstance(draws, xr.DataArray):

@@ -1,7 +1,7 @@
 """What a result needs of its model. `MortalityModel` provides it."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pymc as pm
@@ -16,6 +16,8 @@ type State = Mapping[str, np.ndarray]
 
 class Model(Protocol):
     """A specification that can rebuild its graph, run forward, and describe itself."""
+
+    _curves: ClassVar[Mapping[str, tuple[str, str]]]
 
     @property
     def priors(self) -> Mapping[str, Any]: ...

@@ -17,43 +17,13 @@ type Names = str | Sequence[str] | None
 
 _MOST_ENTRIES = 30  # of one variable in the default table
 _LANDMARK_AGES = (0, 30, 65, 85)
-_LOG_RATE, _CHANGE, _EFFECT = "Log death rate", "Change in log rate a year", "Effect on log rate"
-_AGE_PERIOD = {
-    "a": ("mean level", _LOG_RATE),
+#: Units for a model's `_curves`. Its other long variables are working forms, and are not drawn.
+LOG_RATE, CHANGE, EFFECT = "Log death rate", "Change in log rate a year", "Effect on log rate"
+AGE_PERIOD = {
+    "a": ("mean level", LOG_RATE),
     "b": ("response to k", "Share of the change in k"),
     "k": ("period index", "Log rate per unit of loading"),
-    "g": ("cohort effect", _EFFECT),
-}
-#: The title and units of each built-in model's curves. Its other long variables are working forms.
-_CURVES = {
-    "LeeCarter": _AGE_PERIOD | {"k": ("period index", "Log rate, summed over ages")},
-    "AgePeriodCohort": _AGE_PERIOD,
-    "LocalTrend": {
-        "level": ("trend in the last year", _LOG_RATE),
-        "slope": ("long-run change", _CHANGE),
-        "drift": ("current change", _CHANGE),
-        "gamma": ("cohort effect", _EFFECT),
-    },
-    "StateSpace": {
-        "loadings": ("age patterns", "Loading"),
-        "X": ("state", "Log rate per unit of loading"),
-        "Y": ("random drift", "Change in the state a year"),
-    },
-    "CohortCBD": {
-        "theta": ("cohort coefficient", "Log rate per unit of its age term"),
-        "shock": ("passing effect of the year", _EFFECT),
-    },
-    "STAD": {
-        "s": ("shift of the modal age", "Years"),
-        "b_L": ("slope below the mode", "Compression (1 is the standard)"),
-        "b_U": ("slope above the mode", "Compression (1 is the standard)"),
-    },
-    "SpatialSiler": {
-        "skeleton": ("law of mortality", _LOG_RATE),
-        "age_trend": ("departure from the trend", _CHANGE),
-        "national": ("shared by all regions", _EFFECT),
-        **{f"{x}_effect": (f"effect of {x}", _EFFECT) for x in ("age", "time", "region")},
-    },
+    "g": ("cohort effect", EFFECT),
 }
 
 
@@ -82,10 +52,7 @@ def curves(fit: "Fit") -> dict[str, tuple[str, str]]:
     For a user's own model these are all the labelled variables that pass `is_curve`, untitled.
     """
     held = {*fit.posterior.data_vars, *fit.idata["constant_data"].data_vars}
-    found: dict[str, tuple[str, str]] = {}
-    for kind in type(fit.model).__mro__:
-        if _is_built_in(kind) and kind.__name__ in _CURVES:
-            found = {name: text for name, text in _CURVES[kind.__name__].items() if name in held}
+    found = {name: text for name, text in fit.model._curves.items() if name in held}
     if found and _is_built_in(type(fit.model)):
         return found
     return found | {
