@@ -25,7 +25,15 @@ class DriftEstimate(NamedTuple):
 
 
 def estimate_drift(k: ArrayLike, times: ArrayLike) -> DriftEstimate:
-    """Unbiased estimates for a random walk `k` seen at three or more, perhaps uneven, `times`."""
+    """Unbiased estimates for a random walk `k` seen at three or more, perhaps uneven, `times`.
+
+    Parameters
+    ----------
+    k
+        The walk's values.
+    times
+        The year of each value, in increasing order.
+    """
     steps, gaps = np.diff(np.asarray(k, float)), np.diff(np.asarray(times, float))
     if len(steps) != len(gaps) or len(gaps) < 2 or (gaps <= 0).any():
         raise DataError("A drift and its variance need k at three or more increasing times.")

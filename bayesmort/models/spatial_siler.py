@@ -210,7 +210,13 @@ class SpatialSiler(MortalityModel):
         rng: np.random.Generator,
         covariates: Any = None,
     ) -> np.ndarray:
-        """Run the fields forward. `covariates` is a table of their values in the years ahead."""
+        """Run the fields forward.
+
+        Parameters
+        ----------
+        covariates
+            A table of their values in the years ahead. By default the model's own.
+        """
         gaps, future = np.diff(times, prepend=data.times[-1]), dict(state)
         future["time"] = state["time"][-1] + gaps.cumsum()
         for field in ("national", "regional") if data.regions else ("national",):
@@ -234,6 +240,13 @@ class SpatialSiler(MortalityModel):
     @staticmethod
     def variance_summary(fit: "Fit", probs: float | Sequence[float] = 0.95) -> pd.DataFrame:
         """How much each part of the predictor varies over the fitted cells.
+
+        Parameters
+        ----------
+        fit
+            A fit of this model.
+        probs
+            The probability inside each interval.
 
         Returns
         -------

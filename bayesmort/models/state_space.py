@@ -126,6 +126,13 @@ class StateSpace(MortalityModel):
         """The `deviance_r2` of GPCA with each number of components, which needs no sampling.
 
         It runs from one component to five, or to as many as the data allow.
+
+        Parameters
+        ----------
+        data
+            One population.
+        null
+            The model whose deviance is to be removed: see `deviance_r2`.
         """
         data = self.prepare(data)
         counts = pd.RangeIndex(min(MAX_COMPONENTS, most_components(data)), name="components") + 1
