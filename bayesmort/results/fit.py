@@ -152,7 +152,15 @@ class Fit(Measures):
         return summary.summary(self, names, probs)
 
     def plot(self, names: str | Sequence[str] | None = None, **options: Any) -> np.ndarray:
-        """Draw the model's parameters, and return the axes: see `bayesmort.plots.parameters`."""
+        """Draw the model's parameters, and return the axes, one for each panel.
+
+        Parameters
+        ----------
+        names
+            Variables of the posterior. By default the model's curves.
+        **options
+            `probs` and `ax`, as in `bayesmort.plots.parameters`.
+        """
         return bayesmort.plots.parameters(self, names, **options)
 
     def thin(self, step: int) -> "Fit":

@@ -68,7 +68,15 @@ class Forecast(Measures):
         return html.forecast_html(self)
 
     def plot(self, age: float | None = None, **options: Any) -> "Axes":
-        """Draw life expectancy at `age`: see `bayesmort.plots.life_expectancy_fan`."""
+        """Draw life expectancy in years, observed, fitted and forecast, and return the axes.
+
+        Parameters
+        ----------
+        age
+            The exact age that it is measured from. By default the first.
+        **options
+            Those of `bayesmort.plots.life_expectancy_fan`, such as `sex` and `held_out`.
+        """
         return bayesmort.plots.life_expectancy_fan(self, age, **options)
 
     def deaths(self, exposure: xr.DataArray, seed: int | None = None) -> xr.DataArray:

@@ -19,6 +19,7 @@ def intervals(draws: xr.DataArray, probs: float | Sequence[float] = (0.8, 0.95))
     Parameters
     ----------
     draws : DataArray (chain, draw, ...)
+        Any quantity for each draw, such as rates or a life expectancy.
     probs : float or sequence of float
         The probability inside each interval, between 0 and 1.
 
@@ -31,8 +32,9 @@ def intervals(draws: xr.DataArray, probs: float | Sequence[float] = (0.8, 0.95))
 
     Examples
     --------
+    >>> import bayesmort as bm, numpy as np, xarray as xr
     >>> draws = xr.DataArray([np.arange(101.0)], dims=("chain", "draw"))
-    >>> intervals(draws, 0.8)
+    >>> bm.intervals(draws, 0.8)
        median  lower_80  upper_80
     0    50.0      10.0      90.0
     """
