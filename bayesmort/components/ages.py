@@ -66,8 +66,18 @@ def age_profile(
     """A free log rate for each age (age,), which stays sensible at ages with few deaths or none.
 
     It is the typical curve plus a level, a smooth departure (Matern 3/2, on an age axis that is
-    stretched in childhood) and independent noise with standard deviation `roughness`.
-    `within` (age, p) keeps it to sums of those columns, such as a straight line.
+    stretched in childhood) and independent noise.
+
+    Parameters
+    ----------
+    name
+        Of the profile in the graph, and the start of its parts' names.
+    data
+        Which gives the age groups.
+    roughness
+        The standard deviation of the independent noise, in log rate.
+    within
+        Columns (age, p) to whose sums it is kept, such as those of a straight line.
     """
     ages = mid_ages(data)
     covariance = 1.5**2 + matern(age_distance(ages, 15) / 50)

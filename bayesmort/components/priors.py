@@ -122,6 +122,13 @@ def scale_prior(typical: float, spread: float = 0.5) -> Prior:
     """A log-normal prior with median `typical`, within a factor of exp(2 * spread) 95% of the time.
 
     It keeps a scale away from zero, where intervals would be too narrow and sampling hard.
+
+    Parameters
+    ----------
+    typical
+        The median, in the scale's own units.
+    spread
+        The standard deviation of its logarithm.
     """
     return Prior("LogNormal", mu=np.log(typical), sigma=spread)
 

@@ -11,9 +11,18 @@ from pytensor.tensor import TensorVariable
 def random_walk(
     name: str, drift: TensorVariable, volatility: TensorVariable, times: np.ndarray
 ) -> TensorVariable:
-    """A random walk (year,) that sums to zero. Drift and volatility are per year.
+    """A random walk (year,) that sums to zero.
 
     Over a gap of several years the step has that many times the mean and the variance.
+
+    Parameters
+    ----------
+    name
+        Of the walk in the graph, and the start of its parts' names.
+    drift, volatility
+        The mean and standard deviation of one year's step.
+    times
+        The middle of each year or period, as in `MortalityData.times`.
     """
     gaps = pm.Data(f"{name}_gaps", np.diff(times).astype(float))
     steps = pm.Normal(f"{name}_steps", drift * gaps, volatility * pt.sqrt(gaps))
@@ -34,7 +43,17 @@ def walk_forward(
     gaps: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Paths (draw, step) of `random_walk` from its last value. The parameters are (draw,)."""
+    """Paths (draw, step) of `random_walk` from its last value.
+
+    Parameters
+    ----------
+    last, drift, volatility
+        Each (draw,): the walk's last value, and the mean and standard deviation of a year's step.
+    gaps
+        The years from each point to the next (step,).
+    rng
+        The generator that `project` was given.
+    """
     noise = shocks(rng, len(gaps), len(last)).T
     steps = drift[:, None] * gaps + volatility[:, None] * np.sqrt(gaps) * noise
     return last[:, None] + steps.cumsum(axis=1)
@@ -88,8 +107,17 @@ def autoregress_forward(
 
 
 def shocks(rng: np.random.Generator, steps: int, *shape: int) -> np.ndarray:
-    """Standard normals (steps, *shape) whose first steps do not depend on how many follow.
+    """Standard normals `(steps, *shape)` whose first steps do not depend on how many follow.
 
     Every projection draws this way, so that a longer forecast extends a shorter one exactly.
+
+    Parameters
+    ----------
+    rng
+        The generator that `project` was given.
+    steps
+        The number of future points.
+    *shape
+        The sizes of the other axes, of which draws are usually the first.
     """
     return rng.spawn(1)[0].standard_normal((steps, *shape))

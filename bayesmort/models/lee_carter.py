@@ -50,5 +50,11 @@ class LeeCarter(MortalityModel):
     def classical(
         data: MortalityData, normalise: str = "sum", refit: bool = False
     ) -> ClassicalLeeCarter:
-        """The classical estimate by singular value decomposition: see `classical_lee_carter`."""
+        """The classical estimate by singular value decomposition.
+
+        Parameters
+        ----------
+        data, normalise, refit
+            As in `bm.classical_lee_carter`, which this calls.
+        """
         return classical_lee_carter(data, normalise=normalise, refit=refit)
