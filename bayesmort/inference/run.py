@@ -84,7 +84,9 @@ def _draw(
         point[:] = coordinates.unwhiten(point)
     posterior = label_draws(density.graph, density.constrain(points, skip), settings.chains)
     stats = label_draws(density.graph, sample.stats, settings.chains)
-    return posterior, stats.assign_attrs(sample.facts)
+    return posterior, stats.assign_attrs(
+        sample.facts | (sample.check(posterior) if sample.check else {})
+    )
 
 
 def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:

@@ -1,0 +1,81 @@
+"""Exact draws by NUTS, in whitened coordinates."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import nutpie
+
+from bayesmort.inference.coordinates import Coordinates
+from bayesmort.inference.settings import Report, Sample, Settings
+
+_STATS = ("diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept")
+_TRIAL_SECONDS = 0.05
+_WORTH_THREADS = 1.7  # the least speed-up in the trial, of which a run keeps only part
+
+
+def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample:
+    """Exact draws by nutpie's No-U-Turn sampler."""
+
+    def start(seed: int) -> np.ndarray:
+        # nutpie's first scales come from the gradient, which is near one in size at these points.
+        return np.random.default_rng(seed).choice([-1.0, 1.0], coordinates.size)
+
+    def progress(chains: list[Any]) -> None:
+        total = settings.chains * (settings.draws + settings.tune)
+        report(sum(chain.finished_draws for chain in chains), total)
+
+    model = nutpie.compiled_pyfunc.from_pyfunc(
+        coordinates.size,
+        lambda: coordinates,
+        lambda *_: lambda white: {"white": np.array(white)},
+        [np.dtype(float)],
+        [(coordinates.size,)],
+        ["white"],
+        make_initial_point_fn=start,
+    )
+    sampler = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(settings.cores or _cores(coordinates, settings.chains), settings.chains),
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        progress_callback=progress,
+        blocking=False,  # a blocking run answers Ctrl-C with a short trace, as if it had finished
+    )
+    try:
+        trace = sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    stats = {name: trace.sample_stats[name].to_numpy().ravel() for name in _STATS}
+    stats["lp"] = trace.sample_stats["logp"].to_numpy().ravel()
+    stats["tree_depth"] = stats.pop("depth")
+    stats["acceptance_rate"] = stats.pop("mean_tree_accept")
+    points = trace.posterior["white"].to_numpy().reshape(-1, coordinates.size)
+    return Sample(points, stats, {"target_accept": settings.target_accept})
+
+
+def _cores(coordinates: Coordinates, chains: int) -> int:
+    """Chains to run at once, by a short trial. Threads may only queue for Python's lock."""
+    most, white = min(chains, os.cpu_count() or 1), np.zeros(coordinates.size)
+
+    def gradients_a_second(_: int = 0) -> float:
+        started, count = time.perf_counter(), 0
+        while (elapsed := time.perf_counter() - started) < _TRIAL_SECONDS:
+            coordinates(white)
+            count += 1
+        return count / elapsed
+
+    if most == 1:
+        return 1
+    coordinates(white)  # which may load compiled code
+    with ThreadPoolExecutor(most) as pool:
+        together = sum(pool.map(gradients_a_second, range(most)))
+    return most if together > _WORTH_THREADS * gradients_a_second() else 1

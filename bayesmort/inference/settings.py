@@ -1,0 +1,54 @@
+"""What a method of inference is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesmort.errors import DataError
+
+type Report = Callable[[int, int], None]  # steps done, steps in all
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How long to sample. `tune` is NUTS's warm-up; ADVI stops when it has converged.
+
+    NUTS may double its draws `doublings` times, by further runs, until its chains have mixed.
+    In that test, every entry of the variables in `strict` must pass as a scalar would.
+    """
+
+    draws: int
+    tune: int
+    chains: int
+    seed: int
+    target_accept: float = 0.8
+    cores: int | None = None
+    doublings: int = 0
+    strict: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, least in {"tune": 10, "seed": 0, "cores": 1}.items():
+            value = getattr(self, name)
+            if value is not None and not (
+                isinstance(value, Integral) and least <= int(value) < 2**63
+            ):
+                raise DataError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+        if not 0 < self.target_accept < 1:
+            raise DataError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Whitened points (chain * draw, size), statistics of each, and facts about the run.
+
+    `check` gives further facts from the posterior (chain, draw, ...) that the points become.
+    """
+
+    points: np.ndarray
+    stats: dict[str, np.ndarray]
+    facts: dict[str, Any] = field(default_factory=dict)
+    check: Callable[[xr.Dataset], dict[str, Any]] | None = None
