@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 #: The command line's name for each built-in model, and its class in `bayesmort`.
 MODELS = {
     "local-trend": "LocalTrend",
+    "coherent": "Coherent",
     "lee-carter": "LeeCarter",
+    "li-lee": "LiLee",
     "state-space": "StateSpace",
     "spatial-siler": "SpatialSiler",
     "stad": "STAD",
@@ -21,6 +23,7 @@ MODELS = {
     "renshaw-haberman": "RenshawHaberman",
     "m6": "M6",
     "m7": "M7",
+    "m8": "M8",
     "plat": "Plat",
 }
 DEFAULT_MODEL = "local-trend"
