@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -48,6 +49,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # PyMC and Numba make millions of lasting objects, which the collector need not keep seeing.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A file or a pipe gets UTF-8, not a Windows code page. A terminal keeps its encoding.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     invocation = Invocation(list(sys.argv[1:] if arguments is None else arguments))
     with warnings.catch_warnings():
         warnings.showwarning = invocation.show_warning

@@ -1,6 +1,7 @@
 """Life tables, lifespan measures and annuities, from any labelled array of central death rates."""
 
-from bayesmort.demography.annuities import annuity
+from bayesmort.demography.annuities import annuity, joint_annuity
+from bayesmort.demography.decomposition import life_expectancy_change, life_expectancy_gap
 from bayesmort.demography.improvements import improvement
 from bayesmort.demography.life_tables import (
     death_distribution,
@@ -10,17 +11,22 @@ from bayesmort.demography.life_tables import (
     survival,
 )
 from bayesmort.demography.lifespan import gini, life_disparity, lifespan_sd, modal_age
+from bayesmort.demography.standardisation import standardised_rate
 
 __all__ = [
     "annuity",
     "death_distribution",
     "gini",
     "improvement",
+    "joint_annuity",
     "life_disparity",
     "life_expectancy",
+    "life_expectancy_change",
+    "life_expectancy_gap",
     "life_table",
     "lifespan_sd",
     "modal_age",
     "q_table",
+    "standardised_rate",
     "survival",
 ]

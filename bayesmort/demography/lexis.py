@@ -4,22 +4,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel
 
 from bayesmort.data.cells import AGE_TOLERANCE
 from bayesmort.demography.rate_labels import AgeGroups
 
-# A cohort meets each year's rate for the open group until this age, and keeps the last.
-FOLLOWED_IN_OPEN_GROUP = 100
-
 
 @dataclass(frozen=True)
 class Diagonal:
-    """The path of a cohort from `age` to `to_age`, one calendar year for each year of age."""
+    """The path of a cohort from `age` to `to_age`, one calendar year for each year of age.
+
+    Past the age `followed_to` it keeps the rates of the year in which it had that age.
+    """
 
     groups: AgeGroups
     age: float
     to_age: float
+    followed_to: float
 
     @property
     def whole_age(self) -> int:
@@ -29,9 +29,7 @@ class Diagonal:
     @cached_property
     def reach(self) -> int:
         """How many calendar years after its first the cohort still needs rates."""
-        oldest = np.ceil(self.to_age - AGE_TOLERANCE) - 1
-        if self.groups.is_open:
-            oldest = min(oldest, max(self.groups.lower[-1], FOLLOWED_IN_OPEN_GROUP))
+        oldest = min(np.ceil(self.to_age - AGE_TOLERANCE) - 1, self.followed_to)
         return max(int(oldest) - self.whole_age, 0)
 
     def rates(self, m: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -42,13 +40,8 @@ class Diagonal:
         """
         cohort = np.empty((*m.shape[:2], len(starts)))
         for i, (offsets, weights) in enumerate(self._passages):
-            if np.isinf(self.groups.width[i]):
-                cohort[i] = _open_rate(m[i], starts, offsets, weights)
-            else:
-                cohort[i] = sum(
-                    w * m[i][:, starts + k]
-                    for k, w in zip(offsets, weights / weights.sum(), strict=True)
-                )
+            shares = weights / weights.sum()
+            cohort[i] = sum(w * m[i][:, starts + k] for k, w in zip(offsets, shares, strict=True))
         return cohort
 
     @cached_property
@@ -60,7 +53,8 @@ class Diagonal:
         offsets = (years.lower + AGE_TOLERANCE).astype(int) - self.whole_age
         is_lived = (years.lower > start - AGE_TOLERANCE) | (parents < self.groups.index(start))
         passages = [is_lived & (parents == i) for i in range(len(self.groups))]
-        return [(np.clip(offsets[rows], 0, self.reach), years.width[rows]) for rows in passages]
+        widths = np.nan_to_num(years.width, posinf=1)
+        return [(np.clip(offsets[rows], 0, self.reach), widths[rows]) for rows in passages]
 
 
 def annual_rates(
@@ -77,14 +71,3 @@ def annual_rates(
         share = (years[i] - last[j]) / (first[j + 1] - last[j])
         annual[..., i] = m[..., j] ** (1 - share) * m[..., j + 1] ** share
     return annual
-
-
-def _open_rate(
-    m: np.ndarray, starts: np.ndarray, offsets: np.ndarray, widths: np.ndarray
-) -> np.ndarray:
-    """One over the years left to those who enter the open group, as its rate changes yearly."""
-    remaining = 1 / m[:, starts + offsets[-1]]
-    for offset, width in zip(offsets[-2::-1], widths[-2::-1], strict=True):
-        hazard = width * m[:, starts + offset]
-        remaining = width * exprel(-hazard) + np.exp(-hazard) * remaining
-    return 1 / remaining

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.cells import AGE_TOLERANCE
+from bayesmort.demography.conversion import InfantRule
 from bayesmort.demography.docstrings import described_by
 from bayesmort.demography.plan import Kind, Plan, Years
 from bayesmort.demography.schedule import Schedule
@@ -35,6 +36,8 @@ def life_table(
     to_age: float | None = None,
     year: Years = None,
     columns: Sequence[str] = tuple(COLUMNS),
+    single_ages: bool = False,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.Dataset:
     """Life tables for every draw and year, with a radix of 1.
 
@@ -55,6 +58,11 @@ def life_table(
         a cohort, it is the year in which it has that age.
     columns : sequence of str
         The columns to compute. Each takes as much memory as the rates.
+    single_ages : bool
+        Give a row for each year of age up to 110+, whatever the groups of the rates.
+    infant_rule : {"coale_demeny", "andreev_kingkade"}
+        The rule for the time lived by infants who die. The Human Mortality Database uses the
+        second.
 
     Returns
     -------
@@ -82,7 +90,10 @@ def life_table(
     columns = [columns] if isinstance(columns, str) else columns
     if not columns or not set(columns) <= set(COLUMNS):
         raise DataError(f"columns is {list(columns)}. Choose among {', '.join(COLUMNS)}.")
-    return Plan(rates, age, to_age, kind, year).tabulate(
+    plan = Plan(rates, age, to_age, kind, year, infant_rule, inside=single_ages)
+    if single_ages:
+        plan.groups = plan.groups.single_years()
+    return plan.tabulate(
         lambda table: {name: COLUMNS[name][1](table) for name in columns},
         {name: COLUMNS[name][0] for name in columns},
         dim="age",
@@ -98,12 +109,13 @@ def life_expectancy(
     to_age: float | None = None,
     year: Years = None,
     by: Index = "year",
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.DataArray:
     """Mean years of life left at an exact age, which may lie inside a group.
 
     Parameters
     ----------
-    rates, age, kind, year
+    rates, age, kind, year, infant_rule
         As for `life_table`.
     to_age : float, optional
         Count only the years lived before this exact age, in years: temporary life expectancy.
@@ -127,7 +139,7 @@ def life_expectancy(
     """
     if by != "year" and (by, kind) != ("birth_year", "cohort"):
         raise DataError(f"by is {by!r}, but must be 'year', or 'birth_year' with kind='cohort'.")
-    plan = Plan(rates, age, to_age, kind, year)
+    plan = Plan(rates, age, to_age, kind, year, infant_rule)
     result = plan.compute(lambda table: table.expectancy()[0], "life_expectancy", "years")
     result.attrs["age"] = plan.age
     if to_age is not None:
@@ -137,13 +149,18 @@ def life_expectancy(
 
 @described_by(life_table)
 def death_distribution(
-    rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
+    rates: xr.DataArray,
+    age: float | None = None,
+    kind: Kind = "period",
+    *,
+    year: Years = None,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.DataArray:
     """The share of those alive at `age` who die in each age group.
 
     Parameters
     ----------
-    rates, age, kind, year
+    rates, age, kind, year, infant_rule
         As for `life_table`.
 
     Returns
@@ -151,7 +168,8 @@ def death_distribution(
     DataArray (..., age, year)
         Sums to 1 over age. Divide by `age_width` for a density.
     """
-    return life_table(rates, age, kind, year=year, columns=["dx"])["dx"].rename("death_share")
+    table = life_table(rates, age, kind, year=year, columns=["dx"], infant_rule=infant_rule)
+    return table["dx"].rename("death_share")
 
 
 @described_by(life_table)
@@ -162,12 +180,13 @@ def survival(
     *,
     to_age: float | Sequence[float] | np.ndarray | None = None,
     year: Years = None,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.DataArray:
     """The probability that someone of exact age `age` lives to `to_age`.
 
     Parameters
     ----------
-    rates, age, kind, year
+    rates, age, kind, year, infant_rule
         As for `life_table`.
     to_age : float or sequence of float, optional
         Exact ages in years; by default the start of each group of the life table. A single age
@@ -187,7 +206,7 @@ def survival(
     >>> bm.demography.survival(rates, 65, to_age=[80, 90], year=2011).round(2).values.tolist()
     [0.72, 0.31]
     """
-    plan = Plan(rates, age, _oldest_age(to_age), kind, year)
+    plan = Plan(rates, age, _oldest_age(to_age), kind, year, infant_rule, inside=to_age is not None)
     ages = plan.groups.lower if to_age is None else np.atleast_1d(np.asarray(to_age, dtype=float))
     if ages.min() < plan.age - AGE_TOLERANCE:
         raise DataError(f"to_age includes {ages.min():g}, which is below age {plan.age:g}.")
@@ -220,6 +239,8 @@ def q_table(
     age: float | None = None,
     to_age: float | None = None,
     year: Years = None,
+    single_ages: bool = False,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> pd.DataFrame:
     """A quantile over draws of the probability of dying in each age group, cell by cell.
 
@@ -229,7 +250,7 @@ def q_table(
         Draws of central death rates per person-year.
     quantile : float
         From 0 to 1. A low quantile means light mortality.
-    kind, age, to_age, year
+    kind, age, to_age, year, single_ages, infant_rule
         As for `life_table`.
 
     Returns
@@ -243,7 +264,16 @@ def q_table(
     sample_dims = [dim for dim in ("chain", "draw") if dim in rates.dims]
     if not sample_dims:
         raise DataError("The rates have no draws to take a quantile of. Use life_table instead.")
-    q = life_table(rates, age, kind, to_age=to_age, year=year, columns=["qx"])["qx"]
+    q = life_table(
+        rates,
+        age,
+        kind,
+        to_age=to_age,
+        year=year,
+        columns=["qx"],
+        single_ages=single_ages,
+        infant_rule=infant_rule,
+    )["qx"]
     # The array is ours, so it may be sorted in place instead of copied.
     q = q.reduce(np.quantile, sample_dims, q=quantile, overwrite_input=True, keep_attrs=True)
     others = [dim for dim in q.dims if dim not in ("age", "year")]

@@ -1,8 +1,4 @@
-"""Where deaths peak, and how unequal lifespans are.
-
-For these measures a Kannisto curve replaces an open group that starts from 85 to 99, and the
-result's `attrs["closure"]` says so.
-"""
+"""Where deaths peak, and how unequal lifespans are."""
 
 from collections.abc import Callable
 
@@ -10,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.demography.closure import YOUNGEST_END
+from bayesmort.demography.conversion import InfantRule
 from bayesmort.demography.docstrings import described_by
 from bayesmort.demography.life_tables import life_table
 from bayesmort.demography.plan import Kind, Plan, Years
@@ -40,18 +37,24 @@ def modal_age(
     DataArray (..., year)
         In years of age, and continuous.
     """
-    return _plan(rates, age, kind, year).compute(_mode, "modal_age", "years")
+    plan = Plan(without_early_open_group(rates), age, None, kind, year)
+    return plan.compute(_mode, "modal_age", "years")
 
 
 @described_by(life_table)
 def gini(
-    rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
+    rates: xr.DataArray,
+    age: float | None = None,
+    kind: Kind = "period",
+    *,
+    year: Years = None,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.DataArray:
     """The Gini coefficient of the years of life left at `age`.
 
     Parameters
     ----------
-    rates, age, kind, year
+    rates, age, kind, year, infant_rule
         As for `life_table`.
 
     Returns
@@ -59,18 +62,25 @@ def gini(
     DataArray (..., year)
         0 if all die at one age, and 1/2 under a constant hazard.
     """
-    return _on_single_ages(_plan(rates, age, kind, year), _gini, "gini", "1")
+    return _on_single_ages(
+        Plan(rates, age, None, kind, year, infant_rule, inside=True), _gini, "gini", "1"
+    )
 
 
 @described_by(life_table)
 def life_disparity(
-    rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
+    rates: xr.DataArray,
+    age: float | None = None,
+    kind: Kind = "period",
+    *,
+    year: Years = None,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.DataArray:
     """Mean life expectancy at the moment of death (e-dagger), among those alive at `age`.
 
     Parameters
     ----------
-    rates, age, kind, year
+    rates, age, kind, year, infant_rule
         As for `life_table`.
 
     Returns
@@ -78,19 +88,24 @@ def life_disparity(
     DataArray (..., year)
         In years.
     """
-    plan = _plan(rates, age, kind, year)
+    plan = Plan(rates, age, None, kind, year, infant_rule, inside=True)
     return _on_single_ages(plan, _disparity, "life_disparity", "years")
 
 
 @described_by(life_table)
 def lifespan_sd(
-    rates: xr.DataArray, age: float | None = None, kind: Kind = "period", *, year: Years = None
+    rates: xr.DataArray,
+    age: float | None = None,
+    kind: Kind = "period",
+    *,
+    year: Years = None,
+    infant_rule: InfantRule = "coale_demeny",
 ) -> xr.DataArray:
     """The standard deviation of age at death, among those alive at `age`.
 
     Parameters
     ----------
-    rates, age, kind, year
+    rates, age, kind, year, infant_rule
         As for `life_table`.
 
     Returns
@@ -98,21 +113,20 @@ def lifespan_sd(
     DataArray (..., year)
         In years.
     """
-    return _on_single_ages(_plan(rates, age, kind, year), _sd, "lifespan_sd", "years")
+    return _on_single_ages(
+        Plan(rates, age, None, kind, year, infant_rule, inside=True), _sd, "lifespan_sd", "years"
+    )
 
 
 def without_early_open_group(rates: xr.DataArray) -> xr.DataArray:
     """`rates`, less an open group such as 85+, so that a Kannisto curve takes its place.
 
-    One rate says how long the oldest live, but not how their deaths are spread.
+    A hazard that kept the group's mean rate would step at its start, and the step can pass for a
+    peak in the density of deaths.
     """
     groups = age_groups(rates)
     is_early = groups.is_open and YOUNGEST_END <= groups.lower[-1] < LATE_OPEN_AGE
     return rates.isel(age=slice(-1)) if is_early and len(groups) > 2 else rates
-
-
-def _plan(rates: xr.DataArray, age: float | None, kind: Kind, year: Years) -> Plan:
-    return Plan(without_early_open_group(rates), age, None, kind, year)
 
 
 def _on_single_ages(

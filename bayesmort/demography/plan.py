@@ -1,15 +1,15 @@
 """From labelled rates to a labelled measure: choose the cells, then tabulate them in blocks."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.data.cells import AGE_TOLERANCE
 from bayesmort.demography import rate_labels
-from bayesmort.demography.closure import Kannisto
-from bayesmort.demography.conversion import is_wide, to_schedule
+from bayesmort.demography.closure import OPEN_AGE, Closure, Kannisto, OpenGroup
+from bayesmort.demography.conversion import InfantRule, is_wide, to_schedule
 from bayesmort.demography.lexis import Diagonal, annual_rates
 from bayesmort.demography.schedule import Schedule
 from bayesmort.errors import DataError
@@ -18,6 +18,8 @@ type Kind = Literal["period", "cohort"]
 type Years = int | Sequence[int] | np.ndarray | None
 
 BLOCK_CELLS = 1_000_000  # 8 MB for each working array
+# A cohort meets each year's rates for the open group until this age, and keeps the last.
+FOLLOWED_IN_OPEN_GROUP = 100
 
 
 class MissingYears(DataError):
@@ -30,19 +32,28 @@ class MissingYears(DataError):
 class AgePlan:
     """The age groups that a table from `age` to `to_age` reads, adds and returns.
 
+    With `inside`, the table has single ages in place of an open group that starts below 110.
+
     Attributes
     ----------
     rows : slice
         The positions on the rates' age axis that are read.
-    closure : Kannisto or None
-        What extends them, if the table runs past their end.
+    closure : Closure or None
+        What extends them, if the table runs past their end or looks inside their open group.
     source : AgeGroups
         Those groups, with the extension.
     groups : AgeGroups
-        The groups of the table.
+        The groups of the table. A measure may set others that have the same span.
     """
 
-    def __init__(self, rates: xr.DataArray, age: float | None, to_age: float | None) -> None:
+    def __init__(
+        self,
+        rates: xr.DataArray,
+        age: float | None,
+        to_age: float | None,
+        kind: Kind = "period",
+        inside: bool = False,
+    ) -> None:
         rate_labels.check_single(age=age, to_age=to_age)
         given = rate_labels.age_groups(rates)
         self.age = float(given.lower[0] if age is None else age)
@@ -55,31 +66,53 @@ class AgePlan:
         if not self.to_age > self.age + AGE_TOLERANCE:
             raise DataError(f"to_age is {self.to_age:g}, but must be above age {self.age:g}.")
 
-        self.closure = Kannisto(given) if self.to_age > given.end + AGE_TOLERANCE else None
+        open_age = given.lower[-1] if given.is_open else np.inf
+        # A cohort that enters the open group young meets several years' rates in it.
+        is_followed = kind == "cohort" and open_age < FOLLOWED_IN_OPEN_GROUP
+        is_cut = self.age > open_age + AGE_TOLERANCE or np.isfinite(self.to_age)
+        is_reached = open_age < min(self.to_age - AGE_TOLERANCE, OPEN_AGE)
+        self.closure: Closure | None = None
+        if self.to_age > given.end + AGE_TOLERANCE:
+            self.closure = Kannisto(given)
+        elif is_reached and (inside or is_cut or is_followed):
+            self.closure = OpenGroup(given.take(0, len(given) - 1))
+
         first, stop = given.index(self.age), given.count_below(self.to_age)
         if is_wide(given.width[first:stop]).any():
             first, stop = 0, min(stop + int(is_wide(given.width[stop - 1])), len(given))
         if self.closure:
-            first = min(first, len(given) - self.closure.n_fitted)
+            first = min(first, len(self.closure.groups) - self.closure.n_fitted)
             whole = self.closure.extended
             self.source = whole.take(first, len(whole))
         else:
             self.source = given.take(first, stop)
-        self.rows = slice(first, stop)
-        self.groups = self.source.between(self.age, self.to_age)
-        self.diagonal = Diagonal(self.source, self.age, self.to_age)
+        self.rows, self._read = slice(first, stop), given.take(first, stop)
+        shown = self._read if given.is_open and not inside else self.source
+        self.groups = shown.between(self.age, self.to_age)
+        last = shown.lower[-1] if isinstance(self.closure, Kannisto) else open_age
+        followed_to = max(last, FOLLOWED_IN_OPEN_GROUP)
+        self.diagonal = Diagonal(self.source, self.age, self.to_age, followed_to)
 
 
 class Plan(AgePlan):
     """The period or cohort tables that a measure is computed from: one for each draw and year."""
 
     def __init__(
-        self, rates: xr.DataArray, age: float | None, to_age: float | None, kind: Kind, year: Years
+        self,
+        rates: xr.DataArray,
+        age: float | None,
+        to_age: float | None,
+        kind: Kind,
+        year: Years,
+        infant_rule: InfantRule = "coale_demeny",
+        inside: bool = False,
     ) -> None:
         if kind not in ("period", "cohort"):
             raise DataError(f"kind is {kind!r}, but must be 'period' or 'cohort'.")
-        super().__init__(rates, age, to_age)
-        self.kind = kind
+        if infant_rule not in (rules := get_args(InfantRule.__value__)):
+            raise DataError(f"infant_rule is {infant_rule!r}. Choose among {', '.join(rules)}.")
+        super().__init__(rates, age, to_age, kind, inside)
+        self.kind, self._infant_rule = kind, infant_rule
         rates = rates.isel(age=self.rows)
         self._is_timeless = kind == "period" and year is None and "year" not in rates.coords
         self._is_one_year = "year" not in rates.dims if year is None else np.ndim(year) == 0
@@ -93,22 +126,29 @@ class Plan(AgePlan):
         self._rates = self._rates.transpose(..., "age", "year")
 
     def compute(
-        self, measure: Callable[[Schedule], np.ndarray], name: str, units: str
+        self,
+        measure: Callable[..., np.ndarray],
+        name: str,
+        units: str,
+        others: Sequence["Plan"] = (),
     ) -> xr.DataArray:
-        """Apply a measure that gives one number for each table."""
-        return self.tabulate(lambda table: {name: measure(table)}, {name: units})[name]
+        """Apply a measure that gives one number for each table, and those of `others` beside it."""
+        return self.tabulate(lambda *tables: {name: measure(*tables)}, {name: units}, None, others)[
+            name
+        ]
 
     def tabulate(
         self,
-        measure: Callable[[Schedule], Mapping[str, np.ndarray]],
+        measure: Callable[..., Mapping[str, np.ndarray]],
         units: Mapping[str, str],
         dim: str | None = None,
+        others: Sequence["Plan"] = (),
     ) -> xr.Dataset:
         """Apply a measure that gives named arrays, each (row, year) or else (`dim`, row, year)."""
         other_shape = self._rates.shape[:-2]
         results: dict[str, np.ndarray] = {}
-        for rows, table in self._tables():
-            for name, values in measure(table).items():
+        for rows in self.blocks():
+            for name, values in measure(*(plan.table(rows) for plan in (self, *others))).items():
                 values = np.moveaxis(values, -2, 0)
                 if name not in results:
                     results[name] = np.empty((int(np.prod(other_shape)), *values.shape[1:]))
@@ -165,42 +205,44 @@ class Plan(AgePlan):
         error.through = int(self._years.max()) + (self.kind == "cohort") * self.diagonal.reach
         return error
 
-    def _tables(self) -> Iterator[tuple[slice, Schedule]]:
-        """Schedules (age, row, year), for blocks of rows of the flattened other dimensions."""
+    def blocks(self) -> Iterator[slice]:
+        """Rows of the flattened other dimensions, as many at a time as `table` should be given."""
         rates = self._rates
         if rates.size == 0:
             raise DataError(f"The rates are empty, with sizes {dict(rates.sizes)}. Select more.")
-        values = rates.values[None]  # the new axis gives a lone table a row to be indexed by
-        shape = values.shape[:-2]
-        sex = rate_labels.sex_codes(rates).variable.set_dims(
-            dict(zip(rates.dims[:-2], shape[1:], strict=True))
-        )
-        n_years = rates.sizes["year"]
-        if self.kind == "cohort":
-            calendar = np.arange(self._years.min(), self._years.max() + self.diagonal.reach + 1)
-            first, last = rate_labels.periods(rates)
-            n_years = len(calendar)
+        n_years = len(self._calendar) if self.kind == "cohort" else rates.sizes["year"]
+        n_rows = int(np.prod(rates.shape[:-2]))
+        step = max(1, BLOCK_CELLS // (max(len(self.source), len(self.groups)) * n_years))
+        return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
 
-        n_rows = int(np.prod(shape))
-        step = max(1, BLOCK_CELLS // (len(self.source) * n_years))
-        for start in range(0, n_rows, step):
-            rows = slice(start, min(start + step, n_rows))
-            index = np.unravel_index(np.arange(rows.start, rows.stop), shape)
-            m = np.ascontiguousarray(values[index].swapaxes(0, 1), dtype=float)
-            self._check(m, index)
-            if self.closure:
-                m = self.closure.extend(m)
-            if self.kind == "cohort":
-                m = annual_rates(m, first, last, calendar)
-                m = self.diagonal.rates(m, self._years - calendar[0])
-            yield (
-                rows,
-                to_schedule(m, self.source, sex.values[None][index][:, None]).on(self.groups),
-            )
+    def table(self, rows: slice) -> Schedule:
+        """The schedules (age, row, year) of one block."""
+        rates = self._rates
+        values = rates.values[None]  # the new axis gives a lone table a row to be indexed by
+        index = np.unravel_index(np.arange(rows.start, rows.stop), values.shape[:-2])
+        m = np.ascontiguousarray(values[index].swapaxes(0, 1), dtype=float)
+        self._check(m, index)
+        if self.closure:
+            m = self.closure.extend(m)
+        if self.kind == "cohort":
+            m = annual_rates(m, *rate_labels.periods(rates), self._calendar)
+            m = self.diagonal.rates(m, self._years - self._calendar[0])
+        sizes = dict(zip(rates.dims[:-2], rates.shape[:-2], strict=True))
+        sex = rate_labels.sex_codes(rates).variable.set_dims(sizes).values[None][index][:, None]
+        if not isinstance(self.closure, OpenGroup):
+            return to_schedule(m, self.source, sex, self._infant_rule).on(self.groups)
+        given = to_schedule(m[: len(self._read)], self._read, sex, self._infant_rule)
+        oldest = Schedule.of_hazards(self.closure.added, m[len(self._read) - 1 :])
+        return given.followed_by(oldest).on(self.groups)
+
+    @property
+    def _calendar(self) -> np.ndarray:
+        """Every year that the cohorts pass through."""
+        return np.arange(self._years.min(), self._years.max() + self.diagonal.reach + 1)
 
     def _check(self, m: np.ndarray, index: tuple[np.ndarray, ...]) -> None:
         is_bad = ~((m >= 0) & (m < np.inf))
-        if self.source.is_open and not self.closure:
+        if self._read.is_open:
             is_bad[-1] |= m[-1] == 0
         if not is_bad.any():
             return
@@ -228,7 +270,8 @@ class Plan(AgePlan):
             coords["birth_year"] = ("year", self._years - self.diagonal.whole_age)
         if dim == "age":
             lower = self.groups.lower
-            end = self.closure.groups.end if self.closure else np.inf
+            is_as_read = np.array_equal(self.groups.edges[-2:], self._read.edges[-2:])
+            end = self.closure.groups.end if self.closure and not is_as_read else np.inf
             coords["age"] = lower.astype(int) if (lower % 1 == 0).all() else lower
             coords["age_width"] = ("age", self.groups.width)
             coords["extrapolated"] = ("age", self.groups.edges[1:] > end + AGE_TOLERANCE)

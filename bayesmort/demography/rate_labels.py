@@ -63,6 +63,11 @@ class AgeGroups:
         groups = self.split([age, to_age])
         return groups.take(groups.index(age), groups.count_below(to_age))
 
+    def single_years(self) -> "AgeGroups":
+        """The same span, cut at each whole age up to its last finite edge and nowhere else."""
+        last = self.lower[-1] if self.is_open else self.end
+        return AgeGroups(self.edges[[0, -1]]).split(np.arange(np.floor(last) + 1))
+
 
 def age_groups(rates: xr.DataArray) -> AgeGroups:
     """The age groups of `rates`. Without `age_width`, the last is as wide as the one before."""

@@ -1,6 +1,7 @@
 """The arithmetic of a life table, on plain arrays whose first axis is age."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import exprel
@@ -28,6 +29,20 @@ class Schedule:
     groups: AgeGroups
     p: np.ndarray
     a: np.ndarray
+
+    @classmethod
+    def of_hazards(cls, groups: AgeGroups, hazard: np.ndarray) -> "Schedule":
+        """The schedule whose hazard (age, row, year) is constant in each group, the last open."""
+        width = groups.width[:-1, None, None]
+        p, a = np.zeros_like(hazard), 1 / hazard
+        p[:-1], a[:-1] = np.exp(-hazard[:-1] * width), width * mean_position(-hazard[:-1] * width)
+        return cls(groups, p, a)
+
+    def followed_by(self, older: "Schedule") -> "Schedule":
+        """This schedule, with `older` in place of its last group."""
+        groups = AgeGroups(np.concatenate([self.groups.lower[:-1], older.groups.edges]))
+        p, a = np.concatenate([self.p[:-1], older.p]), np.concatenate([self.a[:-1], older.a])
+        return Schedule(groups, p, a)
 
     @property
     def q(self) -> np.ndarray:
@@ -65,6 +80,24 @@ class Schedule:
         return remaining
 
     def on(self, groups: AgeGroups) -> "Schedule":
+        """The same mortality on any `groups` within this schedule's ages."""
+        parts = self._split(groups.split(self.groups.edges))
+        return parts if len(parts.groups) == len(groups) else parts._merged(groups)
+
+    def _merged(self, groups: AgeGroups) -> "Schedule":
+        starts = [self.groups.index(age) for age in groups.lower]
+        p, a = self.p[starts], self.a[starts]
+        for i, (first, stop) in enumerate(pairwise([*starts, len(self.groups)])):
+            if stop > first + 1:
+                parts = Schedule(
+                    self.groups.take(first, stop), self.p[first:stop], self.a[first:stop]
+                )
+                deaths = parts.deaths() + np.finfo(float).tiny  # a group may have none
+                lived = parts.by_age(parts.groups.lower - groups.lower[i]) + parts.a
+                p[i], a[i] = parts.p.prod(axis=0), (deaths * lived).sum(axis=0) / deaths.sum(axis=0)
+        return Schedule(groups, p, a)
+
+    def _split(self, groups: AgeGroups) -> "Schedule":
         """The same mortality on `groups`, each of which lies inside one of this schedule's.
 
         Inside a group the density of deaths is exponential in age, with mean `a`. That is uniform

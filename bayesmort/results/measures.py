@@ -21,11 +21,15 @@ def _method[**P, R](
 
     @functools.wraps(measure)
     def method(self: "Measures", /, *args: P.args, **kwargs: P.kwargs) -> R:
-        try:
-            return measure(self.rates, *args, **kwargs)
-        except MissingYears as missing:
-            kwargs["year"], through = missing.year, missing.through
-        return measure(self._rates_through(through), *args, **kwargs)
+        rates, through = self.rates, 0
+        while True:  # each of two lives may ask for more
+            try:
+                return measure(rates, *args, **kwargs)
+            except MissingYears as missing:
+                if missing.through <= through:
+                    raise
+                kwargs["year"], through = missing.year, missing.through
+            rates = self._rates_through(through)
 
     signature = inspect.signature(measure)
     rates, *others = signature.parameters.values()
@@ -74,10 +78,14 @@ class Measures:
     death_distribution = _method(demography.death_distribution)
     gini = _method(demography.gini)
     improvement = _method(demography.improvement)
+    joint_annuity = _method(demography.joint_annuity)
     life_disparity = _method(demography.life_disparity)
     life_expectancy = _method(demography.life_expectancy)
+    life_expectancy_change = _method(demography.life_expectancy_change)
+    life_expectancy_gap = _method(demography.life_expectancy_gap)
     life_table = _method(demography.life_table)
     lifespan_sd = _method(demography.lifespan_sd)
     modal_age = _method(demography.modal_age)
     q_table = _method(demography.q_table)
+    standardised_rate = _method(demography.standardised_rate)
     survival = _method(demography.survival)

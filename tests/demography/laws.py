@@ -37,3 +37,14 @@ def improving(ages, years, fall=0.02):
     """Gompertz rates that fall by the same proportion each year."""
     rates = gompertz(ages, years)
     return rates * (1 - fall) ** (rates["year"] - years[0])
+
+
+def makeham(years=(2000,)):
+    """Exact central rates of the standard ultimate survival model of Dickson, Hardy and Waters."""
+
+    def survivors(x):
+        return np.exp(-0.00022 * x - 2.7e-6 * (1.124**x - 1) / np.log(1.124))
+
+    spans = zip(SINGLE[20:], [*SINGLE[21:], 140], strict=True)
+    m = [(survivors(lo) - survivors(hi)) / quad(survivors, lo, hi)[0] for lo, hi in spans]
+    return labelled(m, SINGLE[20:], years)

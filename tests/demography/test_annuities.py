@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 from bayesmort import DataError
-from bayesmort.demography import annuity
-from tests.demography.laws import ABRIDGED, SINGLE, alive, gompertz, improving, labelled
+from bayesmort.demography import annuity, joint_annuity
+from tests.demography.laws import ABRIDGED, SINGLE, alive, gompertz, improving, labelled, makeham
 
 YEARS = np.arange(2000, 2050)
 CONSTANT = labelled(0.05, [60, 70, 80], YEARS)
@@ -60,9 +61,49 @@ def test_the_annuity_follows_the_cohort():
         ({"timing": "advance"}, "'due' or 'immediate'"),
         ({"deferral": 1.5}, "whole number"),
         ({"term": 0}, "whole number"),
+        ({"frequency": 1 / 12}, "12 for monthly"),
+        ({"increase": 2}, "0.02 for 2%"),
         ({"year": 2040}, "needs rates through 2075"),
     ],
 )
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(DataError, match=message):
         annuity(CONSTANT, **arguments)
+
+
+def test_the_textbook_values_under_makehams_law():
+    rates = makeham(YEARS)
+    assert_allclose(annuity(rates, 65, 0.05), 13.550, atol=0.003)
+    assert_allclose(annuity(rates, 65, 0.05, frequency=12), 13.087, atol=0.003)
+    assert_allclose(joint_annuity(rates, 65, 65, 0.05), 11.683, atol=0.003)
+
+
+@pytest.mark.parametrize("timing", ["due", "immediate"])
+@pytest.mark.parametrize("term", [None, 1, 12])
+@pytest.mark.parametrize("status", [None, "joint", "last_survivor", "reversionary"])
+def test_rising_monthly_payments_match_their_plain_sum(timing, term, status):
+    rates = CONSTANT * xr.DataArray([1, 2], {"sex": ["female", "male"]})
+    months = np.arange(3 * 12, (3 + (term or 2000)) * 12)
+    t = (months + (timing == "immediate")) / 12
+    man, woman = np.exp(-0.1 * t), np.exp(-0.05 * t)
+    paid = {
+        None: man,
+        "joint": man * woman,
+        "last_survivor": 1 - (1 - man) * (1 - woman),
+        "reversionary": (1 - man) * woman,
+    }[status]
+    terms = {"timing": timing, "deferral": 3, "term": term, "frequency": 12, "increase": 0.02}
+    if status:
+        value = joint_annuity(rates, 70, 61.5, status=status, sexes=("male", "female"), **terms)
+    else:
+        value = annuity(rates, 70, **terms).sel(sex="male")
+    assert_allclose(value, (paid * 1.02 ** (months // 12) / 1.03**t).sum() / 12)
+
+
+@pytest.mark.parametrize(
+    ("sex", "sexes"), [(["female", "male"], None), ("male", ("male", "female"))]
+)
+def test_two_lives_need_rates_of_their_own_sexes(sex, sexes):
+    rates = CONSTANT.expand_dims(sex=["female", "male"]).sel(sex=sex)
+    with pytest.raises(DataError, match="sex of each of the two lives"):
+        joint_annuity(rates, sexes=sexes)

@@ -51,8 +51,8 @@ def test_an_early_open_group_is_given_a_shape():
     rates = gompertz(np.arange(86))
     assert_allclose(modal_age(rates), MODE, atol=0.75)
     disparity = life_disparity(rates)
-    assert "Kannisto" in disparity.attrs["closure"]
-    assert_allclose(disparity, life_disparity(gompertz(SINGLE)), atol=0.3)
+    assert "inside the open group 85+" in disparity.attrs["closure"]
+    assert_allclose(disparity, life_disparity(gompertz(SINGLE)), atol=0.01)
 
 
 @pytest.mark.parametrize(

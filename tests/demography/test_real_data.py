@@ -60,3 +60,13 @@ def test_the_documented_cost_of_coarser_ages(populations, ages, is_open, mean, w
         )
         errors.append(life_expectancy(coarse if is_open else coarse[:-1]) - life_expectancy(full))
     assert_allclose([np.abs(errors).mean(), np.abs(errors).max()], [mean, worst], atol=0.005)
+
+
+def test_andreev_and_kingkades_rule_gives_the_human_mortality_databases_tables(reference):
+    path = reference / "data/as_users_bring/hmd/AUS_fltper_1x1.txt"
+    published = pd.read_csv(path, sep=r"\s+", skiprows=2)
+    mx, ax, ex = (published[name].to_numpy().reshape(-1, 111).T for name in ("mx", "ax", "ex"))
+    rates = labelled(mx, range(111), published.Year.unique(), sex="female")
+    table = life_table(rates, infant_rule="andreev_kingkade")
+    assert_allclose(table.ax[0], ax[0], atol=0.0051)
+    assert_allclose(table.ex, ex, atol=0.01)

@@ -175,3 +175,13 @@ GOOD = labelled([0.01, 0.02, 0.3], [60, 65, 70], [2000, 2001])
 def test_bad_input_is_refused(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("m0", "female", "male"),
+    [(0.01, 0.128477, 0.129336), (0.05, 0.240715, 0.191331), (0.1, 0.31411, 0.29915)],
+)
+def test_andreev_kingkade_rule_follows_each_sex(m0, female, male):
+    rates = labelled([m0, 0.01, 0.02], [0, 1, 5]).expand_dims(sex=["total", "male", "female"])
+    table = life_table(rates.expand_dims(region=2), infant_rule="andreev_kingkade", year=2000)
+    assert_allclose(table.ax.sel(age=0), [[(female + male) / 2, male, female]] * 2, atol=1e-6)

@@ -132,3 +132,12 @@ def test_the_help_of_a_method_describes_each_of_its_arguments(name):
     described = re.findall(r"^(\w+) : .*\n +\S", inspect.getdoc(method), re.MULTILINE)
     assert sorted(described) == sorted(inspect.signature(method).parameters)
     assert "As for" not in method.__doc__
+
+
+def test_two_lives_and_two_years_reach_as_far_as_they_need():
+    projection = Projection()
+    expected = demography.joint_annuity(projection.whole, 80, 62, year=2010)
+    xr.testing.assert_identical(projection.joint_annuity(80, 62), expected)
+    assert projection.asked[-1] == 2048
+    change = projection.life_expectancy_change(year=(2005, 2030)).sum("age")
+    assert_allclose(change, projection.life_expectancy(year=[2005, 2030]).diff("year")[..., 0])
