@@ -133,10 +133,11 @@ def _standard(standard: Standard) -> tuple[AgeGroups, np.ndarray]:
 def _shared(given: AgeGroups, standard: AgeGroups) -> AgeGroups:
     """The finest groups over the span of `given` in which both nest."""
     standard = standard.between(given.lower[0], given.end)
+    if given.is_open:  # such as 99+, which takes in the standard's 100+
+        standard = AgeGroups(np.append(standard.lower[standard.lower <= given.lower[-1]], np.inf))
     is_shared = np.isclose(given.edges[:, None], standard.edges, rtol=0, atol=AGE_TOLERANCE)
     rows, columns = np.nonzero(is_shared)
-    is_closed = np.isfinite(given.edges[rows[1:]])  # open groups merge, wherever they start
-    if (clash := np.flatnonzero((np.diff(rows) > 1) & (np.diff(columns) > 1) & is_closed)).size:
+    if (clash := np.flatnonzero((np.diff(rows) > 1) & (np.diff(columns) > 1))).size:
         low, high = given.edges[rows[clash[0] : clash[0] + 2]]
         raise DataError(
             f"From age {low:g} to {high:g} the groups of the rates cut across the standard's. "
