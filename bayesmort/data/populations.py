@@ -7,6 +7,11 @@ from bayesmort.data import MortalityData
 POPULATION_DIMS = ("sex", "region")
 
 
+def labels_of(data: MortalityData, dim: str) -> list[str]:
+    """The labels along "sex" or "region", or an empty list if the data lack that dim."""
+    return data.sexes if dim == "sex" else data.regions
+
+
 def split_populations(
     data: MortalityData, joint_dims: Collection[str] = ()
 ) -> list[tuple[dict[str, str], MortalityData]]:

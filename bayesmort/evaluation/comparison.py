@@ -141,4 +141,6 @@ def check_comparable(fitted: Mapping[str, tuple[MortalityData, Likelihood]]) -> 
 def _extent(data: MortalityData) -> str:
     regions = f"{len(data.regions)} regions" if data.regions else data.region
     ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
-    return " ".join(filter(None, [data.sex, regions, f"ages {ages} in {years}"]))
+    return " ".join(
+        filter(None, [" and ".join(data.sexes) or data.sex, regions, f"ages {ages} in {years}"])
+    )

@@ -16,6 +16,8 @@ from bayesmort.data.wording import age_span, listing
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.evaluation.overlap import part_of, shared_labels
 from bayesmort.results.forecast import Forecast
+from bayesmort.results.projection import Change, Projection
+from bayesmort.results.streams import generator
 
 _LEAST = 1e-9  # keeps every cell's mixture above zero during the search
 
@@ -52,8 +54,8 @@ def stack(forecasts: Mapping[str, Forecast], weights: Mapping[str, float] | pd.S
     Parameters
     ----------
     forecasts
-        By name, for one population and from the same last year. If their ages differ, the mixture
-        has those that they share. One with a weight of zero may be left out.
+        By name, for the same populations and from the same last year. If their ages differ, the
+        mixture has those that they share. One with a weight of zero may be left out.
     weights
         By name, such as `Backtest.weights()`. They are scaled to sum to one.
 
@@ -71,7 +73,8 @@ class _Mixture:
     """The projection that takes each draw from one member."""
 
     def __init__(self, members: Sequence[Forecast], shares: np.ndarray, data: MortalityData):
-        self.members, self.data = members, data
+        self.forecasts, self.data = members, data
+        self.members = [member.projection for member in members]
         smallest = min(members, key=lambda member: len(member.noise))
         self._chains, count = smallest.rates.sizes["chain"], len(smallest.noise)
         counts = np.diff(np.rint(count * shares.cumsum()), prepend=0).astype(int)
@@ -79,7 +82,9 @@ class _Mixture:
             np.arange(taken) * len(member.noise) // max(taken, 1)
             for member, taken in zip(members, counts, strict=True)
         ]
-        order = np.random.default_rng(0).permutation(count)  # so that each chain is the mixture
+        order = generator(0, data, "mixture").permutation(
+            count
+        )  # so that each chain is the mixture
         #: For each draw, its member and its place among that member's draws.
         self.member = np.repeat(np.arange(len(members)), counts)[order]
         self.place = np.concatenate(evenly)[order]
@@ -91,7 +96,7 @@ class _Mixture:
         return self._mixed(horizon)
 
     def _mixed(self, horizon: int | None) -> xr.DataArray:
-        for number, member in enumerate(self.members):
+        for number, member in enumerate(self.forecasts):
             if horizon is None:
                 rates = member.projection.past().sel(year=self.data.years)
             else:
@@ -113,15 +118,19 @@ class _Mixture:
 class _Stacked(Forecast):
     """A forecast whose deaths come, draw by draw, from its members' likelihoods."""
 
-    def __init__(self, mixture: _Mixture) -> None:
-        self._mixture, members = mixture, mixture.members
+    def __init__(self, mixture: _Mixture, projection: Projection | None = None) -> None:
+        self._mixture, members = mixture, mixture.forecasts
         noise = np.empty(len(mixture.member))
         for number, member in enumerate(members):
             own = mixture.member == number
             noise[own] = member.noise[mixture.place[own]]
         # `crude_rates` asks this whether it needs exposures, so name a member that does.
         likelihood = min((m.likelihood for m in members), key=lambda x: type(x) is LogNormal)
-        super().__init__(mixture, max(member.horizon for member in members), likelihood, noise)
+        horizon = max(member.horizon for member in members)
+        super().__init__(projection or mixture, horizon, likelihood, noise)
+
+    def _changed(self, change: Change) -> Forecast:
+        return _Stacked(self._mixture, self._projection_of(change))
 
     def _simulate(
         self,
@@ -131,7 +140,7 @@ class _Stacked(Forecast):
         rng: np.random.Generator,
     ) -> np.ndarray:
         mixture, deaths = self._mixture, np.empty(log_rates.shape)
-        for number, member in enumerate(mixture.members):
+        for number, member in enumerate(mixture.forecasts):
             if (own := mixture.member[draws] == number).any():
                 places = mixture.place[draws][own]
                 deaths[own] = member._simulate(places, log_rates[own], exposure, rng)

@@ -4,7 +4,7 @@ import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +25,7 @@ from bayesmort.inference.run import infer
 from bayesmort.results import html
 from bayesmort.results.fit import Fit
 from bayesmort.results.protocol import State
+from bayesmort.results.streams import generator, stream_of
 
 #: Every model class by its `saved_name`, so that its saved fits can be opened.
 DEFINED: dict[str, type["MortalityModel"]] = {}
@@ -61,6 +62,8 @@ class MortalityModel(ABC):
     _strict: ClassVar[tuple[str, ...]] = ()  # vectors that a default run checks entry by entry
     _calibrated: ClassVar[bool] = False  # whether its intervals held in backtests
     _curves: ClassVar[Mapping[str, tuple[str, str]]] = {}  # titles and units of what to draw
+    _criteria_caveat: ClassVar[str] = ""  # why its LOO and WAIC mislead, if they do
+    _format_1: ClassVar[Mapping[str, Any]] = {}  # later options, set to restore the first release
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -137,6 +140,11 @@ class MortalityModel(ABC):
                 "data.select(region=...), bm.fit_each(model, data), or bm.SpatialSiler."
             )
         ((_, data),) = split_populations(data, self.joint_dims)
+        if len(data.sexes) > 1 and "total" in data.sexes:
+            raise DataError(
+                f"The data hold {' and '.join(data.sexes)}, which would count the same people "
+                "twice. Choose one with data.select(sex=...), or give females and males."
+            )
         known = ~data.missing
         for dim, fewest in {"year": self.fewest_years, "age": self.fewest_ages}.items():
             found = int(known.any([other for other in data.dims if other != dim]).sum())
@@ -147,6 +155,22 @@ class MortalityModel(ABC):
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
         """Values of free variables from which to seek the mode, where priors are a poor guess."""
         return {}
+
+    def notes(self, fit: Fit) -> list[str]:
+        """Sentences on what a fit found, for `Fit.notes`, its display and the report."""
+        return []
+
+    def cautions(self, data: MortalityData, horizon: int) -> list[str]:
+        """Reasons to distrust a forecast, which `Fit.forecast` warns of and the report shows.
+
+        Parameters
+        ----------
+        data
+            The cells that were fitted.
+        horizon
+            The years forecast.
+        """
+        return []
 
     def likelihood_for(self, data: MortalityData) -> Likelihood:
         """The likelihood that a fit to `data` uses."""
@@ -190,6 +214,7 @@ class MortalityModel(ABC):
             "nuts" is exact. "advi" and "laplace" are faster approximations.
         seed
             The same seed gives the same draws. Without one, the seed used is kept in `fit.seed`.
+            Fits of different data are independent, whatever their seeds.
         draws, tune, chains
             Draws kept and warm-up steps for each chain, and the number of chains. Without `draws`,
             NUTS doubles the model's usual number, at most twice, if the chains nearly mixed.
@@ -233,8 +258,10 @@ class MortalityModel(ABC):
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
         graph = self.build(data)
+        own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
         with one_blas_thread(), ProgressBar(type(self).__name__, progress) as bar:
-            idata, mixed = infer(graph, method, settings, bar, self.start(data), skip=("log_rate",))
+            idata, mixed = infer(graph, method, own, bar, self.start(data), skip=("log_rate",))
+        idata["sample_stats"].attrs |= {"seed": settings.seed, "stream": stream_of(data)}
         fit = Fit(self, data, idata, graph=graph, mixed=mixed)
         if not fit.diagnostics.ok:
             warnings.warn(str(fit.diagnostics), ConvergenceWarning, stacklevel=2)

@@ -132,7 +132,7 @@ def unreliable_cells(estimate: ELPDData) -> int:
 
 def caveats(fit: "Fit", estimate: ELPDData) -> list[str]:
     """Reasons to doubt `estimate`, a sentence or two each."""
-    found = []
+    found = [fit.model._criteria_caveat] if fit.model._criteria_caveat else []
     if count := unreliable_cells(estimate):
         cells = f"{count:,} of {estimate.n_data_points:,} cells"
         found.append(

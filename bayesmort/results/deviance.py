@@ -33,7 +33,7 @@ def deviance_r2(
     Parameters
     ----------
     result
-        A fit, a forecast, or rates ([chain, draw], [region], age, year).
+        A fit, a forecast, or rates ([chain, draw], [sex], [region], age, year).
     data
         What happened, in the ages and years that it shares with `result`. By default a fit's own.
     null

@@ -1,8 +1,7 @@
 """A model's posterior for one data set."""
 
-import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,8 +16,8 @@ import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood
 from bayesmort.data import MortalityData
-from bayesmort.data.future import future_grid, grid_times, horizon_to, on_grid, without_chains
-from bayesmort.errors import DataError, DataWarning
+from bayesmort.data.future import horizon_to, on_grid, without_chains
+from bayesmort.errors import DataWarning
 from bayesmort.inference.diagnostics import Diagnostics, Mixing, diagnose
 from bayesmort.inference.graphs import (
     GRAPH_LOCK,
@@ -28,17 +27,17 @@ from bayesmort.inference.graphs import (
     label_draws,
 )
 from bayesmort.results import criteria, deviance, html, predictive_checks, storage, summary
-from bayesmort.results.forecast import Forecast
-from bayesmort.results.measures import Measures
+from bayesmort.results.derived import DerivedFit
+from bayesmort.results.forecast import Forecast, issued
+from bayesmort.results.parts import Parts
+from bayesmort.results.projection import LESS, Change, FitProjection
+from bayesmort.results.streams import generator
 
 if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
 
-_BLOCK = 250  # draws projected at a time
-_LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
 
-
-class Fit(Measures):
+class Fit(Parts[DerivedFit]):
     """Posterior draws, with the model and the data that they came from.
 
     Attributes
@@ -47,7 +46,7 @@ class Fit(Measures):
         The specification, and the cells that it was fitted to.
     idata
         A DataTree for ArviZ. Observed cells lie along `cell`, labelled by their position in the
-        flattened ([region], age, year) table.
+        flattened ([sex], [region], age, year) table.
     """
 
     def __init__(
@@ -63,7 +62,7 @@ class Fit(Measures):
         self._graph, self._mixed = graph, mixed  # where the caller has them already
 
     def __repr__(self) -> str:
-        return f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}"
+        return "\n".join([f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}", *self.notes])
 
     def _repr_html_(self) -> str:
         return html.fit_html(self)
@@ -85,6 +84,11 @@ class Fit(Measures):
     def seed(self) -> int:
         """The seed that repeats this fit."""
         return int(self.idata["sample_stats"].attrs["seed"])
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fit found that its user should know, such as years of crisis, as sentences."""
+        return list(self.model.notes(self))
 
     @property
     def likelihood(self) -> Likelihood:
@@ -116,13 +120,13 @@ class Fit(Measures):
 
     @cached_property
     def rates(self) -> xr.DataArray:
-        """Fitted death rates per person-year (chain, draw, [region], age, year), in every cell."""
-        limits.check_memory(8 * self._count * self.data.missing.size, "The fitted rates", _LESS)
+        """Death rates per person-year in every cell (chain, draw, [sex], [region], age, year)."""
+        limits.check_memory(8 * self._count * self.data.missing.size, "The fitted rates", LESS)
         values = self.log_rates()
         return on_grid(np.exp(values, out=values), self.data.missing, self._chains, "rate")
 
     def log_rates(self, draws: slice = slice(None)) -> np.ndarray:
-        """Fitted log rates (draw, [region], age, year) for a slice of the chains' joined draws."""
+        """Fitted log rates (draw, [sex], [region], age, year) for a slice of all the draws."""
         graph = self.graph
         given = {
             graph[name]: values[draws]
@@ -186,11 +190,11 @@ class Fit(Measures):
             Years after the last one fitted.
         seed
             With the same seed a longer forecast extends a shorter one, draw by draw. By default
-            it is the fit's.
+            it is the fit's. Fits of different data get independent shocks, whatever their seeds.
         jump_off
             "fitted" starts from the model's rates in the last year. "observed" starts from that
-            year's crude rates, except in cells with less than one death or no count, which keep
-            the fitted rate.
+            year's crude rates, except in cells that expect fewer than five deaths or have no
+            count, which keep the fitted rate.
         **scenario
             Assumptions that the model's `project` takes, such as future covariates.
 
@@ -198,6 +202,11 @@ class Fit(Measures):
         -------
         Forecast
             Its `rates` are per person-year (chain, draw, [sex], [region], age, year).
+
+        Warns
+        -----
+        DataWarning
+            For each of the forecast's `cautions`.
 
         Examples
         --------
@@ -207,17 +216,7 @@ class Fit(Measures):
         >>> fit.forecast(10, seed=1)
         Forecast of 2013-2022: 10 age groups, 4,000 draws
         """
-        limits.check_horizon(horizon)
-        if jump_off not in ("fitted", "observed"):
-            raise ValueError(f'jump_off is "fitted" or "observed", not {jump_off!r}.')
-        takes = list(inspect.signature(self.model.project).parameters)[4:]
-        if unknown := [name for name in scenario if name not in takes]:
-            options = ", ".join(["horizon", "seed", "jump_off", *takes])
-            raise TypeError(f"forecast has no option {unknown[0]!r} here. It takes {options}.")
-        chosen = self.seed if seed is None else seed
-        return Forecast(
-            _Projection(self, chosen, jump_off, scenario), horizon, self.likelihood, self.noise
-        )
+        return issued(self._projection(seed, jump_off, scenario), horizon, self)
 
     def sample_prior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.DataTree:
         """Add the groups `prior` and `prior_predictive` to `idata`, and return it.
@@ -240,8 +239,8 @@ class Fit(Measures):
 
     def sample_posterior_predictive(self, seed: int | None = None) -> xr.DataTree:
         """Add replicates of the observed cells to `idata` as `posterior_predictive`; return it."""
-        cells, rng = self.likelihood.cells(self.data)[0], np.random.default_rng(seed)
-        limits.check_memory(32 * self._count * self.data.missing.size, "The replicates", _LESS)
+        cells, rng = self.likelihood.cells(self.data)[0], generator(seed, self.data, "replicates")
+        limits.check_memory(32 * self._count * self.data.missing.size, "The replicates", LESS)
         log_rates = self.log_rates().reshape(self._count, -1)[:, cells.index]
         values = self.likelihood.replicate(log_rates, cells.size, self.noise[:, None], rng)
         replicates = {self.likelihood.observed_name: values}
@@ -267,7 +266,7 @@ class Fit(Measures):
         return criteria.with_warnings(self, criteria.waic(self))
 
     def loo_pit(self, seed: int | None = None) -> xr.DataArray:
-        """Each cell's rank ([region], age, year) in its leave-one-out predictive distribution.
+        """Each cell's rank ([sex], [region], age, year) in its leave-one-out prediction.
 
         Ranks are uniform on 0-1 if the model holds. Ties and censored ranges are split at random.
         """
@@ -286,7 +285,7 @@ class Fit(Measures):
         return predictive_checks.predictive_checks(self, rng)
 
     def deviance_residuals(self) -> xr.DataArray:
-        """Residuals ([region], age, year) that are about standard normal if the model holds.
+        """Residuals ([sex], [region], age, year) that are about standard normal if the model holds.
 
         They are positive where more died than were fitted, and NaN in cells with no exact value.
         """
@@ -321,7 +320,20 @@ class Fit(Measures):
 
     def _rates_through(self, year: int) -> xr.DataArray:
         ahead = horizon_to(self.data, year)
-        return self.rates if ahead <= 0 else self.forecast(ahead)._rates_through(year)
+        if ahead <= 0:
+            return self.rates
+        return Forecast(self._projection(), ahead, self.likelihood, self.noise)._rates_through(year)
+
+    def _projection(
+        self,
+        seed: int | None = None,
+        jump_off: str = "fitted",
+        scenario: Mapping[str, Any] | None = None,
+    ) -> FitProjection:
+        return FitProjection(self, seed, jump_off, scenario)
+
+    def _changed(self, change: Change) -> DerivedFit:
+        return DerivedFit(self, change)
 
     @property
     def _chains(self) -> int:
@@ -335,43 +347,3 @@ class Fit(Measures):
     def _constants(self) -> dict[str, np.ndarray]:
         arrays = self.idata["constant_data"].data_vars
         return {str(name): array.to_numpy() for name, array in arrays.items()}
-
-
-class _Projection:
-    """A fit's future under one seed and scenario, to any horizon."""
-
-    def __init__(self, fit: Fit, seed: int, jump_off: str, scenario: dict[str, Any]) -> None:
-        self.fit, self.data = fit, fit.data
-        self._seed, self._jump_off, self._scenario = seed, jump_off, scenario
-
-    def past(self) -> xr.DataArray:
-        return self.fit.rates
-
-    def future(self, horizon: int) -> xr.DataArray:
-        fit, grid = self.fit, future_grid(self.data, horizon)
-        limits.check_memory(
-            8 * (fit._count + 8 * _BLOCK) * grid.size, f"A forecast of {horizon} years", _LESS
-        )
-        draws, constants = flat_draws(fit.posterior), fit._constants
-        rates = np.empty((fit._count, *grid.shape))
-        for first in range(0, fit._count, _BLOCK):
-            block = slice(first, first + _BLOCK)
-            state = constants | {name: values[block] for name, values in draws.items()}
-            rng = np.random.default_rng([self._seed, first])
-            log_rates = fit.model.project(state, self.data, grid_times(grid), rng, **self._scenario)
-            if self._jump_off == "observed":
-                log_rates = log_rates + self._last_residuals(block)[..., None]
-            with np.errstate(over="ignore"):
-                np.exp(log_rates, out=rates[block])
-        if not np.isfinite(rates).all():
-            raise DataError(
-                f"Some forecast rates overflow within {horizon} years. Use a shorter horizon, and "
-                "check fit.diagnostics."
-            )
-        return on_grid(rates, grid, fit._chains, "rate")
-
-    def _last_residuals(self, draws: slice) -> np.ndarray:
-        crude = self.data.rates
-        usable = self.data.deaths >= 1 if self.data.has_counts else crude > 0
-        observed = np.log(crude.where(usable).to_numpy()[..., -1])
-        return np.nan_to_num(observed - self.fit.log_rates(draws)[..., -1])

@@ -1,6 +1,7 @@
 """Draws of future death rates."""
 
-from typing import TYPE_CHECKING, Any, Protocol
+import warnings
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -8,31 +9,24 @@ import xarray as xr
 import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood, LogNormal
-from bayesmort.data import MortalityData
 from bayesmort.data.future import horizon_to, without_chains
-from bayesmort.errors import DataError
+from bayesmort.data.populations import POPULATION_DIMS
+from bayesmort.data.wording import listing
+from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html
-from bayesmort.results.measures import Measures
+from bayesmort.results.parts import Parts
+from bayesmort.results.projection import Change, Changed, FitProjection, Projection, origins
+from bayesmort.results.streams import generator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from bayesmort.results.fit import Fit
+
 _BLOCK = 250  # draws simulated at a time
 
 
-class Projection(Protocol):
-    """A source of rates (chain, draw, [region], age, year) that can be run on to any horizon."""
-
-    data: MortalityData
-
-    def past(self) -> xr.DataArray:
-        """Rates in the years of `data`."""
-
-    def future(self, horizon: int) -> xr.DataArray:
-        """Rates in the years after. A longer horizon extends a shorter one exactly."""
-
-
-class Forecast(Measures):
+class Forecast(Parts["Forecast"]):
     """Future death rates, with the uncertainty of the parameters and of future shocks.
 
     Made by `Fit.forecast`. Measures along a cohort project further than `horizon` as they need.
@@ -40,7 +34,8 @@ class Forecast(Measures):
     Attributes
     ----------
     rates
-        The underlying rates per person-year (chain, draw, [region], age, year), future years only.
+        The underlying rates per person-year (chain, draw, [sex], [region], age, year), in future
+        years only.
     data
         The data behind the forecast.
     """
@@ -56,11 +51,18 @@ class Forecast(Measures):
     def rates(self) -> xr.DataArray:
         return self._rates
 
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons to distrust this forecast, as sentences. `Fit.forecast` warns of each."""
+        found = (text for each in origins(self.projection) for text in each.cautions(self.horizon))
+        return list(dict.fromkeys(found))
+
     def __repr__(self) -> str:
         years, sizes = self.rates["year"].to_numpy(), self.rates.sizes
+        sexes = f"{' and '.join(self.data.sexes)}, " if self.data.sexes else ""
         regions = f"{sizes['region']} regions, " if "region" in sizes else ""
         return (
-            f"Forecast of {years[0]}-{years[-1]}: {regions}{sizes['age']} age groups, "
+            f"Forecast of {years[0]}-{years[-1]}: {sexes}{regions}{sizes['age']} age groups, "
             f"{sizes['chain'] * sizes['draw']:,} draws"
         )
 
@@ -85,14 +87,14 @@ class Forecast(Measures):
         Parameters
         ----------
         exposure
-            Person-years by [region], age and year, matched by label. It may cover part of the
-            forecast. Without a `year` dim it stands for every year. NaN gives NaN.
+            Person-years by [sex], [region], age and year, matched by label. It may cover part of
+            the forecast. Without a `year` dim it stands for every year. NaN gives NaN.
         seed
-            The same seed gives the same counts.
+            The same seed gives the same counts, and independent ones for other populations.
 
         Returns
         -------
-        DataArray (chain, draw, [region], age, year) over the cells of `exposure`.
+        DataArray (chain, draw, [sex], [region], age, year) over the cells of `exposure`.
 
         Examples
         --------
@@ -105,7 +107,9 @@ class Forecast(Measures):
         """
         rates, person_years = self._aligned(exposure)
         limits.check_memory(8 * rates.size, "The simulated deaths", "Pass fewer years of exposure.")
-        rng, flat = np.random.default_rng(seed), without_chains(rates)
+        source, flat = self.projection, without_chains(rates)
+        is_format_1 = isinstance(source, FitProjection) and source.stream is None
+        rng = np.random.default_rng(seed) if is_format_1 else generator(seed, self.data, "deaths")
         deaths = np.empty(flat.shape)
         for first in range(0, len(flat), _BLOCK):
             block = slice(first, first + _BLOCK)
@@ -125,7 +129,7 @@ class Forecast(Measures):
 
         Returns
         -------
-        DataArray (chain, draw, [region], age, year), per person-year.
+        DataArray (chain, draw, [sex], [region], age, year), per person-year.
         """
         if exposure is None:
             if type(self.likelihood) is not LogNormal:
@@ -154,14 +158,18 @@ class Forecast(Measures):
         ):
             raise DataError(
                 f"exposure must be a DataArray with the labelled dims {', '.join(map(str, dims))}, "
-                "such as the .exposure of MortalityData for one sex."
+                "such as the .exposure of MortalityData with the same populations."
             )
+        if "sex" in dims and {"female", "male", "total"} == set(exposure.indexes["sex"]):
+            exposure = exposure.drop_sel(sex="total")  # as the fit did
         for dim, labels in exposure.indexes.items():
             known = self.rates.indexes[dim]
             if strangers := labels.difference(known).tolist():
+                span = f"runs from {known[0]} to {known[-1]}"
                 raise DataError(
-                    f"exposure has {dim} {strangers[0]}, and the forecast runs from {known[0]} to "
-                    f"{known[-1]}. Select the cells that it covers, or forecast further."
+                    f"exposure has {dim} {strangers[0]}, and the forecast "
+                    f"{f'has {listing(known)}' if dim in POPULATION_DIMS else span}. Select the "
+                    f"cells that it covers{', or forecast further' * (dim == 'year')}."
                 )
         if (exposure < 0).any() or np.isinf(exposure).any():
             raise DataError("exposure has negative or infinite values.")
@@ -175,6 +183,12 @@ class Forecast(Measures):
         cells = rates.isel(chain=0, draw=0, drop=True)
         return rates, exposure.broadcast_like(cells).transpose(*dims).to_numpy().astype(float)
 
+    def _changed(self, change: Change) -> "Forecast":
+        return Forecast(self._projection_of(change), self.horizon, self.likelihood, self.noise)
+
+    def _projection_of(self, change: Change) -> Changed:
+        return Changed(self.projection, change, {self.horizon: self.rates})
+
     def _rates_through(self, year: int) -> xr.DataArray:
         horizon = horizon_to(self.data, year)
         future = self.rates if horizon <= self.horizon else self.projection.future(horizon)
@@ -184,3 +198,12 @@ class Forecast(Measures):
             "Keep fewer draws with fit.thin(4), or follow an older cohort.",
         )
         return xr.concat([self.projection.past(), future], "year", join="exact")
+
+
+def issued(projection: Projection, horizon: int, fit: "Fit") -> Forecast:
+    """A forecast from `fit`, after warning the caller's caller of its cautions."""
+    limits.check_horizon(horizon)
+    forecast = Forecast(projection, horizon, fit.likelihood, fit.noise)
+    for caution in forecast.cautions:
+        warnings.warn(caution, DataWarning, stacklevel=3)
+    return forecast

@@ -74,7 +74,8 @@ def describe(data: MortalityData) -> str:
     """A population and its extent in a line: "male, ages 0 to 99+, 1974 to 2012"."""
     regions = count(len(data.regions), "region") if data.regions else data.region
     ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
-    return ", ".join(filter(None, [data.sex, regions, f"ages {ages}", years]))
+    sexes = " and ".join(data.sexes) or data.sex
+    return ", ".join(filter(None, [sexes, regions, f"ages {ages}", years]))
 
 
 def model_html(model: "Model", likelihood: "Likelihood | None" = None) -> str:
@@ -115,7 +116,7 @@ def fit_html(fit: "Fit") -> str:
     verdict = "converged" if diagnostics.ok else "did not converge, so do not rely on it yet"
     return panel(
         f"Fit of {type(fit.model).__name__}: {verdict}",
-        bullets(diagnostics.problems),
+        bullets([*diagnostics.problems, *fit.notes]),
         table((rows | checks(diagnostics)).items()),
         tag("p", "Next: .summary(), .plot(), .forecast(20)"),
     )
@@ -136,6 +137,7 @@ def forecast_html(forecast: "Forecast") -> str:
         body += tag("p", closure_note(expectancy, closure))
     return panel(
         repr(forecast),
+        bullets(forecast.cautions),
         tag("p", f"Data: {describe(data)}."),
         body,
         tag("p", "Next: .plot(), .intervals(), .life_expectancy(65), .annuity(65)"),

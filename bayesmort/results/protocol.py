@@ -1,7 +1,7 @@
 """What a result needs of its model. `MortalityModel` provides it."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 import pymc as pm
@@ -10,6 +10,9 @@ from bayesmort.components.likelihoods import Likelihood
 from bayesmort.components.priors import Prior
 from bayesmort.data import MortalityData
 
+if TYPE_CHECKING:
+    from bayesmort.results.fit import Fit
+
 #: Posterior variables (draw, ...) and the graph's `pm.Data` arrays, by name.
 type State = Mapping[str, np.ndarray]
 
@@ -17,6 +20,8 @@ type State = Mapping[str, np.ndarray]
 class Model(Protocol):
     """A specification that can rebuild its graph, run forward, and describe itself."""
 
+    _calibrated: ClassVar[bool]
+    _criteria_caveat: ClassVar[str]
     _curves: ClassVar[Mapping[str, tuple[str, str]]]
 
     @property
@@ -31,6 +36,10 @@ class Model(Protocol):
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray: ...
+
+    def notes(self, fit: "Fit") -> list[str]: ...
+
+    def cautions(self, data: MortalityData, horizon: int) -> list[str]: ...
 
     def to_spec(self) -> dict[str, Any]: ...
 

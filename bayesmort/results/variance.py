@@ -23,7 +23,7 @@ def variance_split(result: Fit | Forecast, exposure: xr.DataArray | None = None)
 
     Returns
     -------
-    Dataset ([region], age, year)
+    Dataset ([sex], [region], age, year)
         The three terms as `poisson`, `rate` and `overdispersion` (zero under a Poisson
         likelihood), in squared rates per person-year, and `poisson_share` of their sum. Where
         there is no exposure, `poisson` and its share are NaN.

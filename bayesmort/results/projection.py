@@ -1,0 +1,181 @@
+"""Sources of rates that can be run on to any horizon: a fit's own, and those derived from it."""
+
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from bayesmort import limits
+from bayesmort.data import MortalityData
+from bayesmort.data.future import future_grid, grid_times, on_grid, without_chains
+from bayesmort.errors import DataError
+from bayesmort.inference.graphs import flat_draws
+from bayesmort.results.jump_off import Start, observed_start
+
+if TYPE_CHECKING:
+    from bayesmort.results.fit import Fit
+
+LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
+_BLOCK = 250  # draws projected at a time
+_YEAR_VALUES = 200_000  # in one year of a block, where a fit has many populations
+
+
+class Projection(Protocol):
+    """A source of rates (chain, draw, [sex], [region], age, year)."""
+
+    data: MortalityData
+
+    def past(self) -> xr.DataArray:
+        """Rates in the years of `data`."""
+
+    def future(self, horizon: int) -> xr.DataArray:
+        """Rates in the years after. A longer horizon extends a shorter one exactly."""
+
+
+class Change(Protocol):
+    """Turns the rates of some populations into those of others, draw by draw."""
+
+    data: MortalityData  # of the new populations
+
+    def __call__(self, rates: xr.DataArray) -> xr.DataArray: ...
+
+
+class FitProjection:
+    """A fit's future under one seed and scenario."""
+
+    def __init__(
+        self,
+        fit: "Fit",
+        seed: int | None = None,
+        jump_off: str = "fitted",
+        scenario: Mapping[str, Any] | None = None,
+    ) -> None:
+        if jump_off not in ("fitted", "observed"):
+            raise ValueError(f'jump_off is "fitted" or "observed", not {jump_off!r}.')
+        takes = scenarios(fit.model)
+        if unknown := [name for name in scenario or () if name not in takes]:
+            options = ", ".join(["horizon", "seed", "jump_off", *takes])
+            raise TypeError(f"forecast has no option {unknown[0]!r} here. It takes {options}.")
+        self.fit, self.data, self.seed = fit, fit.data, fit.seed if seed is None else seed
+        self.jump_off, self.scenario = jump_off, dict(scenario or {})
+        #: Keeps its shocks apart from other fits'. One saved in format 1 has none.
+        self.stream = fit.idata["sample_stats"].attrs.get("stream")
+        fewer = max(25, _YEAR_VALUES // int(np.prod(self.data.shape[:-1])))
+        self._step = _BLOCK if self.stream is None else min(_BLOCK, fewer)
+
+    def past(self) -> xr.DataArray:
+        return self.fit.rates
+
+    def future(self, horizon: int) -> xr.DataArray:
+        return _joined(self.blocks(horizon), self.fit, horizon)
+
+    def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
+        fit = self.fit
+        grid = self.data.missing if horizon is None else future_grid(self.data, horizon)
+        limits.check_memory(64 * self._step * grid.size, _subject(horizon), LESS)
+        draws, constants = flat_draws(fit.posterior), fit._constants
+        for first in range(0, fit._count, self._step):
+            block = slice(first, first + self._step)
+            if horizon is None:
+                yield on_grid(np.exp(fit.log_rates(block)), grid, 1, "rate")
+                continue
+            state = constants | {name: values[block] for name, values in draws.items()}
+            keys = [self.seed, first] + ([] if self.stream is None else [int(self.stream)])
+            rng = np.random.default_rng(keys)
+            log_rates = fit.model.project(state, self.data, grid_times(grid), rng, **self.scenario)
+            if self._start:
+                shift = self._start.log_rates - fit.log_rates(block)[..., -1]
+                log_rates = log_rates + np.nan_to_num(shift)[..., None]
+            rates = np.empty((min(self._step, fit._count - first), *grid.shape))
+            with np.errstate(over="ignore"):
+                np.exp(log_rates, out=rates)
+            if not np.isfinite(rates).all():
+                raise DataError(
+                    f"Some forecast rates overflow within {horizon} years. Use a shorter horizon, "
+                    "and check fit.diagnostics."
+                )
+            yield on_grid(rates, grid, 1, "rate")
+
+    def cautions(self, horizon: int) -> list[str]:
+        """Reasons to distrust the forecast."""
+        own = self._start.cautions if self._start else []
+        return [*self.fit.model.cautions(self.data, horizon), *own]
+
+    @cached_property
+    def _start(self) -> Start | None:
+        if self.jump_off == "fitted":
+            return None
+        some = slice(None, None, 1 + self.fit._count // self._step)
+        return observed_start(self.data, np.exp(self.fit.log_rates(some)[..., -1].mean(axis=0)))
+
+
+class Changed:
+    """Some populations of another projection, or totals of them.
+
+    It works through a fit's draws in blocks, so that the others' rates are never held whole.
+    `known` has rates of the source that exist already, by horizon.
+    """
+
+    def __init__(
+        self, source: Projection, change: Change, known: Mapping[int, xr.DataArray] | None = None
+    ) -> None:
+        self.members, self.data = [source], change.data
+        self._change, self._known = change, dict(known or {})
+
+    def past(self) -> xr.DataArray:
+        return self._whole(None)
+
+    def future(self, horizon: int) -> xr.DataArray:
+        return self._whole(horizon)
+
+    def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
+        return map(self._change, blocks(self.members[0], horizon))
+
+    def _whole(self, horizon: int | None) -> xr.DataArray:
+        if horizon in self._known:
+            return self._change(self._known.pop(horizon))
+        source = self.members[0]
+        while isinstance(source, Changed):
+            source = source.members[0]
+        if isinstance(source, FitProjection):
+            return _joined(self.blocks(horizon), source.fit, horizon)
+        return next(self.blocks(horizon))
+
+
+def scenarios(model: Any) -> list[str]:
+    """The assumptions that a model's forecasts take."""
+    return list(inspect.signature(model.project).parameters)[4:]
+
+
+def blocks(projection: Projection, horizon: int | None) -> Iterator[xr.DataArray]:
+    """The rates to `horizon`, or the past ones, in as many runs of draws as keeps each small."""
+    if isinstance(projection, FitProjection | Changed):
+        return projection.blocks(horizon)
+    return iter([projection.past() if horizon is None else projection.future(horizon)])
+
+
+def origins(projection: Projection) -> list[FitProjection]:
+    """The projections of fits behind this one, which names those it is made of in `members`."""
+    if isinstance(projection, FitProjection):
+        return [projection]
+    return [each for member in getattr(projection, "members", ()) for each in origins(member)]
+
+
+def _joined(parts: Iterable[xr.DataArray], fit: "Fit", horizon: int | None) -> xr.DataArray:
+    done = 0
+    for part in parts:
+        values = without_chains(part)
+        if not done:
+            grid = part.isel(chain=0, draw=0, drop=True)
+            limits.check_memory(8 * fit._count * grid.size, _subject(horizon), LESS)
+            rates = np.empty((fit._count, *grid.shape))
+        rates[done : done + len(values)] = values
+        done += len(values)
+    return on_grid(rates, grid, fit._chains, "rate")
+
+
+def _subject(horizon: int | None) -> str:
+    return "The fitted rates" if horizon is None else f"A forecast of {horizon} years"
