@@ -1,5 +1,6 @@
 """Whether a fit can be trusted, in plain words."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,21 +9,25 @@ import xarray as xr
 from arviz_stats.base import array_stats
 from scipy.special import chdtri
 
+from bayesmort.inference.screening import FIXED, TAILS, screen
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of draws
-_CHECKED = 200  # entries of each variable, evenly spaced
-_SUSPECTS = 8  # of those, by each rough measure, that ArviZ then examines
+_SUSPECTS = 5  # the most entries of a variable that ArviZ examines for each figure
+_NEAR = 0.6  # it examines those past this share of a limit, and the worst of the whole fit
 _FEWEST_DRAWS = 8
-_FIXED = 1e-12  # a range of draws that is only rounding
+
+type _Failures = dict[Hashable, tuple[float, str]]  # a variable's worst figure, and that entry
 
 
 class Mixing(NamedTuple):
-    """The largest R-hat, the least ESS, and the problems that they show."""
+    """The largest R-hat, the least ESS in the bulk and the tails, and the problems they show."""
 
     max_rhat: float
     min_ess: float
     problems: list[str]
+    min_tail_ess: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,10 @@ class Diagnostics:
         "nuts", "advi" or "laplace".
     problems
         What is wrong and what to try, a sentence each. Empty when `ok`.
-    max_rhat, min_ess
-        The largest rank-normalised R-hat and least bulk effective sample size. NaN for ADVI and
-        Laplace, whose draws are independent however poor the approximation.
+    max_rhat, min_ess, min_tail_ess
+        The largest rank-normalised R-hat, and the least effective sample sizes for the bulk and
+        for the 5% and 95% quantiles, over every entry of every variable. NaN for ADVI and Laplace,
+        whose draws are independent however poor the approximation.
     divergences
         Divergent transitions after tuning.
     pareto_k
@@ -58,6 +64,7 @@ class Diagnostics:
     sampling_seconds: float
     cpu_seconds: float
     compile_seconds: float
+    min_tail_ess: float = np.nan
 
     @property
     def ok(self) -> bool:
@@ -78,15 +85,18 @@ class Diagnostics:
         return " ".join([summary, *self.problems])
 
 
-def diagnose(idata: xr.DataTree, mixed: Mixing | None = None) -> Diagnostics:
-    """Check the draws that `infer` made. `mixed` is their `mixing`, if that is known."""
+def diagnose(
+    idata: xr.DataTree, mixed: Mixing | None = None, strict: tuple[str, ...] = ()
+) -> Diagnostics:
+    """Check the draws that `infer` made. `mixed` is their `mixing` under `strict`, if known."""
     stats = idata["sample_stats"]
     facts = stats.attrs
-    max_rhat = min_ess = pareto_k = np.nan
+    max_rhat = min_ess = min_tail_ess = pareto_k = np.nan
     divergences = 0
     problems: list[str] = []
     if facts["method"] == "nuts":
-        max_rhat, min_ess, unmixed = mixed or mixing(idata["posterior"].to_dataset())
+        mixed = mixed or mixing(idata["posterior"].to_dataset(), strict)
+        max_rhat, min_ess, unmixed, min_tail_ess = mixed
         problems += unmixed
         divergences = int(stats["diverging"].sum())
         if divergences > MAX_DIVERGENT * stats["diverging"].size:
@@ -104,84 +114,103 @@ def diagnose(idata: xr.DataTree, mixed: Mixing | None = None) -> Diagnostics:
                 pareto_k = float(array_stats.psislw(-log_ratio)[1])
         if not facts.get("converged", facts["mode_found"]):
             problems.append('The optimiser had not settled when it stopped. Use method="nuts".')
-    seconds = (float(facts[f"{name}_seconds"]) for name in ("sampling", "cpu", "compile"))
-    return Diagnostics(
-        str(facts["method"]), tuple(problems), max_rhat, min_ess, divergences, pareto_k, *seconds
+    sampling, cpu, compiling = (
+        float(facts[f"{x}_seconds"]) for x in ("sampling", "cpu", "compile")
     )
+    return Diagnostics(
+        str(facts["method"]), tuple(problems), max_rhat, min_ess, divergences, pareto_k, sampling,
+        cpu, compiling, min_tail_ess,
+    )  # fmt: skip
 
 
 def ess_and_rhat(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bulk ESS and R-hat of each entry (entry, chain, draw). NaN for a fixed value."""
     ess, rhat = np.full((2, len(values)), np.nan)
-    moving = np.ptp(values, axis=(1, 2)) > _FIXED
+    moving = np.ptp(values, axis=(1, 2)) > FIXED
     if moving.any() and values.shape[2] >= _FEWEST_DRAWS:
-        draws = values[moving]
-        with np.errstate(all="ignore"):  # a stuck chain has no variance
-            ess[moving] = array_stats.ess(draws, method="bulk")
-            rhat[moving] = array_stats.rhat(_batches(draws, 2) if draws.shape[1] == 1 else draws)
+        ess[moving], rhat[moving] = _bulk_ess(values[moving]), _rhat(values[moving])
     return ess, rhat
 
 
 def mixing(posterior: xr.Dataset, strict: tuple[str, ...] = ()) -> Mixing:
-    """How well the chains mixed.
+    """How well the chains mixed, in every entry of every variable.
 
     Vectors named in `strict` get no allowance for their length.
     """
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if draws < _FEWEST_DRAWS:
         return Mixing(np.nan, np.nan, [f"{draws} draws are too few to check. Ask for more draws."])
-    rhats, sizes, unmixed, scarce = [], [], {}, {}
+    screened = {}
     for name, array in posterior.data_vars.items():
-        values = array.transpose(..., "chain", "draw").to_numpy().reshape(-1, chains, draws)
-        values = values[np.linspace(0, len(values) - 1, min(len(values), _CHECKED)).astype(int)]
-        if not np.isfinite(values).all():
+        values = array.transpose("chain", "draw", ...).to_numpy().reshape(chains, draws, -1)
+        if not np.isfinite(values.sum()):
             return Mixing(
                 np.nan, np.nan, [f"{name} has draws that are not finite. Check its priors."]
             )
-        values = values[np.ptp(values, axis=(1, 2)) > _FIXED]
-        if not values.size:
-            continue
-        ess, rhat = ess_and_rhat(_suspects(values))
-        sizes.append(ess.min())
-        rhats.append(rhat.max())
-        allowance = 1 if name in strict else _allowance(len(values), chains)
-        if not rhats[-1] <= 1 + (MAX_RHAT - 1) * allowance:
-            unmixed[name] = rhats[-1]
-        if not sizes[-1] >= MIN_ESS / allowance:
-            scarce[name] = sizes[-1]
-    if not sizes:
+        if values.size and (found := screen(values))[0].size:
+            screened[name] = values, *found
+    if not screened:
         return Mixing(np.nan, np.nan, ["The sampler never moved. Check the priors that you set."])
+
+    # Figures are R-hat - 1, 1 / bulk ESS and 1 / tail ESS.
+    leading = np.hstack([quick for _, _, quick in screened.values()])
+    leading = np.sort(np.nan_to_num(leading, nan=-1), axis=1)[:, -_SUSPECTS:][:, 0]
+    worst = np.full(3, -np.inf)
+    unmixed: _Failures = {}
+    scarce: _Failures = {}
+    for name, (values, moving, quick) in screened.items():
+        allowance = 1 if name in strict else _allowance(moving.size, chains)
+        for kind, limit in enumerate(allowance * _LIMITS):
+            suspects = moving[_suspects(quick[kind], min(_NEAR * limit, leading[kind]))]
+            if suspects.size:
+                exact = _FIGURES[kind](np.moveaxis(values[..., suspects], -1, 0))
+                figure, label = exact.max(), _label(posterior[name], suspects[exact.argmax()])
+                worst[kind] = np.maximum(worst[kind], figure)
+                if not figure <= limit:
+                    failed = scarce if kind else unmixed
+                    failed[name] = max((figure, label), failed.get(name, (0, "")))
     problems = []
     if unmixed:
         problems.append(
-            f"The chains disagree about {_listed(unmixed)} (R-hat {max(unmixed.values()):.3f}; "
-            f"{MAX_RHAT} or less is good). Try more draws and tuning, or a simpler model."
+            f"The chains disagree about {_listed(unmixed)} (R-hat "
+            f"{1 + max(unmixed.values())[0]:.3f}; {MAX_RHAT} or less is good). Try more draws and "
+            "tuning, or a simpler model."
         )
     if scarce:
         problems.append(
-            f"There are too few effective draws of {_listed(scarce)} ({min(scarce.values()):.0f}; "
-            f"{MIN_ESS} or more is good), so the ends of intervals are rough. Ask for more draws."
+            f"There are too few effective draws of {_listed(scarce)} "
+            f"({1 / max(scarce.values())[0]:.0f}; {MIN_ESS} or more is good), so the ends of "
+            "intervals are rough. Ask for more draws."
         )
-    return Mixing(float(np.max(rhats)), float(np.min(sizes)), problems)
+    return Mixing(float(1 + worst[0]), float(1 / worst[1]), problems, float(1 / worst[2]))
 
 
-def _suspects(values: np.ndarray) -> np.ndarray:
-    """The entries whose means or spreads differ most between half chains, or between batches."""
-    if len(values) <= 3 * _SUSPECTS:
-        return values
-    centred = values - values.mean(axis=(1, 2), keepdims=True)
-    short = min(values.shape[2] // 2, 30)
-    scores = [
-        _batches(each, count).mean(axis=2).var(axis=1) / (each.var(axis=(1, 2)) + _FIXED**2)
-        for each, count in ((centred, 2), (np.abs(centred), 2), (centred, short))
-    ]
-    return values[np.unique(np.argsort(scores)[:, -_SUSPECTS:])]
+def _suspects(quick: np.ndarray, least: float) -> np.ndarray:
+    """The places of the highest quick figures, and of some that are unknown. A scalar always."""
+    high = np.flatnonzero((quick >= least) | (quick.size == 1))
+    unknown = np.flatnonzero(np.isnan(quick))
+    return np.union1d(high[np.argsort(quick[high])[-_SUSPECTS:]], unknown[:_SUSPECTS])
 
 
-def _batches(values: np.ndarray, count: int) -> np.ndarray:
-    """Each chain cut into `count` equal parts (entry, chain * count, draw)."""
-    length = values.shape[2] // count
-    return values[..., : count * length].reshape(len(values), -1, length)
+@np.errstate(all="ignore")  # a stuck chain has no variance
+def _rhat(draws: np.ndarray) -> np.ndarray:
+    if draws.shape[1] == 1:
+        draws = draws[..., : draws.shape[2] // 2 * 2].reshape(len(draws), 2, -1)
+    return array_stats.rhat(draws)
+
+
+@np.errstate(all="ignore")
+def _bulk_ess(draws: np.ndarray) -> np.ndarray:
+    return array_stats.ess(draws, method="bulk")
+
+
+@np.errstate(all="ignore")
+def _tail_ess(draws: np.ndarray) -> np.ndarray:
+    return array_stats.ess(draws, method="tail", prob=TAILS)
+
+
+_FIGURES = (lambda x: _rhat(x) - 1, lambda x: 1 / _bulk_ess(x), lambda x: 1 / _tail_ess(x))
+_LIMITS = np.array([MAX_RHAT - 1, 1 / MIN_ESS, 1 / MIN_ESS])
 
 
 def _allowance(entries: int, chains: int) -> float:
@@ -192,6 +221,19 @@ def _allowance(entries: int, chains: int) -> float:
     return float(chdtri(2 * chains - 1, 0.05 / entries) / chdtri(2 * chains - 1, 0.05))
 
 
-def _listed(names: dict) -> str:
-    first = ", ".join(map(str, list(names)[:4]))
+def _label(array: xr.DataArray, entry: int) -> str:
+    """An entry's name, such as `slope[age=65]`."""
+    dims = [dim for dim in array.dims if dim not in ("chain", "draw")]
+    places = np.unravel_index(entry, [array.sizes[dim] for dim in dims])
+    labels = (
+        f"{dim}={array[dim].to_numpy()[place]}".removeprefix(f"{array.name}_dim_{axis}=")
+        for axis, (dim, place) in enumerate(zip(dims, places, strict=True))
+    )
+    return f"{array.name}[{', '.join(labels)}]" if dims else str(array.name)
+
+
+def _listed(failed: _Failures) -> str:
+    """The worst entry of each variable, the worst first."""
+    names = [label for _, label in sorted(failed.values(), reverse=True)]
+    first = ", ".join(names[:4])
     return first if len(names) <= 4 else f"{first} and {len(names) - 4} more"
