@@ -1,7 +1,11 @@
 """Limits on input and work, all far above real use. Past them, bayesmort refuses at once."""
 
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
 from numbers import Integral
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from bayesmort.errors import DataError
 
@@ -15,17 +19,13 @@ MIN_YEAR, MAX_YEAR = 1500, 2300
 MAX_HORIZON = 300
 MAX_DRAWS = 1_000_000  # over all chains
 
-_CGROUP = Path("/sys/fs/cgroup")
-# (limit, usage, statistics, the statistic for cache that can be freed) in cgroups v2 and v1
-_CGROUP_FILES = (
-    ("memory.max", "memory.current", "memory.stat", "inactive_file"),
-    (
-        "memory/memory.limit_in_bytes",
-        "memory/memory.usage_in_bytes",
-        "memory/memory.stat",
-        "total_inactive_file",
-    ),
+_CGROUP, _MEMBERSHIPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# The limit, the usage, and the prefix of statistics that count descendants, in cgroups v2 and v1
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ""),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
+_QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 
 
 def check_horizon(horizon: int) -> None:
@@ -84,20 +84,43 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within its container's limit if it has one."""
+    """Bytes that this process can still take, within the limits of its container or job."""
     import psutil
 
     available = int(psutil.virtual_memory().available)
-    for limit_file, usage_file, statistics_file, cache in _CGROUP_FILES:
-        try:
-            limit = int((_CGROUP / limit_file).read_text())
-            usage = int((_CGROUP / usage_file).read_text())
-            words = (_CGROUP / statistics_file).read_text().split()
-            usage -= int(words[words.index(cache) + 1])
-        except (OSError, ValueError):  # no such cgroup, or a limit of "max"
-            continue
-        available = min(available, max(limit - usage, 0))
+    for group in _cgroups("memory"):
+        for *files, prefix in _MEMORY_FILES:
+            with suppress(OSError, ValueError):  # the other version, or a limit of "max"
+                limit, usage = (int((group / name).read_text()) for name in files)
+                statistics = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+                for cache in ("active_file", "inactive_file"):  # which the kernel frees on demand
+                    usage -= int(statistics.get(prefix + cache, 0))
+                available = min(available, max(limit - usage, 0))
     return available
+
+
+def usable_cores() -> int:
+    """Cores that this process may use, within its affinity and its container's or job's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = cores or 1
+    for group in _cgroups("cpu"):
+        for files in _QUOTA_FILES:
+            with suppress(OSError, ValueError):  # the other version, or a quota of "max"
+                quota, period = map(int, " ".join((group / x).read_text() for x in files).split())
+                if quota > 0:
+                    cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control groups and their ancestors, any of which may bind."""
+    yield from (_CGROUP, _CGROUP / controller)  # a container sees its own group as the root
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = PurePosixPath(path.lstrip("/"))
+                yield from (_CGROUP / controllers / group for group in (own, *own.parents))
 
 
 def format_bytes(n_bytes: float) -> str:

@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -63,7 +63,9 @@ def staged_folder(
     _refuse_clashes(out, names, overwrite)
     created = [folder for folder in (out, *out.parents) if not folder.exists()]
     out.mkdir(parents=True, exist_ok=True)
-    work = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+    # Not `mkdtemp`: on Windows, files keep its private permissions when they are moved out.
+    work = out / f".partial-{uuid.uuid4().hex[:12]}"
+    work.mkdir()
     try:
         new, old = work / "new", work / "old"
         new.mkdir()

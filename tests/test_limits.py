@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 
@@ -31,3 +33,45 @@ def test_memory_respects_a_container(tmp_path, monkeypatch):
         limits.check_memory(5e6, "The fit", "Use less.")
     (tmp_path / "memory.max").write_text("max\n")
     limits.check_memory(5e6, "The fit", "Use less.")
+
+
+@pytest.fixture
+def cgroups(tmp_path, monkeypatch):
+    """Lays out a machine's control groups from this process's memberships and their files."""
+
+    def lay_out(memberships, files):
+        for name, text in (files | {"memberships": memberships}).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+        monkeypatch.setattr(limits, "_CGROUP", tmp_path)
+        monkeypatch.setattr(limits, "_MEMBERSHIPS", tmp_path / "memberships", raising=False)
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
+
+    return lay_out
+
+
+def test_a_jobs_limits_bind_its_steps_in_cgroups_v2(cgroups):
+    job = {"memory.max": 9000, "memory.current": 8000, "cpu.max": "250000 100000"}
+    job["memory.stat"] = "anon 4000\ninactive_file 3000\nactive_file 1000"
+    step = job | {"memory.max": "max", "cpu.max": "max 100000"}
+    files = {f"slurm/job/{name}": text for name, text in job.items()}
+    cgroups("0::/slurm/job/step", files | {f"slurm/job/step/{k}": v for k, v in step.items()})
+    assert (limits.available_memory(), limits.usable_cores()) == (5000, 3)
+
+
+@pytest.mark.parametrize("folder", ["slurm/job/", ""], ids=["on the host", "in a container"])
+def test_limits_in_cgroups_v1(cgroups, folder):
+    files = {
+        f"memory/{folder}memory.limit_in_bytes": 9000,
+        f"memory/{folder}memory.usage_in_bytes": 8000,
+        f"memory/{folder}memory.stat": "inactive_file 1\ntotal_inactive_file 3000",
+        f"cpu,cpuacct/{folder}cpu.cfs_quota_us": 50_000,
+        f"cpu,cpuacct/{folder}cpu.cfs_period_us": 100_000,
+    }
+    cgroups("4:memory:/slurm/job\n3:cpu,cpuacct:/slurm/job\n0::/", files)
+    assert (limits.available_memory(), limits.usable_cores()) == (4000, 1)
+
+
+def test_without_a_quota_the_affinity_counts(cgroups):
+    cgroups("1:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100_000})
+    assert limits.usable_cores() == 16

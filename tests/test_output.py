@@ -84,3 +84,11 @@ def test_safe_names_are_distinct_and_stay_in_their_folder():
     assert names[0] == "male"
     assert len({name.lower() for name in names}) == len(texts)
     assert all(name.isascii() and len(name) < 64 and not set(name) & set("./\\ ") for name in names)
+
+
+def test_results_are_staged_with_ordinary_permissions(tmp_path):
+    # On Windows a file keeps the permissions of the folders that it was made in.
+    (tmp_path / "ordinary").mkdir()
+    with staged_folder(tmp_path) as staging:
+        modes = {folder.stat().st_mode for folder in (staging, staging.parent)}
+    assert modes == {(tmp_path / "ordinary").stat().st_mode}
