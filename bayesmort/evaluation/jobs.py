@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import inspect
 import json
 import tempfile
 import warnings
@@ -16,12 +15,14 @@ from bayesmort import limits
 from bayesmort._version import __version__
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError
+from bayesmort.evaluation import relay
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.models.base import MortalityModel
 from bayesmort.output import PathLike
 from bayesmort.results.fit import Fit
+from bayesmort.sources import code_hash
 
 OK, UNCONVERGED, FAILED = "ok", "unconverged", "failed"
 
@@ -62,9 +63,11 @@ class Sampling:
 def run[K, R](
     jobs: Mapping[K, Callable[[], R]], executor: Any, progress: bool
 ) -> Iterator[tuple[K, R | Exception]]:
-    """Each job's result, or the exception that ended it, as they finish."""
-    calls = {key: functools.partial(_work, job, __version__) for key, job in jobs.items()}
-    outcomes = _here(calls) if executor is None else _elsewhere(calls, _as_executor(executor))
+    """Each job's result, or the exception that ended it, as they finish.
+
+    Warnings that workers give are repeated here.
+    """
+    outcomes = _here(jobs) if executor is None else _elsewhere(jobs, _as_executor(executor))
     # Filters are global, so threads that each set and restore this one must all find it set.
     quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
     with quiet, ProgressBar(f"{len(jobs)} fits", progress and bool(jobs)) as bar:
@@ -106,45 +109,15 @@ def checkpoint_folder(path: PathLike) -> Path:
 
 def checkpoint_key(model: MortalityModel | str, sampling: Sampling, *data: MortalityData) -> str:
     """A hash of all that a result depends on."""
+    # A user's class can change while its name and options do not.
+    own_code = code_hash(type(model), without="bayesmort") if not isinstance(model, str) else ""
     facts = {
-        "version": __version__,
-        "model": model if isinstance(model, str) else [model.to_spec(), _own_code(type(model))],
+        "code": [__version__, relay.SOURCE, own_code],
+        "model": model if isinstance(model, str) else model.to_spec(),
         "sampling": asdict(replace(sampling, cores=None)),
         "data": [table.fingerprint() for table in data],
     }
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()
-
-
-def _own_code(kind: type) -> list[str]:
-    """The methods of a user's class, which can change while its name and options do not."""
-    found = []
-    for ancestor in kind.__mro__:
-        if ancestor.__module__.partition(".")[0] not in ("bayesmort", "abc", "builtins"):
-            for name, member in vars(ancestor).items():
-                member = getattr(member, "__func__", member)
-                if inspect.isfunction(member):
-                    found += [name, *_instructions(member.__code__)]
-                elif isinstance(member, str | int | float) and not name.startswith("__"):
-                    found += [name, repr(member)]
-    return found
-
-
-def _instructions(code: Any) -> Iterator[str]:
-    yield from (code.co_code.hex(), *code.co_names)
-    for constant in code.co_consts:
-        if inspect.iscode(constant):
-            yield from _instructions(constant)
-        else:
-            yield from sorted(
-                map(repr, constant if isinstance(constant, frozenset) else [constant])
-            )
-
-
-def _work[R](job: Callable[[], R], version: str) -> R:
-    if version != __version__:
-        raise DataError(f"A worker has bayesmort {__version__}, not {version}. Install the same.")
-    with one_blas_thread():
-        return job()
 
 
 def _as_executor(executor: Any) -> Executor:
@@ -160,28 +133,23 @@ def _as_executor(executor: Any) -> Executor:
 
 def _here[K, R](calls: Mapping[K, Callable[[], R]]) -> Iterator[tuple[K, R | Exception]]:
     for key, call in calls.items():
-        yield key, _attempt(call)
+        with one_blas_thread():
+            outcome = relay.attempt(call)
+        yield key, outcome
 
 
 def _elsewhere[K, R](
     calls: Mapping[K, Callable[[], R]], executor: Executor
 ) -> Iterator[tuple[K, R | Exception]]:
-    waiting: dict[Future[R], K] = {}
+    waiting: dict[Future[relay.Reply[R]], K] = {}
     try:
         for key, call in calls.items():
             try:
-                waiting[executor.submit(call)] = key
+                waiting[relay.submit(executor, call)] = key
             except BrokenExecutor as error:
                 yield key, error
         for future in as_completed(waiting):
-            yield waiting.pop(future), _attempt(future.result)
+            yield waiting.pop(future), relay.attempt(functools.partial(relay.receive, future))
     finally:
         for future in waiting:
             future.cancel()
-
-
-def _attempt[R](call: Callable[[], R]) -> R | Exception:
-    try:
-        return call()
-    except Exception as error:
-        return error.with_traceback(None)  # whose frames would keep the draws in memory

@@ -1,8 +1,6 @@
 """exp and log for compiled loops, as series that agree with the C library's to rounding.
 
 That library takes one value at a time. With these the processor takes several.
-
-Compile caches are keyed on a caller's own file, so a change here needs one in each caller too.
 """
 
 import math

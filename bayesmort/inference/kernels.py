@@ -1,25 +1,74 @@
 """Hand-compiled loops, and the way to put one in a PyTensor graph."""
 
 import hashlib
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numba
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-#: Compiles a function once for each installation, with its arithmetic exactly as written.
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
-#: The same, but sums may be reordered. Only for functions that stand alone and are called from
-#: Python: a copy inside another function is optimised again, and would round differently.
-compiled_alone = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-)
+from bayesmort.sources import code_hash
+
+
+def compiled(function: Callable, **options: Any) -> Any:
+    """Compile a function at its first call, with its arithmetic exactly as written.
+
+    The machine code is kept until the function changes, or any function or constant that it uses.
+    """
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher._cache = _Cache(function, dispatcher.targetoptions)
+    return dispatcher
+
+
+def compiled_alone(function: Callable) -> Any:
+    """The same, but sums may be reordered.
+
+    Only for functions that stand alone and are called from Python: a copy inside another function
+    is optimised again, and would round differently.
+    """
+    return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def compiled_callback(function: Callable, signature: Any) -> CFunc:
+    """A `numba.cfunc`, compiled now and kept as `compiled` keeps a function."""
+    options = {"error_model": "numpy"}
+    callback = CFunc(function, normalize_signature(signature), {}, options)
+    callback._cache = _Cache(function, options)
+    callback.compile()
+    return callback
+
+
+class _Cache(NullCache):
+    """Keeps machine code in PyTensor's cache, under a hash of all that went into it.
+
+    Numba's own cache looks only at a function's own file, and needs a writable installation or
+    home. Each signature gets its own files, so that processes cannot mix theirs up.
+    """
+
+    def __init__(self, function: Callable, options: dict[str, Any]) -> None:
+        self._function, self._options = function, dict(options)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        return self._for(signature).load_overload(signature, context)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        self._for(signature).save_overload(signature, result)
+
+    def _for(self, signature: Any) -> Any:
+        if not pytensor.config.numba__cache:
+            return NullCache()
+        key = code_hash(self._function, self._options, str(signature))
+        CACHED_SRC_FUNCTIONS[self._function] = key[:32]
+        return FunctionCache(self._function)
 
 
 class Kernel(Op):
@@ -69,6 +118,5 @@ def _compile(op: Kernel, node: Apply, **_: Any) -> tuple[Callable, str]:
     arguments = ", ".join(f"np.ascontiguousarray({name})" for name in names)
     source = f"def call({', '.join(names)}): return function({arguments})"
     call = compile_numba_function_src(source, "call", {"np": np, "function": function})
-    key = function.__module__ + type(op).__name__ + source  # cached code imports by this name
-    key += inspect.getsource(inspect.getmodule(function) or function)
+    key = type(op).__name__ + source + code_hash(function)
     return numba_njit(call), hashlib.sha256(key.encode()).hexdigest()

@@ -4,11 +4,15 @@ import json
 import multiprocessing
 import subprocess
 import sys
+import threading
 import time
+import warnings
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
+from itertools import count
 
 import pandas as pd
 import psutil
@@ -17,7 +21,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.cli import main
-from bayesmort.evaluation import jobs
+from bayesmort.evaluation import jobs, relay
 from bayesmort.evaluation.trials import Trial
 from tests import simulated
 from tests.evaluation.cases import AGES, DATA, LC, QUICK, YEARS, Fragile, divided
@@ -90,6 +94,8 @@ def test_a_checkpoint_is_not_reused_once_anything_has_changed(tmp_path, monkeypa
     assert (refits(seed=2), refits(draws=99), refits(window=6)) == (3, 3, 3)
     monkeypatch.setattr(jobs, "__version__", "0.0.0")
     assert refits() == 3
+    monkeypatch.setattr(relay, "SOURCE", "another source with the same version")
+    assert refits() == 3
 
 
 def test_a_models_options_priors_and_own_code_are_in_its_key():
@@ -116,6 +122,39 @@ def test_a_models_options_priors_and_own_code_are_in_its_key():
     assert keys[-1] == keys[-2]
 
 
+def test_a_function_that_a_users_model_calls_is_in_its_key():
+    def key(slope):
+        names = {"bm": bm, "__name__": __name__}
+        exec(
+            f"SLOPE = {slope}\n"
+            "def tilt(): return SLOPE\n"
+            "class Own(bm.LeeCarter):\n"
+            "    def log_rate(self, data, prior): return tilt() * super().log_rate(data, prior)",
+            names,
+        )
+        return jobs.checkpoint_key(names["Own"](), jobs.Sampling(), DATA)
+
+    assert key(1.0) == key(1.0) != key(1.1)
+
+
+def test_warnings_of_a_workers_threads_come_back_with_their_own_jobs(monkeypatch):
+    both = threading.Barrier(2, timeout=60)
+
+    def job(name):
+        both.wait()
+        warnings.warn(name, bm.DataWarning, stacklevel=1)
+        both.wait()
+        raise bm.DataError(name)
+
+    with warnings.catch_warnings(action="always"), ThreadPoolExecutor(2) as pool:
+        monkeypatch.setattr(relay, "_process", count().__next__)  # as if each were elsewhere
+        futures = {name: relay.submit(pool, partial(job, name)) for name in "ab"}
+    for name, future in futures.items():
+        with pytest.warns(bm.DataWarning) as caught, pytest.raises(bm.DataError, match=name):
+            relay.receive(future)
+        assert [str(each.message) for each in caught] == [name]
+
+
 def test_fit_each_fits_every_population_marks_failures_and_resumes(tmp_path):
     data = divided(sex=["female", "male"])
     with pytest.warns(bm.ConvergenceWarning, match="Of 2 fits, 1 failed"):
@@ -136,6 +175,11 @@ def test_a_number_is_not_an_executor():
         run(4)
 
 
+def check_that_a_warning_comes_back(executor):
+    with pytest.warns(bm.DataWarning, match="from afar"):
+        dict(jobs.run({0: partial(warnings.warn, "from afar", bm.DataWarning)}, executor, False))
+
+
 @pytest.mark.slow
 def test_a_process_pool_gives_the_serial_fits_and_compiles_once():
     data, options = divided(region=["a", "b", "c"]), {"draws": 50, "tune": 50, "chains": 2}
@@ -144,6 +188,7 @@ def test_a_process_pool_gives_the_serial_fits_and_compiles_once():
         pytest.warns(bm.ConvergenceWarning),
     ):
         pooled, serial = (bm.fit_each(LC["lc"], data, each, **options) for each in (pool, None))
+        check_that_a_warning_comes_back(pool)
     for region in data.regions:
         xr.testing.assert_equal(pooled[region].posterior, serial[region].posterior)
     assert [fit.diagnostics.compile_seconds > 0 for fit in pooled.values()] == [True, False, False]
@@ -197,6 +242,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_table(cluster, tmp_
         assert not result.done()
         pd.testing.assert_frame_equal(result.result(600), serial, check_exact=True)
     assert len(client.nthreads()) == 1
+    check_that_a_warning_comes_back(client)
 
     flags = ["--ages", "70-77", "--method", "laplace", "--draws", "25", "--horizon", "2"]
     flags += ["--model", "lee-carter", "--scheduler", client.scheduler.address]
