@@ -1,4 +1,4 @@
-"""The saved form of a fit: one NetCDF file. docs/forecasts.md describes it."""
+"""The saved form of a fit: one NetCDF file. docs/saved-fits.md describes it."""
 
 import json
 import sys
@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pymc as pm
 import xarray as xr
 
 from bayesmort import limits
@@ -14,11 +15,13 @@ from bayesmort._version import __version__
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.output import atomic_path
+from bayesmort.results import integrity
+from bayesmort.results.fingerprints import Fingerprint, fingerprint
 
 if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DATA = "mortality_data"
 _NEEDED = (_DATA, "posterior", "sample_stats", "constant_data")
 
@@ -29,48 +32,65 @@ def write(
     data: MortalityData,
     idata: xr.DataTree,
     overwrite: bool,
+    graph: pm.Model | None = None,
 ) -> None:
     """Save a fit. The file appears whole or not at all."""
+    try:
+        marks = graph and fingerprint(graph, idata["posterior"].to_dataset())
+    except DataError as error:
+        raise DataError(f"The fit cannot be saved without its model's draws: {error}.") from None
     tree = idata.copy()
     tree[_DATA] = data.to_dataset()
     tree.attrs |= {
         "bayesmort_format": FORMAT_VERSION,
         "bayesmort_version": __version__,
         "bayesmort_model": json.dumps(model.to_spec()),
+        "bayesmort_graph": json.dumps(marks),
     }
+    tree.attrs["bayesmort_checksums"] = json.dumps(integrity.checksums(tree))
     # Beside a Dask client, xarray would ask the cluster for a lock on our buffer, and fail.
     dask = sys.modules.get("dask")
     alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
     with alone, atomic_path(path, overwrite=overwrite) as temporary:
         # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk.
-        temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+        content = tree.to_netcdf(engine="h5netcdf")
+        temporary.write_bytes(content)
+        with temporary.open("ab") as file:
+            file.write(integrity.seal(content))
 
 
 def read(
-    path: str | Path, make_model: Callable[[dict[str, Any]], "Model"]
-) -> tuple["Model", MortalityData, xr.DataTree]:
-    """The model, data and draws in a saved fit."""
+    path: str | Path, make_model: Callable[[dict[str, Any], int], "Model"]
+) -> tuple["Model", MortalityData, xr.DataTree, Fingerprint | None]:
+    """The model, data and draws in a saved fit, and from format 2 its graph's fingerprint."""
     if Path(path).is_dir():
         raise DataError(f"{path} is a folder. Name one of its saved fits, which end in .nc.")
     if not Path(path).is_file():
         raise DataError(f"{path}: there is no such file.")
     try:
+        sealed = integrity.is_sealed(Path(path))
+        integrity.refuse_other_files(Path(path))
         with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
             _check_format(tree)
             limits.check_memory(tree.nbytes, "This fit", "Open it on a larger machine.")
             tree = tree.load()
-        model = make_model(json.loads(tree.attrs["bayesmort_model"]))
+        version, marks = tree.attrs["bayesmort_format"], None
+        model = make_model(json.loads(tree.attrs["bayesmort_model"]), version)
+        if version > 1 or "bayesmort_checksums" in tree.attrs:
+            marks = json.loads(tree.attrs["bayesmort_graph"])
+            if not sealed:  # as after a copy by a NetCDF tool
+                _check_content(tree)
         data = MortalityData.from_dataset(tree[_DATA].to_dataset())
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
-    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+    except (OSError, RuntimeError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise DataError(
             f"{path} is not a whole bayesmort fit: it is cut short, damaged or another kind of "
             f"file ({error}). Copy it again, or repeat the fit."
         ) from error
     idata = tree.drop_nodes(_DATA)
     idata.attrs = {k: v for k, v in tree.attrs.items() if not str(k).startswith("bayesmort_")}
-    return model, data, idata
+    return model, data, idata, marks
 
 
 def _check_format(tree: xr.DataTree) -> None:
@@ -84,3 +104,10 @@ def _check_format(tree: xr.DataTree) -> None:
         )
     if missing := [group for group in _NEEDED if group not in tree.children]:
         raise DataError(f"the fit has lost its group {missing[0]!r}. Repeat the fit.")
+
+
+def _check_content(tree: xr.DataTree) -> None:
+    found = integrity.checksums(tree)
+    for group, saved in json.loads(tree.attrs["bayesmort_checksums"]).items():
+        if found.get(group) != saved:
+            raise ValueError(f"the checksum of its group {group} is wrong")
