@@ -5,7 +5,9 @@ from pathlib import Path
 import bayesmort
 from bayesmort.data.adjacency import Adjacency
 from bayesmort.data.mortality import MortalityData
-from bayesmort.data.simulation import simulate_regions as simulate_regions
+from bayesmort.data.simulation import simulate_regions
+
+__all__ = ["denmark", "nigeria", "simulate_regions", "us_state_neighbours"]
 
 
 def _bundled(name: str) -> Path:
