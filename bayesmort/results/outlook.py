@@ -1,0 +1,55 @@
+"""A few figures that stand for a fit's forecast, on which an approximation is judged."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pytensor.compile import SharedVariable
+
+from bayesmort.data import MortalityData
+from bayesmort.data.future import future_grid, grid_times
+from bayesmort.inference.graphs import evaluate_draws, flat_draws
+
+if TYPE_CHECKING:
+    from bayesmort.results.protocol import Model
+
+HORIZON = 10
+_BANDS = 8
+_POPULATIONS = 20
+_BLOCK_VALUES = 2_000_000
+
+
+def outlook(
+    model: "Model", data: MortalityData, graph: pm.Model, posterior: xr.Dataset
+) -> np.ndarray:
+    """The `summarise`d forecast of each draw (chain * draw, figure).
+
+    Where the model cannot forecast without assumptions, its last fitted year stands in.
+    """
+    draws, grid = flat_draws(posterior), future_grid(data, HORIZON)
+    shared = {k: v for k, v in graph.named_vars.items() if isinstance(v, SharedVariable)}
+    constants = {name: variable.get_value(borrow=True) for name, variable in shared.items()}
+    rng, step = np.random.default_rng(0), max(_BLOCK_VALUES // grid.size, 1)
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    blocks = [{k: x[i : i + step] for k, x in draws.items()} for i in range(0, count, step)]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the forecast itself will give them
+            future = (model.project(constants | x, data, grid_times(grid), rng) for x in blocks)
+            return np.vstack([summarise(each) for each in future])
+    except Exception:  # and its errors
+        given = {rv: draws[rv.name] for rv in graph.free_RVs}
+        return summarise(evaluate_draws([graph["log_rate"][..., -1:]], given)[0])
+
+
+def summarise(log_rates: np.ndarray) -> np.ndarray:
+    """Means (draw, figure) of log rates (draw, ..., age, year) in the first and last year.
+
+    They are over all ages and over each of eight bands, for up to 20 populations and their average.
+    """
+    ends = log_rates[..., [0, -1]].reshape(len(log_rates), -1, log_rates.shape[-2], 2)
+    some = ends[:, :: -(-ends.shape[1] // _POPULATIONS)]
+    ends = np.concatenate([some, ends.mean(axis=1, keepdims=True)], axis=1)
+    bands = [ends, *np.array_split(ends, min(_BANDS, ends.shape[2]), axis=2)]
+    return np.hstack([band.mean(axis=2).reshape(len(ends), -1) for band in bands])
