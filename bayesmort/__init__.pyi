@@ -46,4 +46,5 @@ from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast
 from .results.intervals import intervals as intervals
+from .results.parts import difference as difference
 from .results.variance import variance_split as variance_split

@@ -37,14 +37,18 @@ def by_name(name: str) -> type["MortalityModel"]:
 
 
 def from_spec(spec: dict[str, Any]) -> "MortalityModel":
-    """The model that `to_spec` described. A file never chooses what is imported."""
+    """The model that `to_spec` described."""
+    return class_for(spec["model"])(**spec["options"])
+
+
+def class_for(name: str) -> type["MortalityModel"]:
+    """The class with this name in a saved fit. A file never chooses what is imported."""
     from bayesmort.models.base import DEFINED  # which loads PyMC
 
-    name = spec["model"]
     kind = getattr(bayesmort, name) if name in MODELS.values() else DEFINED.get(name)
     if kind is None:
         raise DataError(
             f"The model {name.removeprefix('user.')} is not defined. If it is your own, define or "
             "import its class first. Otherwise upgrade bayesmort."
         )
-    return kind(**spec["options"])
+    return kind

@@ -57,6 +57,11 @@ def contrasts(size: int) -> np.ndarray:
     return np.sqrt(2 / size) * np.cos(np.pi * waves / size)
 
 
+def profile_covariance(ages: np.ndarray) -> np.ndarray:
+    """How a population's log rates depart from the typical curve: a level and a smooth shape."""
+    return 1.5**2 + matern(age_distance(ages, 15) / 50)
+
+
 def age_profile(
     name: str,
     data: MortalityData,
@@ -80,7 +85,7 @@ def age_profile(
         Columns (age, p) to whose sums it is kept, such as those of a straight line.
     """
     ages = mid_ages(data)
-    covariance = 1.5**2 + matern(age_distance(ages, 15) / 50)
+    covariance = profile_covariance(ages)
     span = np.eye(len(ages)) if within is None else np.linalg.qr(within)[0]
     variances, axes = principal_axes(span.T @ covariance @ span)
     sd = pt.sqrt(pm.Data(f"{name}_variances", variances) + roughness**2)

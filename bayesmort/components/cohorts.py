@@ -37,29 +37,44 @@ def cohort_places(data: MortalityData, times: np.ndarray) -> tuple[np.ndarray, n
 
 
 def cohort_effects(
-    name: str, data: MortalityData, persistence: TensorVariable, volatility: TensorVariable
+    name: str,
+    data: MortalityData,
+    persistence: TensorVariable,
+    volatility: TensorVariable,
+    groups: tuple[str, ...] = (),
 ) -> TensorVariable:
-    """A stationary AR(1) over the dim `cohort`, which this adds to the graph."""
+    """A stationary AR(1) over the dim `cohort`, which this adds, for each of any `groups`."""
     pm.modelcontext(None).add_coord("cohort", cohort_labels(data))
-    return autoregression(name, persistence, volatility, dims="cohort")
+    return autoregression(name, persistence, volatility, dims=(*groups, "cohort"))
 
 
 def cohort_surface(effects: TensorVariable, data: MortalityData) -> TensorVariable:
-    """The mean effect of the cohorts in each cell (age, year), from `effects` (cohort,)."""
-    first, last = cohort_places(data, data.times)
-    totals = pt.concatenate([pt.zeros(1), effects.cumsum()])
-    above, below = pm.Data("cohort_above", last.ravel() + 1), pm.Data("cohort_below", first.ravel())
-    counts = pm.Data("cohort_count", last - first + 1.0, dims=("age", "year"))
-    return (totals[above] - totals[below]).reshape(counts.shape) / counts
+    """The mean effect of the cohorts in each cell (..., age, year), from (..., cohort)."""
+    graph, (first, last) = pm.modelcontext(None), cohort_places(data, data.times)
+    if "cohort_count" not in graph.named_vars:
+        pm.Data("cohort_above", last.ravel() + 1)
+        pm.Data("cohort_below", first.ravel())
+        pm.Data("cohort_count", last - first + 1.0, dims=("age", "year"))
+    above, below, counts = (graph[f"cohort_{name}"] for name in ("above", "below", "count"))
+    totals = pt.concatenate([pt.zeros_like(effects[..., :1]), effects.cumsum(axis=-1)], axis=-1)
+    sums = totals[..., above] - totals[..., below]
+    return sums.reshape((*tuple(effects.shape)[:-1], *counts.shape)) / counts
+
+
+def cohort_shares(data: MortalityData) -> np.ndarray:
+    """Each cohort's share of each cell (year, age, cohort)."""
+    first, last = (ends.T[..., None] for ends in cohort_places(data, data.times))
+    each = np.arange(last.max() + 1)
+    return ((each >= first) & (each <= last)) / (last - first + 1)
 
 
 def future_cohort_surface(
     effects: np.ndarray, data: MortalityData, times: np.ndarray
 ) -> np.ndarray:
-    """`cohort_surface` at later `times` (draw, age, time), from effects that run far enough."""
+    """`cohort_surface` at later `times` (..., age, time), from effects that run far enough."""
     first, last = cohort_places(data, times)
-    totals = np.pad(effects.cumsum(axis=1), [(0, 0), (1, 0)])
-    return (totals[:, last + 1] - totals[:, first]) / (last - first + 1)
+    totals = np.cumulative_sum(effects, axis=-1, include_initial=True)
+    return (totals[..., last + 1] - totals[..., first]) / (last - first + 1)
 
 
 def new_cohorts(data: MortalityData, times: np.ndarray) -> int:
@@ -75,8 +90,8 @@ def project_cohort_effects(
     times: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Run `cohort_effects` forward, and give their surface (draw, age, time)."""
+    """Run `cohort_effects` forward, and give their surface (draw, [group], age, time)."""
     new = autoregress_forward(
-        effects[:, -1], persistence, volatility, new_cohorts(data, times), rng
+        effects[..., -1], persistence, volatility, new_cohorts(data, times), rng
     )
-    return future_cohort_surface(np.hstack([effects, new]), data, times)
+    return future_cohort_surface(np.concatenate([effects, new], axis=-1), data, times)

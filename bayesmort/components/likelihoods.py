@@ -7,6 +7,7 @@ scores). PyMC's own count distributions would truncate fractional deaths.
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -21,8 +22,10 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.inference.count_kernel import CountLogLikelihood
 from bayesmort.inference.density import offer_total
+from bayesmort.inference.linear.scatter import Scatter, floored, offer_scatter
 
 MAX_CENSORED_RANGE = 1000  # the probability of a range is a sum over its counts
+_MOST_ZEROS = 0.1  # of an age's rates; leaving them out raises the rest by about as much
 _CACHED = 50_000  # values at a time, so that a density's intermediate arrays stay in the cache
 
 _NUMPY = SimpleNamespace(
@@ -58,6 +61,7 @@ class Likelihood(ABC):
         exact, censored = self.cells(data)
         if not exact.index.size:
             raise DataError("The data have no observed cells to fit.")
+        _check_zeros(data)
         if left_out := int((~data.missing).sum()) - exact.index.size - censored.index.size:
             warnings.warn(
                 f"{left_out} rates are zero and have no logarithm, so they are left out of the "
@@ -65,6 +69,7 @@ class Likelihood(ABC):
                 DataWarning,
                 stacklevel=4,
             )
+        scatter = partial(self._scatter, exact, censored, data.missing.size, noise)
         noise = pt.as_tensor(noise if self.noise_name else 0.0)
 
         graph.add_coord("cell", exact.index)
@@ -80,6 +85,7 @@ class Likelihood(ABC):
             dims="cell",
         )
         offer_total(observed, self._total(value, *parameters))
+        offer_scatter(observed, log_rate, scatter)
         if not censored.index.size:
             return
 
@@ -89,7 +95,7 @@ class Likelihood(ABC):
             value = self._random(log_rate, weight, noise, log_rate.shape)
             return ((value >= ranges[:, 0]) & (value <= ranges.max(axis=1))).astype(float)
 
-        pm.CustomDist(
+        ranged = pm.CustomDist(
             "censored",  # 1 where a count falls in its range, as each was seen to
             flat[pm.Data("censored_index", censored.index, dims="censored_cell")],
             pm.Data("censored_size", censored.size, dims="censored_cell"),
@@ -101,6 +107,7 @@ class Likelihood(ABC):
             observed=pm.Data("censored_value", np.ones(censored.index.size), dims="censored_cell"),
             dims="censored_cell",
         )
+        offer_scatter(ranged, log_rate, scatter)
 
     def pointwise(self, log_rate: np.ndarray, noise: np.ndarray, data: MortalityData) -> np.ndarray:
         """Log-likelihood of each cell (draw, *data.shape); NaN where a cell is not scored."""
@@ -136,6 +143,26 @@ class Likelihood(ABC):
     ) -> np.ndarray:
         """Deaths in a population with this exposure. The arguments broadcast together."""
         return self.replicate(log_rate, exposure, noise, rng)
+
+    def _scatter(self, exact: Cells, censored: Cells, count: int, noise: Any) -> Scatter:
+        """The same likelihood over all `count` cells, in the form that linear graphs sample."""
+        value, size = np.zeros((2, count))
+        value[exact.index], size[exact.index] = exact.value, exact.size
+        are_counts = isinstance(self, Poisson)
+        if are_counts:
+            constant = _count_constant(_NUMPY, exact.value, exact.size).sum()
+        else:
+            constant = np.log(exact.size / (2 * np.pi)).sum() / 2
+
+        def log_range(log_rate: np.ndarray, noise: np.ndarray) -> np.ndarray:
+            return self._log_range(_NUMPY, censored.value, log_rate, censored.size, noise)
+
+        guesses = np.stack([self.typical(censored), censored.size])
+        return Scatter(value, size, are_counts, constant, noise, censored.index, guesses, log_range)
+
+    @abstractmethod
+    def typical(self, censored: Cells) -> np.ndarray:
+        """A value in the middle of each censored cell's range."""
 
     def _total(self, value: Any, log_rate: Any, size: Any, noise: Any) -> TensorVariable:
         """The sum of `_log_density` in a graph, in the form that is quickest to sample."""
@@ -183,6 +210,9 @@ class Poisson(Likelihood):
         self, log_rate: np.ndarray, size: np.ndarray, noise: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         return rng.poisson(np.minimum(size * np.exp(log_rate), _LARGEST_MEAN))
+
+    def typical(self, censored: Cells) -> np.ndarray:
+        return (censored.value[:, 0] + censored.value.max(axis=1)) / 2
 
     def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
         mean = pt.minimum(weight * pt.exp(log_rate), _LARGEST_MEAN)
@@ -260,7 +290,7 @@ class LogNormal(Likelihood):
     def replicate(
         self, log_rate: np.ndarray, size: np.ndarray, noise: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        return rng.normal(log_rate, noise / np.sqrt(size))
+        return rng.normal(log_rate, floored(noise) / np.sqrt(size))
 
     def deaths(
         self, log_rate: np.ndarray, exposure: Any, noise: np.ndarray, rng: np.random.Generator
@@ -280,18 +310,21 @@ class LogNormal(Likelihood):
         ranges = np.log(ranges / exposure[:, None])
         return self._log_range(_NUMPY, ranges, flat, weight, noise[:, None]).reshape(log_rate.shape)
 
+    def typical(self, censored: Cells) -> np.ndarray:
+        return np.logaddexp(*censored.value.T) - np.log(2)
+
     def _weight(self, deaths: np.ndarray) -> np.ndarray:
         return np.ones_like(deaths)
 
     def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
-        return pm.Normal.dist(log_rate, noise / pt.sqrt(weight), size=size)
+        return pm.Normal.dist(log_rate, floored(noise) / pt.sqrt(weight), size=size)
 
     def _log_density(self, xp: Any, value: Any, log_rate: Any, size: Any, noise: Any) -> Any:
-        constant = xp.log(size / (2 * np.pi)) / 2
+        constant, noise = xp.log(size / (2 * np.pi)) / 2, floored(noise)
         return constant - xp.log(noise) - size * ((value - log_rate) / noise) ** 2 / 2
 
     def _log_range(self, xp: Any, ranges: Any, log_rate: Any, size: Any, noise: Any) -> Any:
-        low, high = ((ranges[:, end] - log_rate) * size**0.5 / noise for end in (0, 1))
+        low, high = ((ranges[:, end] - log_rate) * size**0.5 / floored(noise) for end in (0, 1))
         # Reflect a range above the mean, so that its probability is a difference of small tails.
         low, high = xp.where(low > 0, -high, low), xp.where(low > 0, -low, high)
         top = xp.log_ndtr(high)
@@ -320,6 +353,22 @@ LIKELIHOODS: dict[str, Likelihood] = {
     each.name: each for each in (Poisson(), NegativeBinomial(), LogNormal(), WeightedLogNormal())
 }
 _LARGEST_MEAN = 1e15  # NumPy cannot draw much larger counts, which vague priors can ask for
+
+
+def _check_zeros(data: MortalityData) -> None:
+    """Refuse rates alone where leaving out their zeros would raise the fitted rates much."""
+    if data.has_counts:
+        return
+    zeros, known = (data.rates == 0).sum("year"), data.observed.sum("year")
+    is_sparse = (zeros > 1) & (zeros > _MOST_ZEROS * known)
+    ages = data.ages[is_sparse.any([dim for dim in is_sparse.dims if dim != "age"]).to_numpy()]
+    if ages.size:
+        raise DataError(
+            f"At {ages.size} age{'s' * (ages.size > 1)}, from {ages[0]:g} to {ages[-1]:g}, more than "
+            f"{_MOST_ZEROS:.0%} of the rates are zero. A zero has no logarithm, and the other years "
+            "alone would give rates far too high. Give deaths and exposures (exposure= or "
+            "--exposure), use wider age groups, or select ages without zeros."
+        )
 
 
 def _count_constant(xp: Any, deaths: Any, exposure: Any) -> Any:

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayesmort.inference.graphs import evaluate
+from bayesmort.inference.linear.hyperpriors import offer_prior
 
 FIXED = "Fixed"
 # The PyMC distributions whose inputs are their keyword arguments, in this order.
@@ -104,18 +105,20 @@ class Priors:
         if name in made:  # a model and its likelihood may both ask for the noise
             return made[name]
         # Data are arguments of the compiled code, so changing one compiles nothing.
-        parameters = {
-            key: pm.Data(
-                f"{name}_prior_{key}",
-                np.asarray(value * self._age_groups if isinstance(value, PerAgeGroup) else value),
-            )
+        values = {
+            key: np.asarray(value * self._age_groups if isinstance(value, PerAgeGroup) else value)
             for key, value in prior.parameters.items()
         }
+        parameters = {key: pm.Data(f"{name}_prior_{key}", value) for key, value in values.items()}
         if prior.distribution != FIXED:
-            return getattr(pm, prior.distribution)(name, **parameters, dims=dims)
-        lengths = pm.modelcontext(None).dim_lengths
-        shape = [lengths[dim] for dim in ([dims] if isinstance(dims, str) else dims or ())]
-        return pm.Deterministic(name, pt.broadcast_to(parameters["value"], shape), dims=dims)
+            variable = getattr(pm, prior.distribution)(name, **parameters, dims=dims)
+        else:
+            lengths = pm.modelcontext(None).dim_lengths
+            shape = [lengths[dim] for dim in ([dims] if isinstance(dims, str) else dims or ())]
+            fixed = pt.broadcast_to(parameters["value"], shape)
+            variable = pm.Deterministic(name, fixed, dims=dims)
+        offer_prior(variable, prior.distribution, values)
+        return variable
 
 
 def scale_prior(typical: float, spread: float = 0.5) -> Prior:

@@ -60,14 +60,16 @@ def walk_forward(
 
 
 def autoregression(
-    name: str, persistence: TensorVariable, volatility: TensorVariable, dims: str
+    name: str, persistence: TensorVariable, volatility: TensorVariable, dims: str | tuple[str, ...]
 ) -> TensorVariable:
-    """A stationary AR(1) with mean zero along `dims`. `volatility` is the innovations' sd."""
+    """A stationary AR(1) with mean zero along the last of `dims`, whose innovations have the sd
+    `volatility`."""
+    lengths = pm.modelcontext(None).dim_lengths
     return pm.CustomDist(
         name,
         persistence,
         volatility,
-        pt.zeros([pm.modelcontext(None).dim_lengths[dims]]),
+        pt.zeros([lengths[dim] for dim in ([dims] if isinstance(dims, str) else dims)]),
         dist=_autoregression_draws,
         logp=_autoregression_density,
         support_point=lambda rv, size, persistence, volatility, zeros: zeros,
@@ -77,17 +79,16 @@ def autoregression(
 
 
 def _autoregression_draws(persistence: Any, volatility: Any, zeros: Any, size: Any) -> Any:
-    at = pt.arange(zeros.shape[0])
+    at, persistence = pt.arange(zeros.shape[-1]), persistence[..., None]
     first = pt.where(pt.eq(at, 0), 1 / pt.sqrt(1 - persistence**2), 1)
-    weights = pt.tril(persistence ** pt.abs(at[:, None] - at))
-    return weights @ pm.Normal.dist(zeros, volatility * first)
+    weights = pt.tril(persistence[..., None] ** pt.abs(at[:, None] - at))
+    return pt.matvec(weights, pm.Normal.dist(zeros, volatility[..., None] * first))
 
 
 def _autoregression_density(value: Any, persistence: Any, volatility: Any, zeros: Any) -> Any:
-    squares = (1 - persistence**2) * value[0] ** 2 + pt.sum(
-        (value[1:] - persistence * value[:-1]) ** 2
-    )
-    constant = pt.sum(zeros + 1) * pt.log(np.sqrt(2 * np.pi) * volatility)
+    steps = value[..., 1:] - persistence[..., None] * value[..., :-1]
+    squares = (1 - persistence**2) * value[..., 0] ** 2 + pt.sum(steps**2, axis=-1)
+    constant = pt.sum(zeros + 1, axis=-1) * pt.log(np.sqrt(2 * np.pi) * volatility)
     return pt.log1p(-(persistence**2)) / 2 - constant - squares / (2 * volatility**2)
 
 
@@ -99,11 +100,11 @@ def autoregress_forward(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Paths (draw, step) of `autoregression` from its last value. The parameters are (draw,)."""
-    path = volatility * shocks(rng, steps, len(last))
+    path = volatility * shocks(rng, steps, *last.shape)
     for value in path:
         value += persistence * last
         last = value
-    return path.T
+    return np.moveaxis(path, 0, -1)
 
 
 def shocks(rng: np.random.Generator, steps: int, *shape: int) -> np.ndarray:

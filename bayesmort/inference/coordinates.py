@@ -15,14 +15,17 @@ added, so a poor pilot costs speed and never changes the posterior.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pymc.logprob.transforms import Transform
 
-from bayesmort.inference.density import Density
+from bayesmort.inference.density import FlatGraph
 from bayesmort.inference.elementary import exp, log
 from bayesmort.inference.kernels import compiled, compiled_alone
-from bayesmort.inference.packing import PackedBasis
+
+#: A square matrix, or anything that multiplies a vector on either side with `@` as one does.
+type Basis = Any
 
 
 class Whitening(Transform):
@@ -36,11 +39,11 @@ class Whitening(Transform):
 class Coordinates:
     """A map from whitened points to a density's own. Calling it gives the whitened density."""
 
-    density: Density
+    density: FlatGraph
     pilot: np.ndarray
     hyper: np.ndarray  # indices of the hyperparameters
     latent: np.ndarray  # indices of the values that `basis` spans; the rest are only shifted
-    basis: np.ndarray | PackedBasis  # (latent, latent)
+    basis: Basis  # (latent, latent)
     share: np.ndarray  # (latent,)
     slopes: np.ndarray  # (hyper, latent)
     pull: np.ndarray  # (hyper, latent)

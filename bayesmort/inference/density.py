@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -25,10 +26,39 @@ type Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _COMPILED: dict[FrozenFunctionGraph, "_Compiled"] = {}
 
 
-class Density:
-    """The unnormalised log posterior of `graph` over its unconstrained values.
+class FlatGraph(ABC):
+    """The unnormalised log posterior of `graph`, over its unconstrained values laid end to end.
 
     Calling it with a flat vector gives the log density and its gradient.
+    """
+
+    start: np.ndarray
+    compile_seconds: float
+
+    def __init__(self, graph: pm.Model, shapes: Mapping[Variable, tuple[int, ...]]) -> None:
+        self.graph, self._shapes = graph, list(shapes.values())
+        ends = np.cumsum([0] + [int(np.prod(shape)) for shape in self._shapes])
+        #: Where each free variable lies in the flat vector.
+        self.slices = {rv: slice(*ends[i : i + 2]) for i, rv in enumerate(shapes)}
+
+    @abstractmethod
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+    def constrain(self, points: np.ndarray, skip: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
+        """Free variables and deterministics, by name, at each row of `points`."""
+        graph = self.graph
+        draws = {
+            graph.rvs_to_values[rv]: points[:, place].reshape(len(points), *shape)
+            for (rv, place), shape in zip(self.slices.items(), self._shapes, strict=True)
+        }
+        wanted = [v for v in (*graph.free_RVs, *graph.deterministics) if v.name not in skip]
+        with GRAPH_LOCK:
+            outputs = graph.replace_rvs_by_values(wanted)
+        return dict(zip((v.name for v in wanted), evaluate_draws(outputs, draws), strict=True))
+
+
+class Density(FlatGraph):
+    """The log posterior of any graph, compiled.
 
     Parameters
     ----------
@@ -39,15 +69,12 @@ class Density:
     """
 
     def __init__(self, graph: pm.Model, start: Mapping[str, np.ndarray] | None = None) -> None:
-        self.graph = graph
         # With fast maths, code just compiled rounds otherwise than the same code from the cache.
         with GRAPH_LOCK, pytensor.config.change_flags(numba__fastmath=False):
             values = _starting_values(graph, start or {})
             self.start = np.concatenate([value.ravel() for value in values])
-            self._shapes = [value.shape for value in values]
-            ends = np.cumsum([0] + [value.size for value in values])
-            #: Where each free variable lies in the flat vector.
-            self.slices = {rv: slice(*ends[i : i + 2]) for i, rv in enumerate(graph.free_RVs)}
+            shapes = (value.shape for value in values)
+            super().__init__(graph, dict(zip(graph.free_RVs, shapes, strict=True)))
 
             logp = _log_posterior(graph)
             shared = [v for v in graph_inputs([logp]) if isinstance(v, SharedVariable)]
@@ -71,18 +98,6 @@ class Density:
         except (ArithmeticError, np.linalg.LinAlgError):  # a scale of zero, far out in a tail
             return np.nan, np.full_like(point, np.nan)
         return float(logp), gradient
-
-    def constrain(self, points: np.ndarray, skip: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
-        """Free variables and deterministics, by name, at each row of `points`."""
-        graph = self.graph
-        draws = {
-            graph.rvs_to_values[rv]: points[:, place].reshape(len(points), *shape)
-            for (rv, place), shape in zip(self.slices.items(), self._shapes, strict=True)
-        }
-        wanted = [v for v in (*graph.free_RVs, *graph.deterministics) if v.name not in skip]
-        with GRAPH_LOCK:
-            outputs = graph.replace_rvs_by_values(wanted)
-        return dict(zip((v.name for v in wanted), evaluate_draws(outputs, draws), strict=True))
 
 
 def offer_total(observed: Variable, log_likelihood: Variable) -> None:

@@ -1,6 +1,5 @@
 """Exact draws by NUTS, in whitened coordinates."""
 
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import nutpie
 
+from bayesmort import limits
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.settings import Report, Sample, Settings
 
@@ -64,7 +64,7 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
 
 def _cores(coordinates: Coordinates, chains: int) -> int:
     """Chains to run at once, by a short trial. Threads may only queue for Python's lock."""
-    most, white = min(chains, os.cpu_count() or 1), np.zeros(coordinates.size)
+    most, white = min(chains, limits.usable_cores()), np.zeros(coordinates.size)
 
     def gradients_a_second(_: int = 0) -> float:
         started, count = time.perf_counter(), 0

@@ -13,8 +13,8 @@ from pymc.distributions.transforms import ZeroSumTransform
 from pymc.logprob.transforms import LogTransform
 from scipy import linalg, optimize
 
-from bayesmort.inference.coordinates import Coordinates, Whitening
-from bayesmort.inference.density import Density, Gradient
+from bayesmort.inference.coordinates import Basis, Coordinates, Whitening
+from bayesmort.inference.density import Density, FlatGraph, Gradient
 from bayesmort.inference.packing import PackedBasis
 
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
@@ -31,12 +31,7 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
     """Whitened coordinates with the mode at zero, and whether the search for it converged."""
     hyper, latent = _partition(density)
     point, basis = density.start, 1e-3 * np.eye(latent.size)
-    logp, gradient = density(point)
-    if not (np.isfinite(logp) and np.isfinite(gradient).all()):
-        raise ValueError(
-            "The model gives the data zero probability at its starting values. "
-            "Check that every prior that you set allows the values its parameter needs."
-        )
+    check_start(density, point)
     trust, last = np.full(hyper.size, _TRUST), np.zeros(hyper.size)
     # A typical draw lies hyper.size / 2 below the mode. Where rounds are cheap, ask for less.
     spread = max(3, hyper.size) if latent.size >= _COSTLY else 3
@@ -54,11 +49,21 @@ def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
     coordinates = replace(coordinates, origin=mode)
     axes = np.eye(hyper.size)
-    curvature = _curvature(_smoothed(coordinates), np.zeros(point.size), hyper, axes)
-    coordinates = replace(coordinates, hyper_basis=_inverse_root(curvature, 0.25))
+    curvature = curvature_along(_smoothed(coordinates), np.zeros(point.size), hyper, axes)
+    coordinates = replace(coordinates, hyper_basis=inverse_root(curvature, 0.25))
     if latent.size >= _PACKED_FROM:
         coordinates = replace(coordinates, basis=PackedBasis(np.asarray(coordinates.basis)))
     return coordinates, found and settled
+
+
+def check_start(density: Gradient, point: np.ndarray) -> None:
+    """Raise unless the search can start from `point`."""
+    logp, gradient = density(point)
+    if not (np.isfinite(logp) and np.isfinite(gradient).all()):
+        raise ValueError(
+            "The model gives the data zero probability at its starting values. "
+            "Check that every prior that you set allows the values its parameter needs."
+        )
 
 
 def _partition(density: Density) -> tuple[np.ndarray, np.ndarray]:
@@ -82,9 +87,9 @@ def _conditional_mode(
     limit = np.full(point.size, np.inf)
     limit[hyper] = 0
     for _ in range(_ROUNDS):
-        basis = _whitened(basis, _curvature(density, point, latent, basis))
+        basis = _whitened(basis, curvature_along(density, point, latent, basis))
         still = np.zeros((hyper.size, latent.size))
-        coordinates = _coordinates(density, point, hyper, latent, basis, still, still)
+        coordinates = following(density, point, hyper, latent, basis, still, still)
         mode, gain = _maximise(coordinates, limit)
         point = coordinates.unwhiten(mode)
         if gain < 1:  # the curvature was measured about a standard deviation away, or closer
@@ -109,18 +114,19 @@ def _linearise(
     axes = _common_axes(changes, latent.size)
     growth = np.array([np.sum(axes * (change @ axes), axis=0) for change in changes])
     growth = growth.reshape(pull.shape).astype(float)
-    return _coordinates(density, point, hyper, latent, basis @ axes, growth, pull @ axes)
+    return following(density, point, hyper, latent, basis @ axes, growth, pull @ axes)
 
 
-def _coordinates(
-    density: Density,
+def following(
+    density: FlatGraph,
     point: np.ndarray,
     hyper: np.ndarray,
     latent: np.ndarray,
-    basis: np.ndarray,
+    basis: Basis,
     growth: np.ndarray,
     pull: np.ndarray,
 ) -> Coordinates:
+    """Coordinates from the derivatives (hyper, latent) of each direction's precision and mean."""
     # A precision goes as exp(-2 log scale), so its derivative is twice the share that the scale
     # controls. The floor keeps the mean linear in hyperparameters that are not scales.
     # A correlation acts on the same share as its scale, so it is not added again.
@@ -182,7 +188,7 @@ def _common_axes(changes: list[np.ndarray], size: int) -> np.ndarray:
     return np.hstack([*claimed, rest])
 
 
-def _curvature(
+def curvature_along(
     density: Gradient, point: np.ndarray, indices: np.ndarray, basis: np.ndarray
 ) -> np.ndarray:
     """Minus the Hessian over `indices`, along the columns of `basis`."""
@@ -208,11 +214,11 @@ def _whitened(basis: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     try:
         root = linalg.cholesky(curvature + _FLAT * np.eye(len(curvature)), lower=True)
     except linalg.LinAlgError:  # far from the mode
-        return basis @ _inverse_root(curvature, _FLAT)
+        return basis @ inverse_root(curvature, _FLAT)
     return linalg.solve_triangular(root, basis.T, lower=True).T
 
 
-def _inverse_root(curvature: np.ndarray, floor: float) -> np.ndarray:
+def inverse_root(curvature: np.ndarray, floor: float) -> np.ndarray:
     """R with R' curvature R = I, after making the curvature positive."""
     values, vectors = linalg.eigh(curvature, driver="evd")
     return np.ascontiguousarray(vectors / np.sqrt(np.maximum(np.abs(values), floor)))

@@ -11,9 +11,11 @@ import xarray as xr
 from bayesmort import limits
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.coordinates import Coordinates
-from bayesmort.inference.density import Density
+from bayesmort.inference.density import Density, FlatGraph
 from bayesmort.inference.diagnostics import MIN_ESS, Mixing, mixing
 from bayesmort.inference.graphs import data_groups, label_draws
+from bayesmort.inference.linear.posterior import LinearDensity, linear_density
+from bayesmort.inference.linear.search import find_linear_coordinates
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.pilot import find_coordinates
 from bayesmort.inference.progress import ProgressBar
@@ -34,7 +36,7 @@ def infer(
     Returns the draws, and their `mixing` if the run had to check it.
     """
     bar.stage("compiling")
-    density = Density(graph, start)
+    density = linear_density(graph) or Density(graph, start)
     limits.check_memory(
         _bytes(density, settings),
         f"{settings.draws * settings.chains:,} draws of {density.start.size:,} parameters",
@@ -43,14 +45,16 @@ def infer(
     with one_blas_thread():
         started, cpu_started = time.perf_counter(), time.process_time()
         bar.stage("finding the mode")
-        coordinates, found = find_coordinates(density)
+        coordinates, found = search(density)
         bar.stage("sampling")
         posterior, stats = _draw(coordinates, method, settings, bar, skip)
         mixed = None
         for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
             more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
             mixed = mixing(posterior, settings.strict)
-            can_help = mixed.problems and mixed.min_ess * 2**left >= MIN_ESS / 2  # an ESS is rough
+            can_help = (
+                mixed.problems and min(mixed.min_ess, mixed.min_tail_ess) * 2**left >= MIN_ESS / 2
+            )  # an ESS is rough
             if not can_help or _bytes(density, more) > limits.available_memory():
                 break
             bar.stage("sampling more")
@@ -68,6 +72,13 @@ def infer(
     }
     groups = {"posterior": posterior, "sample_stats": stats, **data_groups(graph)}
     return xr.DataTree.from_dict(groups), mixed
+
+
+def search(density: Density | LinearDensity) -> tuple[Coordinates, bool]:
+    """Coordinates around the mode, by the route that suits `density`, and whether it was found."""
+    if isinstance(density, LinearDensity):
+        return find_linear_coordinates(density)
+    return find_coordinates(density)
 
 
 def _draw(
@@ -99,5 +110,5 @@ def _next(seed: int, run: int) -> int:
     return int(np.random.default_rng([seed, run]).integers(2**31))
 
 
-def _bytes(density: Density, settings: Settings) -> int:
+def _bytes(density: FlatGraph, settings: Settings) -> int:
     return 8 * _COPIES * density.start.size * settings.draws * settings.chains

@@ -5,24 +5,27 @@ import pymc as pm
 import pytest
 from scipy import stats
 
+from bayesmort.components.effects import Effects
 from bayesmort.components.local_trends import local_trend, local_trend_forward
 from bayesmort.components.series import autoregress_forward, autoregression
 from bayesmort.inference.graphs import INTERPRETED, evaluate, evaluate_draws
+from bayesmort.inference.linear.terms import Variance
 
 WALK, DRIFT, DAMPING, COUNT = 0.5, 0.8, 0.85, 20_000
 TIMES, AHEAD = np.array([0, 1, 2, 5, 6, 10]), np.array([1, 2, 7])
 
 
-def test_fitted_and_projected_trend_have_the_state_space_covariance():
+@pytest.mark.parametrize("centred", [True, False])
+def test_fitted_and_projected_trend_have_the_state_space_covariance(centred):
     with pm.Model() as graph:
-        scales = pm.math.constant(WALK), pm.math.constant(DRIFT)
-        path, _ = local_trend("t", np.ones((1, 1)), TIMES, *scales, DAMPING)
+        scales = Variance(WALK**2), Variance(DRIFT**2)
+        path, *_ = local_trend(Effects(), "t", np.ones((1, 1)), TIMES, *scales, DAMPING, centred)
     changes = pm.draw(graph["t_changes"], COUNT, random_seed=1, mode=INTERPRETED)
     names = ["t_last_drift", "t_last_drift_sd"]
     past, *values = evaluate_draws(
         [path, *map(graph.__getitem__, names)], {graph["t_changes"]: changes}
     )
-    state = dict(zip(names, values, strict=True)) | {"t_axes": np.ones((1, 1))}
+    state = dict(zip(names, values, strict=True))
     scales = np.full(COUNT, WALK), np.full(COUNT, DRIFT)
     future = local_trend_forward("t", state, *scales, DAMPING, AHEAD, np.random.default_rng(1))
     ours = np.hstack([past[:, 0], past[:, 0, -1:] + future[:, 0]])
@@ -34,7 +37,7 @@ def test_fitted_and_projected_trend_have_the_state_space_covariance():
     np.testing.assert_allclose(
         np.cov(np.diff(ours).T), within @ yearly @ within.T, rtol=0.05, atol=0.03
     )
-    np.testing.assert_allclose(past.sum(axis=-1), 0, atol=1e-10)
+    np.testing.assert_allclose(past.sum(axis=-1) if centred else past[..., -1], 0, atol=1e-10)
 
 
 def test_autoregression_has_one_law_in_density_draws_and_projection():

@@ -5,6 +5,7 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.inference.graphs import INTERPRETED, data_groups
+from bayesmort.models.local_trend import outlook
 from tests import simulated
 
 pytestmark = pytest.mark.xdist_group("local-trend")
@@ -15,9 +16,12 @@ def laplace(data):
     return bm.LocalTrend().fit(data, "laplace", seed=1, draws=150)
 
 
-def test_projection_continues_the_graphs_own_dynamics():
+@pytest.mark.parametrize("options", [{"edition": 1}, {"slope_damping": 1}])
+def test_projection_continues_the_graphs_own_dynamics(options, monkeypatch):
     """Prior paths over twelve years are alike whether the last six are drawn or projected."""
-    ages, years, model = np.arange(60, 90, 5), np.arange(2000, 2012), bm.LocalTrend()
+    for added in ("_LAG_WALK", "_LAG_DRIFT", "_CRISIS_CHANCE"):  # what no fitted years can show
+        monkeypatch.setattr(outlook, added, 0)
+    ages, years, model = np.arange(60, 90, 5), np.arange(2000, 2012), bm.LocalTrend(**options)
     whole, part = (simulated.table(ages, years[:count]) for count in (12, 6))
     drawn = pm.draw(model.build(whole)["log_rate"], 1500, random_seed=1, mode=INTERPRETED)
     graph = model.build(part)

@@ -1,0 +1,58 @@
+"""The curves over age along which mortality moves: in trends, shocks, crises and between groups."""
+
+import numpy as np
+from scipy.special import expit
+
+from bayesmort.components.ages import age_distance, leading_modes, matern
+
+_NEGLIGIBLE = 0.3  # a crisis curve that stays under this at the data's ages is left out
+
+
+def typical_slope(ages: np.ndarray) -> np.ndarray:
+    """A fall of 3.6% a year in infancy and 1.6% in adulthood, fading out past 90."""
+    return -0.016 * expit((90 - ages) / 6) - 0.02 * np.exp(-((ages / 16) ** 2))
+
+
+def broad_axes(ages: np.ndarray) -> np.ndarray:
+    """Movements shared across some 60 years of age, and smaller among the oldest."""
+    size = 1 - 0.7 * expit((ages - 92) / 8)
+    return leading_modes(np.exp(-((age_distance(ages, 10) / 60) ** 2) / 2), size, 0.98)
+
+
+def narrow_axes(ages: np.ndarray, share: float = 0.98) -> np.ndarray:
+    """Movements across some 12 years of age, largest for young adults, and one for infants."""
+    size = (0.55 + 1.45 * np.exp(-(((ages - 22) / 25) ** 2))) * (1 - 0.6 * expit((ages - 100) / 4))
+    modes = leading_modes(matern(age_distance(ages, 10) / 12), size, share)
+    return np.column_stack([modes, 1.5 * (ages < 1)]) if ages[0] < 1 else modes
+
+
+def shock_curves(ages: np.ndarray) -> np.ndarray:
+    """Epidemics and hard winters: mostly shared across ages, and larger among the old."""
+    distance = age_distance(ages, 10)
+    correlation = np.exp(-((distance / 60) ** 2) / 2) + 0.2 * np.exp(-((distance / 20) ** 2) / 2)
+    return leading_modes(correlation, 0.8 + 0.8 * expit((ages - 72) / 10), 0.95)
+
+
+def crisis_curves(ages: np.ndarray) -> np.ndarray:
+    """Whom a crisis strikes (age, curve): children, soldiers, young adults, or all adults."""
+    curves = np.column_stack(
+        [
+            expit((18 - ages) / 3) * (1 - 0.5 * np.exp(-ages)),  # famine, and epidemics of children
+            expit((ages - 18.5) / 0.8) * expit((36 - ages) / 5),  # war
+            np.exp(-(((ages - 35) / 16) ** 2)),  # AIDS, overdoses, the influenza of 1918
+            expit((ages - 18) / 4) * (1 - 0.7 * expit((ages - 85) / 10)),  # COVID-19, collapse
+        ]
+    )
+    return curves[:, curves.max(axis=0) >= min(_NEGLIGIBLE, curves.max())]
+
+
+def group_curves(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How a group's log rates differ from its nation's: two levels, and smooth shapes (age, mode).
+
+    Differences of class and health are widest before 50, and are gone by about 105. One level
+    fades so, and a smaller one holds at every age.
+    """
+    old = np.clip((ages - 50) / 55, 0, 1)
+    fading = 1 - old**2 * (3 - 2 * old)
+    shapes = leading_modes(matern(age_distance(ages, 10) / 30), 0.3 + 0.7 * fading, 0.98)
+    return np.column_stack([fading, np.full(len(ages), 0.3)]), shapes

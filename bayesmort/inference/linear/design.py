@@ -1,0 +1,74 @@
+"""The map from effects to log rates, and the information that the data give on the effects."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from bayesmort.inference.linear.tape import Tape, span
+from bayesmort.inference.linear.terms import Piece, Term
+
+
+def record_design(tape: Tape, cells: np.ndarray, source: int, pieces: Sequence[Piece]) -> None:
+    """Add the pieces' surfaces to `cells`, places (population, year, age), from latent values."""
+    populations, years, _ = cells.shape
+    smooth = [piece for piece in pieces if not _is_still(piece.term)]
+    # Terms that use the same age curves share one product with them.
+    curves = {curve.tobytes(): curve for piece in smooth for curve in piece.term.ages.T}
+    column = {key: index for index, key in enumerate(curves)}
+    weights = span(tape.reserve(populations * years * len(curves)), populations, years, len(curves))
+    for piece in smooth:
+        term, used = piece.term, np.flatnonzero(piece.loading)
+        to = weights[used][..., [column[curve.tobytes()] for curve in term.ages.T]].mT
+        values = span(source + piece.place.start, *term.shape)
+        if len(used) == 1:
+            tape.rows_times(to[0], values, piece.loading[used] * term.times)
+        else:
+            paths = span(tape.reserve(to[0].size), *to.shape[1:])
+            tape.rows_times(paths, values, term.times)
+            tape.entries(to, paths, piece.loading[used, None, None])
+    if curves:
+        matrix = np.column_stack(list(curves.values()))
+        tape.product(cells[0, 0, 0], weights[0, 0, 0], matrix, populations * years)
+    for piece in pieces:
+        if _is_still(piece.term):
+            _record_still(tape, cells, source + piece.place.start, piece)
+
+
+def by_year(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Inner products (year, mode, mode) of two sets of age curves, under weights (year, age)."""
+    if first.shape[-1] > second.shape[-1]:
+        return by_year(second, first, weights).mT
+    return (first * weights[..., None]).mT @ second
+
+
+def information(first: Piece, second: Piece, weights: np.ndarray) -> np.ndarray:
+    """The block of X'WX between two pieces, where `weights` is (population, year, age)."""
+    one, other = first.term, second.term
+    weights = np.tensordot(first.loading * second.loading, weights, 1)
+    if _is_still(one) and _is_still(other) and one.ages.ndim == other.ages.ndim == 2:
+        return (one.ages.T * weights.sum(axis=0)) @ other.ages
+    products = by_year(one.ages, other.ages, weights)
+    times = one.times[:, None, :] * other.times
+    block = np.tensordot(times, products, 1)
+    return block.transpose(2, 0, 3, 1).reshape(first.size, second.size)
+
+
+def _is_still(term: Term) -> bool:
+    """Whether its coefficients are the same in every year."""
+    return len(term.times) == 1 and bool((term.times == 1).all())
+
+
+def _record_still(tape: Tape, cells: np.ndarray, source: int, piece: Piece) -> None:
+    ages, used = piece.term.ages, np.flatnonzero(piece.loading)
+    if ages.ndim == 2:
+        curve = tape.reserve(len(ages))
+        tape.product(curve, source, ages)
+        tape.entries(cells[used], span(curve, len(ages)), piece.loading[used, None, None])
+        return
+    # Older ages are earlier cohorts, so in reverse they follow one another.
+    reverse = span(tape.reserve(piece.size), piece.size)[::-1]
+    tape.entries(reverse, span(source, piece.size))
+    few = sparse.coo_array(ages.reshape(-1, piece.size))
+    to = cells[used].reshape(len(used), -1)[:, few.row]
+    tape.entries(to, reverse[few.col], piece.loading[used, None] * few.data)

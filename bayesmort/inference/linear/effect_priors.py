@@ -1,0 +1,161 @@
+"""The joint prior of hyperparameters and effects, and its gradient, in one compiled loop."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pytensor.graph import Variable
+from scipy import special
+
+from bayesmort.inference.elementary import log
+from bayesmort.inference.kernels import compiled
+from bayesmort.inference.linear import hyperpriors
+from bayesmort.inference.linear.terms import Piece
+
+
+class EffectPriors:
+    """The prior of a point that holds the free hyperparameters, and then each piece's entries.
+
+    `values` are all the hyperparameters on their own scales: the free, then the fixed, then a one.
+    """
+
+    def __init__(
+        self, pieces: Sequence[Piece], free: Mapping[Variable, int], fixed: Sequence[Variable]
+    ) -> None:
+        """`free` gives the number of values in each free hyperparameter."""
+        rows = [hyperpriors.coefficients(v) for v, size in free.items() for _ in range(size)]
+        self._formulas = np.array(rows).reshape(-1, hyperpriors.COLUMNS)
+        known = [np.ravel(hyperpriors.fixed_value(variable)) for variable in fixed]
+        self._fixed = np.concatenate([*known, np.ones(1)])
+        sizes = [*free.values(), *map(len, known)]
+        self._places = dict(
+            zip([*free, *fixed], np.split(np.arange(sum(sizes)), np.cumsum(sizes)), strict=False)
+        )
+
+        # Entries with the same variance share a slot, which is a sum of parts.
+        slots, parts, weights, runs, count = [], [], [], [], 0
+        for piece in pieces:
+            term = piece.term
+            each = [np.broadcast_to(part.weights, term.shape).ravel() for part in term.variances]
+            distinct, which = np.unique(np.column_stack(each), axis=0, return_inverse=True)
+            for part, column in zip(term.variances, distinct.T, strict=True):
+                scales = [*(self.index(scale, piece.group) for scale in part.scales), -1, -1][:2]
+                parts += [(count + slot, *scales) for slot in range(len(column))]
+                weights.append(column)
+            link = -1 if term.persistence is None else self.index(term.persistence, piece.group)
+            runs.append((piece.place.start, piece.place.stop, link))
+            slots.append(count + which.ravel())
+            count += len(distinct)
+        self._slots = np.concatenate(slots).astype(np.uint32)
+        self._parts, self._weights = np.array(parts), np.concatenate(weights).astype(float)
+        self._runs, self._tails = np.array(runs), np.array([p.term.tails for p in pieces], float)
+        self._counts = np.bincount(self._slots).astype(float)
+        self._constant = sum(piece.size * _constant(piece.term.tails) for piece in pieces)
+
+    def index(self, variable: Variable, group: int = 0) -> int:
+        """Where a hyperparameter lies in `values`."""
+        places = self._places[variable]
+        return int(places[group % len(places)])
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The log density, its gradient, `values` with their slopes, and each slot's variance."""
+        logp, *rest = _log_prior(
+            point, self._formulas, self._fixed, self._parts, self._weights, self._counts,
+            self._slots, self._runs, self._tails,
+        )  # fmt: skip
+        return logp + self._constant, *rest
+
+    def variances(self, point: np.ndarray) -> np.ndarray:
+        """Each entry's variance, or that of its innovation."""
+        return self(point)[3][self._slots]
+
+    def centre(self) -> np.ndarray:
+        """The mode of each free hyperparameter's prior, roughly."""
+        x, (*c, lower, width) = np.linspace(-20, 10, 601)[:, None], self._formulas.T
+        v = np.where(width > 0, lower + width * special.expit(x), np.exp(x))
+        logp = c[1] * x + c[2] * x**2 + c[3] * v + c[4] * v**2 + c[5] / v
+        return x[np.argmax(logp + c[6] * np.logaddexp(0, x), axis=0), 0]
+
+
+def _constant(tails: float) -> float:
+    if not tails:
+        return -math.log(2 * math.pi) / 2
+    return math.lgamma((tails + 1) / 2) - math.lgamma(tails / 2) - math.log(tails * math.pi) / 2
+
+
+@compiled
+def _log_prior(
+    point: np.ndarray,
+    formulas: np.ndarray,
+    fixed: np.ndarray,
+    parts: np.ndarray,
+    weights: np.ndarray,
+    counts: np.ndarray,
+    slots: np.ndarray,
+    runs: np.ndarray,
+    tails: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    free, logp, gradient = len(formulas), 0.0, np.empty(len(point))
+    values, by_value = np.zeros((2, free + len(fixed))), np.zeros(free + len(fixed))
+    for j in range(len(fixed)):
+        values[0, free + j] = fixed[j]
+    for j in range(free):
+        x, c = point[j], formulas[j]
+        v = slope = math.exp(x)
+        share = v / (1 + v)
+        logp += c[0] + x * (c[1] + x * c[2]) + v * (c[3] + v * c[4]) + c[5] / v
+        logp += c[6] * math.log1p(v)
+        gradient[j] = c[1] + 2 * x * c[2] + v * (c[3] + 2 * v * c[4]) - c[5] / v + c[6] * share
+        if c[8] > 0:
+            v, slope = c[7] + c[8] * share, c[8] * share * (1 - share)
+        values[0, j], values[1, j] = v, slope
+
+    variance, precision, squares = (
+        np.zeros(len(counts)),
+        np.empty(len(counts)),
+        np.zeros(len(counts)),
+    )
+    for k in range(len(parts)):
+        variance[parts[k, 0]] += weights[k] * (values[0, parts[k, 1]] * values[0, parts[k, 2]]) ** 2
+    for slot in range(len(counts)):
+        precision[slot] = 1 / variance[slot]
+        logp -= counts[slot] * log(variance[slot]) / 2
+
+    for run in range(len(runs)):
+        first, last, link, nu = runs[run, 0], runs[run, 1], runs[run, 2], tails[run]
+        u, by_u, slot = point[free + first : free + last], gradient[free + first :], slots[first:]
+        if link >= 0:
+            rho, p = values[0, link], precision[slot[0]]
+            rest = 1 - rho * rho
+            total, by_u[0], by_rho = rest * u[0] ** 2, -p * rest * u[0], rho * u[0] ** 2
+            for i in range(1, len(u)):
+                step = u[i] - rho * u[i - 1]
+                total, by_rho, by_u[i] = total + step**2, by_rho + step * u[i - 1], -p * step
+                by_u[i - 1] += p * rho * step
+            logp += (log(rest) - p * total) / 2
+            squares[slot[0]] += p * total
+            by_value[link] += p * by_rho - rho / rest
+        elif nu > 0:
+            logs = np.empty(len(u))
+            for i in range(len(u)):
+                logs[i] = 1 + u[i] ** 2 * precision[slot[i]] / nu
+                by_u[i] = -(nu + 1) / nu * precision[slot[i]] * u[i] / logs[i]
+                squares[slot[i]] -= by_u[i] * u[i]
+            for i in range(len(u)):
+                logs[i] = log(logs[i])
+            for i in range(len(u)):
+                logp -= (nu + 1) / 2 * logs[i]
+        else:
+            for i in range(len(u)):
+                by_u[i] = -precision[slot[i]] * u[i]
+                squares[slot[i]] -= by_u[i] * u[i]
+                logp += by_u[i] * u[i] / 2
+
+    for k in range(len(parts)):
+        at, one, other = parts[k, 0], values[0, parts[k, 1]], values[0, parts[k, 2]]
+        by_product = (squares[at] - counts[at]) * precision[at] * weights[k] * one * other
+        by_value[parts[k, 1]] += by_product * other
+        by_value[parts[k, 2]] += by_product * one
+    for j in range(free):
+        gradient[j] += by_value[j] * values[1, j]
+    return logp, gradient, values, variance

@@ -1,0 +1,264 @@
+"""A basis that whitens the effects of a linear graph, by a Cholesky factor with few entries.
+
+The effects fall into three sets, and each is drawn given those before it:
+
+1. shared: those that several units have in common, in a dense block;
+2. a unit's core: its profiles, cohorts and other effects that reach across years, also dense;
+3. a unit's local effects, a year at a time. Each year is tied only to the next few.
+
+The curvature of the likelihood is exact, however uneven the deaths or the gaps in the table. Only
+the prior of a local trend is cut short, to a memory of `_MEMORY` years.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, linalg
+
+from bayesmort.inference.linear.design import by_year, information, record_design
+from bayesmort.inference.linear.posterior import LinearDensity
+from bayesmort.inference.linear.tape import LinearMap, Tape, span
+from bayesmort.inference.linear.terms import Piece
+
+_MEMORY = 2
+
+
+class Elimination:
+    """Makes bases for one density. The parts that never change are recorded once."""
+
+    def __init__(self, density: LinearDensity) -> None:
+        self._density, self._size = density, density.latents
+        homes = [set(density.units[piece.loading != 0]) for piece in density.pieces]
+        pairs = list(zip(density.pieces, homes, strict=True))
+        self._shared = [piece for piece, home in pairs if len(home) > 1]
+        self._units = [
+            _Unit([piece for piece, home in pairs if home == {label}], density.units == label)
+            for label in np.unique(density.units)
+        ]
+        self._border = [*self._shared, *(piece for unit in self._units for piece in unit.core)]
+
+        self._fixed = Tape(self._size, self._size)
+        self._surface = span(self._fixed.reserve(density.offset.size), *density.shape)
+        record_design(self._fixed, self._surface, self._size, self._border)
+
+    def basis(self, point: np.ndarray, weights: np.ndarray, spread: float = 0.0) -> LinearMap:
+        """R such that R R' is the effects' covariance, where the cells' information is `weights`.
+
+        A heavy-tailed effect counts as a normal one about as large as it is, and at least `spread`.
+        """
+        density, tape = self._density, self._fixed.continued()
+        variances, values = density.priors.variances(point), density.priors(point)[2][0]
+        for piece in density.pieces:
+            if tails := piece.term.tails:
+                size = np.maximum(point[density.hypers :][piece.place] ** 2, spread**2 * tails)
+                variances[piece.place] += size / (tails + 1)
+
+        def precision(pieces: Sequence[Piece]) -> np.ndarray:
+            blocks = [_prior(piece, variances, values, density) for piece in pieces]
+            return linalg.block_diag(*blocks) + _information(pieces, pieces, weights)
+
+        shared = precision(self._shared) if self._shared else np.empty((0, 0))
+        solved = []
+        for unit in self._units:
+            count = sum(piece.size for piece in unit.core)
+            cross = _information(unit.core, self._shared, weights)
+            own = np.block([[precision(unit.core), cross], [cross.T, np.zeros_like(shared)]])
+            years = (
+                _Years(unit, weights, variances, [*unit.core, *self._shared])
+                if unit.local
+                else None
+            )
+            if years:
+                own -= years.explained()
+            root = _inverse_root(own[:count, :count])
+            scaled = root.T @ own[:count, count:]
+            shared += own[count:, count:] - scaled.T @ scaled
+            solved.append((unit, root, -root @ scaled, years))
+
+        above = self._record_block(tape, self._shared, _inverse_root(shared)) if self._shared else 0
+        for unit, root, follows, _ in solved:
+            self._record_block(tape, unit.core, root, follows, above)
+        tape.append(self._fixed)
+        weighted = span(tape.reserve(weights.size), *weights.shape)
+        tape.entries(weighted, self._surface, weights)
+        for *_, years in solved:
+            if years:
+                years.record(tape, weighted)
+        return tape.finished()
+
+    def _record_block(
+        self,
+        tape: Tape,
+        pieces: Sequence[Piece],
+        root: np.ndarray,
+        follows: np.ndarray | None = None,
+        above: int = 0,
+    ) -> int:
+        """Draw a dense block, given the shared one at `above`. Returns where its values lie."""
+        white, values = (span(tape.reserve(len(root)), len(root)) for _ in range(2))
+        first = 0
+        for piece in pieces:
+            to, source = (
+                white[None, first : first + piece.size],
+                span(piece.place.start, 1, piece.size),
+            )
+            if piece.term.persistence is None:
+                tape.entries(to, source)
+            else:
+                tape.rows_times(to, source, _waves(piece.size))
+            first += piece.size
+        tape.product(values[0], white[0], root, rounded=True)
+        if follows is not None and follows.size:
+            tape.product(values[0], above, follows, rounded=True)
+        places = np.concatenate([span(piece.place.start, piece.size) for piece in pieces])
+        tape.entries(self._size + places, values)
+        return values[0]
+
+
+class _Unit:
+    """The pieces that belong to some populations alone."""
+
+    def __init__(self, pieces: Sequence[Piece], is_member: np.ndarray) -> None:
+        self.populations = np.flatnonzero(is_member)
+        self.core = [piece for piece in pieces if not piece.term.is_local]
+        self.local = [piece for piece in pieces if piece.term.is_local]
+        ends = np.cumsum([0, *(piece.term.shape[0] for piece in self.local)])
+        #: Where each local piece lies in one year's values.
+        self.modes = [slice(*ends[i : i + 2]) for i in range(len(self.local))]
+        self.inverses = [np.linalg.inv(p.term.times[:, : p.term.shape[1]]) for p in self.local]
+
+    def ages(self, population: int) -> np.ndarray:
+        """The curves (age, mode) through which one year's local values reach a population."""
+        return np.hstack([piece.loading[population] * piece.term.ages for piece in self.local])
+
+
+class _Years:
+    """A unit's local effects, given the `border`: a block-banded Cholesky factor."""
+
+    def __init__(
+        self, unit: _Unit, weights: np.ndarray, variances: np.ndarray, border: Sequence[Piece]
+    ) -> None:
+        self._unit, years, width = unit, weights.shape[1], unit.modes[-1].stop
+        self._ages = {population: unit.ages(population) for population in unit.populations}
+        seen = sum(by_year(ages, ages, weights[p]) for p, ages in self._ages.items())
+        self._cross = np.concatenate([self._with(piece, weights) for piece in border], axis=2)
+        # band[t, :, lag] is the block between the years t and t + lag.
+        band = np.zeros((years + _MEMORY, width, _MEMORY + 1, width))
+        band[:years, :, 0] = seen
+        turn = np.eye(width)
+        for piece, modes in zip(unit.local, unit.modes, strict=True):
+            at, steps = np.arange(modes.start, modes.stop), piece.term.shape[1]
+            if steps < years:  # it is zero in the last year, where a placeholder stands
+                band[steps, modes], band[steps, :, :, modes], self._cross[steps, modes] = 0, 0, 0
+            band[:, at, :, at] += _banded_prior(piece, variances[piece.place])
+            if not piece.term.tails:  # so that a scale acts on nearly one entry at a time
+                turn[modes, modes] = np.linalg.eigh(seen[:, modes, modes].sum(axis=0))[1]
+
+        self._roots = np.empty((years, width, width))
+        self._links = np.empty((years, width, _MEMORY * width))
+        for t in range(years):
+            root = self._roots[t] = turn @ _inverse_root(turn.T @ band[t, :, 0] @ turn)
+            later = root.T @ band[t, :, 1:].reshape(width, -1)
+            self._links[t], self._cross[t] = -root @ later, root.T @ self._cross[t]
+            update = (later.T @ later).reshape(_MEMORY, width, _MEMORY, width)
+            for lag in range(_MEMORY):
+                band[t + 1 + lag, :, : _MEMORY - lag] -= update[lag, :, lag:]
+            ahead = self._cross[t + 1 : t + 1 + _MEMORY].reshape(-1, self._cross.shape[2])
+            ahead -= later.T[: len(ahead)] @ self._cross[t]
+
+    def explained(self) -> np.ndarray:
+        """The part of the border's precision that these effects take up. Call it once."""
+        flat = self._cross.reshape(-1, self._cross.shape[2])
+        del self._cross  # the largest array here
+        return flat.T @ flat
+
+    def record(self, tape: Tape, weighted: np.ndarray) -> None:
+        """Draw the local effects. `weighted` holds the border's surface times the weights."""
+        unit, (years, width, _) = self._unit, self._roots.shape
+        pull, white, values = (tape.reserve((years + _MEMORY) * width) for _ in range(3))
+        for population, ages in self._ages.items():
+            tape.product(pull, weighted[population, 0, 0], -ages.T, years, rounded=True)
+        roots, links = self._roots.copy(), self._links.copy()
+        for piece, modes in zip(unit.local, unit.modes, strict=True):
+            shape, own = piece.term.shape, span(piece.place.start, *piece.term.shape)
+            roots[shape[1] :, modes] = 0
+            to = span(white, years, width).T[modes, : shape[1]]
+            tape.rows_times(to, own, np.eye(shape[1]) if piece.term.tails else _waves(shape[1]))
+        tape.product(pull + width, pull, links.mT, years, (width, width), rounded=True)
+        tape.product(white, pull, roots.mT, years, rounded=True)
+        tape.product(values, white, roots, years, rounded=True)
+        last = values + (years - 1) * width
+        tape.product(last, last + width, links[::-1], years, (-width, -width), rounded=True)
+        for piece, modes, inverse in zip(unit.local, unit.modes, unit.inverses, strict=True):
+            to = span(tape.inputs + piece.place.start, *piece.term.shape)
+            inverse = np.where(np.abs(inverse) > 1e-12, inverse, 0)
+            tape.rows_times(to, span(values, years, width).T[modes, : len(inverse)], inverse)
+
+    def _with(self, piece: Piece, weights: np.ndarray) -> np.ndarray:
+        """The information (year, mode, entry) between each year's values and a border piece."""
+        term = piece.term
+        products = sum(
+            by_year(ages, term.ages, piece.loading[p] * weights[p])
+            for p, ages in self._ages.items()
+        )
+        return (products[..., None] * term.times.T[:, None, None]).reshape(*products.shape[:2], -1)
+
+
+def _information(
+    rows: Sequence[Piece], columns: Sequence[Piece], weights: np.ndarray
+) -> np.ndarray:
+    starts = [np.cumsum([0, *(piece.size for piece in pieces)]) for pieces in (rows, columns)]
+    result = np.zeros((starts[0][-1], starts[1][-1]))
+    for i, first in enumerate(rows):
+        for j, second in enumerate(columns):
+            here = slice(*starts[0][i : i + 2]), slice(*starts[1][j : j + 2])
+            if rows is columns and j < i:
+                result[here] = result[here[::-1]].T
+            elif (first.loading * second.loading).any():
+                result[here] = information(first, second, weights)
+    return result
+
+
+def _prior(
+    piece: Piece, variances: np.ndarray, values: np.ndarray, density: LinearDensity
+) -> np.ndarray:
+    """The prior precision of a piece's entries."""
+    precisions = 1 / variances[piece.place]
+    if piece.term.persistence is None:
+        return np.diag(precisions)
+    link = values[density.priors.index(piece.term.persistence, piece.group)]
+    inner = np.r_[1, np.full(piece.size - 2, 1 + link**2), 1]
+    beside = np.eye(piece.size, k=1) + np.eye(piece.size, k=-1)
+    return precisions[0] * (np.diag(inner) - link * beside)
+
+
+def _banded_prior(piece: Piece, variances: np.ndarray) -> np.ndarray:
+    """The precision (mode, year, lag) of a local piece if each year depended on the next few only.
+
+    The regression of each year on those is kept exactly (Vecchia, 1988).
+    """
+    term, size = piece.term, _MEMORY + 1
+    variances, (steps, years) = variances.reshape(term.shape), term.times.shape
+    times = np.pad(term.times, [(0, 0), (0, _MEMORY)])
+    windows = np.lib.stride_tricks.sliding_window_view(times, size, axis=1)  # (step, year, lag)
+    covariance = np.tensordot(variances, windows[..., :, None] * windows[..., None, :], 1)
+    covariance += np.eye(size) * (np.arange(years)[:, None] + np.arange(size) >= steps)[..., None]
+    first = np.linalg.inv(covariance)[..., 0]
+    rows = first / np.sqrt(first[..., :1])
+    band = np.zeros((len(variances), years + _MEMORY, size))
+    for lag in range(size):
+        band[:, lag : lag + years, : size - lag] += rows[..., lag, None] * rows[..., lag:]
+    return band
+
+
+def _inverse_root(precision: np.ndarray) -> np.ndarray:
+    """The upper triangular R with R R' the inverse of `precision`."""
+    root, failed = linalg.lapack.dpotrf(precision, clean=True)
+    if failed:  # rounding, where the data outweigh a prior by many orders of magnitude
+        root = linalg.cholesky(precision + 1e-8 * np.diag(np.abs(np.diag(precision))))
+    return linalg.lapack.dtrtri(root)[0]
+
+
+def _waves(size: int) -> np.ndarray:
+    """The cosine transform, in which a scale's effect on a series is nearly diagonal."""
+    return fft.dct(np.eye(size), norm="ortho", axis=0)

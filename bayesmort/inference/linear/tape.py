@@ -1,0 +1,203 @@
+"""A linear map, recorded as steps that each add a product to a part of one array.
+
+One compiled loop plays any such tape, so a new model or table compiles nothing. The transposed
+steps in reverse order are the map's transpose, which is what a gradient needs.
+"""
+
+import copy
+
+import numpy as np
+from scipy import sparse
+
+from bayesmort.inference.kernels import compiled
+from bayesmort.inference.linear.lanes import PANEL, RUN, add_panel, add_run
+
+_EXACT, _ROUNDED, _RUNS, _ENTRIES = range(4)
+_SHORTEST_RUN = 12
+
+
+class Tape:
+    """Records a map from the first `inputs` values of its array to the next `outputs`.
+
+    Places in the array are plain offsets. No step may add to the values that it reads.
+    """
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        self.inputs, self.outputs, self.size = inputs, outputs, inputs + outputs
+        self._steps: tuple[list, list] = [], []  # forward and transposed
+        self._pools: list[list[np.ndarray]] = [[], [], []]  # doubles, singles and places
+        self._filled = [0, 0, 0]
+
+    def continued(self) -> "Tape":
+        """A tape with this one's array and no steps, to which `append` can add this one's."""
+        other = copy.copy(self)
+        other._steps = [], []
+        other._pools, other._filled = [pool.copy() for pool in self._pools], self._filled.copy()
+        return other
+
+    def append(self, earlier: "Tape") -> None:
+        """Take the steps of the tape that this one continues."""
+        for steps, more in zip(self._steps, earlier._steps, strict=True):
+            steps += more
+
+    def reserve(self, size: int) -> int:
+        """The place of `size` new values, which start at zero."""
+        self.size += size
+        return self.size - size
+
+    def product(
+        self,
+        to: int,
+        source: int,
+        matrix: np.ndarray,
+        repeats: int = 1,
+        strides: tuple[int, int] | None = None,
+        rounded: bool = False,
+    ) -> None:
+        """Add `matrix` times the values at `source` to those at `to`, `repeats` times in turn.
+
+        Between repeats the two places move by `strides`, by default the matrix's shape. A stack of
+        matrices has one for each repeat. `rounded` keeps the matrix in single precision.
+        """
+        stack = matrix.reshape(-1, *matrix.shape[-2:])
+        ahead, behind = strides or stack.shape[1:]
+        last, kind = repeats - 1, _ROUNDED if rounded else _EXACT
+        self._panels(0, kind, to, source, stack, repeats, ahead, behind)
+        end = source + last * behind, to + last * ahead
+        self._panels(1, kind, *end, stack[::-1].mT, repeats, -behind, -ahead)
+
+    def entries(self, to: np.ndarray, source: np.ndarray, weights: np.ndarray | float = 1) -> None:
+        """Add each weight times the value at its `source` to the value at its `to`."""
+        to, source, weights = (x.ravel() for x in np.broadcast_arrays(to, source, weights))
+        order = np.lexsort((to, to - source))
+        to, source, weights = to[order], source[order], weights[order].astype(float)
+        breaks = np.flatnonzero((np.diff(to) != 1) | (np.diff(source) != 1)) + 1
+        starts, ends = np.append(0, breaks), np.append(breaks, len(to))
+        is_long = ends - starts >= _SHORTEST_RUN
+        stored: dict[bytes, int] = {}
+        for start, end in zip(starts[is_long], ends[is_long], strict=True):
+            run = np.append(weights[start:end], np.zeros((start - end) % RUN))
+            if (key := run.tobytes()) not in stored:
+                stored[key] = self._store(0, run)
+            for way, places in enumerate([(to[start], source[start]), (source[start], to[start])]):
+                self._steps[way].append((_RUNS, *places, stored[key], len(run), 1, 0, 0, 0))
+        if (rest := np.repeat(~is_long, ends - starts)).any():
+            ends = self._store(2, to[rest]), self._store(2, source[rest])
+            at = self._store(0, weights[rest])
+            for way, places in enumerate([ends, ends[::-1]]):
+                self._steps[way].append((_ENTRIES, *places, at, rest.sum(), 1, 0, 0, 0))
+
+    def rows_times(self, to: np.ndarray, source: np.ndarray, matrix: np.ndarray) -> None:
+        """Add values @ `matrix` to others. `source` and `to` are their places, a row at a time."""
+        if np.count_nonzero(matrix) <= 4 * max(matrix.shape):
+            few = sparse.coo_array(matrix)
+            self.entries(to[:, few.col], source[:, few.row], few.data)
+            return
+        read, written = self._in_a_row(source), self._in_a_row(to)
+        if read[0, 0] != source[0, 0]:
+            self.entries(read, source)
+        self.product(written[0, 0], read[0, 0], matrix.T, len(source))
+        if written[0, 0] != to[0, 0]:
+            self.entries(to, written)
+
+    def finished(self) -> "LinearMap":
+        steps = [np.array(each, np.int64).reshape(-1, 9) for each in self._steps]
+        kinds = np.float64, np.float32, np.uint32
+        pools = [
+            np.concatenate([*pool, np.zeros(1)], dtype=kind, casting="unsafe")
+            for pool, kind in zip(self._pools, kinds, strict=True)
+        ]
+        return LinearMap(self, steps[0], steps[1][::-1].copy(), pools)
+
+    def _in_a_row(self, places: np.ndarray) -> np.ndarray:
+        """`places` if they follow one another, and otherwise as many new ones that do."""
+        is_run = (np.diff(places.ravel()) == 1).all()
+        return places if is_run else span(self.reserve(places.size), *places.shape)
+
+    def _store(self, pool: int, values: np.ndarray) -> int:
+        self._pools[pool].append(values.ravel())
+        self._filled[pool] += values.size
+        return self._filled[pool] - values.size
+
+    def _panels(
+        self, way: int, kind: int, to: int, source: int, stack: np.ndarray, repeats: int, *by: int
+    ) -> None:
+        """Cut matrices into panels of rows. One repeat must end before the next begins."""
+        count, rows, columns = stack.shape
+        panels = -(-rows // PANEL)
+        padded = np.zeros((count, panels * PANEL, columns), [np.float64, np.float32][kind])
+        padded[:, :rows] = stack
+        cut = padded.reshape(count, panels, PANEL, columns).mT
+        if repeats > 1:
+            at = self._store(kind, cut)
+            stride = cut[0].size if count > 1 else 0
+            # The number of panels shares a field with the kind.
+            self._steps[way].append(
+                (kind + 4 * panels, to, source, at, columns, repeats, *by, stride)
+            )
+            return
+        for index, panel in enumerate(cut[0]):  # a triangular matrix needs only half of its values
+            if (used := np.flatnonzero(panel.any(axis=1))).size:
+                kept, places = panel[used[0] : used[-1] + 1], (to + index * PANEL, source + used[0])
+                at = self._store(kind, kept)
+                self._steps[way].append((kind + 4, *places, at, len(kept), 1, 0, 0, 0))
+
+
+class LinearMap:
+    """A finished tape, which multiplies a vector on either side with `@`."""
+
+    __array_ufunc__ = None  # so that NumPy hands `vector @ self` over
+
+    def __init__(self, tape: Tape, forward: np.ndarray, back: np.ndarray, pools: list) -> None:
+        ends, size = (tape.inputs, tape.outputs), tape.size + PANEL
+        self._forward = forward, *pools, size, 0, *ends
+        self._back = back, *pools, size, tape.inputs, 0, tape.inputs
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        return _play(vector, *self._forward)
+
+    def __rmatmul__(self, vector: np.ndarray) -> np.ndarray:
+        return _play(vector, *self._back)
+
+
+def span(first: int, *shape: int) -> np.ndarray:
+    """The places of an array that starts at `first`."""
+    return first + np.arange(np.prod(shape)).reshape(shape)
+
+
+@compiled
+def _play(
+    vector: np.ndarray,
+    steps: np.ndarray,
+    doubles: np.ndarray,
+    singles: np.ndarray,
+    places: np.ndarray,
+    size: int,
+    given: int,
+    result: int,
+    length: int,
+) -> np.ndarray:
+    work = np.zeros(size)
+    part = work[given:]
+    for i in range(len(vector)):
+        part[i] = vector[i]
+    for s in range(len(steps)):
+        kind, panels = steps[s, 0] % 4, steps[s, 0] // 4
+        to, source, at, count = steps[s, 1], steps[s, 2], steps[s, 3], steps[s, 4]
+        if kind == _RUNS:
+            for i in range(0, count, RUN):
+                add_run(work, to + i, source + i, doubles, at + i)
+        elif kind == _ENTRIES:
+            for i in range(count):
+                value = doubles[np.uint64(at + i)] * work[places[np.uint64(source + i)]]
+                work[places[np.uint64(to + i)]] += value
+        else:
+            for _ in range(steps[s, 5]):
+                for panel in range(panels):
+                    first = at + panel * count * PANEL
+                    if kind == _EXACT:
+                        add_panel(work, to + panel * PANEL, source, doubles, first, count)
+                    else:
+                        add_panel(work, to + panel * PANEL, source, singles, first, count)
+                to, source, at = to + steps[s, 6], source + steps[s, 7], at + steps[s, 8]
+    return work[result : result + length]

@@ -1,0 +1,105 @@
+"""How a graph says that its log rates are linear, and what its effects' priors are."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from pytensor.graph import Variable
+
+
+class Variance(NamedTuple):
+    """One part of a variance: `weights` (mode, step), times the squares of one or two `scales`.
+
+    The weights may be anything that broadcasts. A scale is a named prior, with one value or one
+    for each group.
+    """
+
+    weights: Any
+    scales: tuple[Variable, ...] = ()
+
+
+@dataclass(frozen=True)
+class Term:
+    """A free variable ([group], mode, step), which adds ages @ variable @ times to log rates.
+
+    Its entries have mean zero, and are independent unless it has a `persistence`.
+
+    Attributes
+    ----------
+    layout
+        The variable's own shape, which may leave out axes that are one long.
+    ages
+        (age, mode), or (year, age, mode) where the curves move with time, as cohorts do.
+    times
+        (step, year).
+    variances
+        The parts that sum to each entry's variance, or for Student's t its squared scale.
+    tails
+        Degrees of freedom, or zero for a normal.
+    persistence
+        Makes the modes a stationary AR(1), whose innovations have those variances.
+    is_local
+        Whether the values in one year say nearly all that later years could about the year before.
+        `times` must then be invertible, once a last year in which it is zero is left out.
+    loading
+        (group, population): how much of each group's surface each population gets.
+    """
+
+    variable: Variable
+    layout: tuple[int, ...]
+    ages: np.ndarray
+    times: np.ndarray
+    variances: Sequence[Variance]
+    tails: float = 0.0
+    persistence: Variable | None = None
+    is_local: bool = False
+    loading: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The modes and steps of one group."""
+        return self.ages.shape[-1], len(self.times)
+
+
+class Piece(NamedTuple):
+    """One group of a term, and where its entries lie among all the latent values."""
+
+    term: Term
+    group: int
+    place: slice
+
+    @property
+    def loading(self) -> np.ndarray:
+        return self.term.loading[self.group]
+
+    @property
+    def size(self) -> int:
+        return self.place.stop - self.place.start
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Log rates as an `offset` (population, age, year) plus `terms`.
+
+    `units` labels each population. Those of one unit are solved together, and cost grows only in
+    step with the number of units.
+    """
+
+    offset: np.ndarray
+    terms: Sequence[Term]
+    units: np.ndarray
+
+    def pieces(self) -> Iterator[Piece]:
+        first = 0
+        for term in self.terms:
+            for group in range(len(term.loading)):
+                size = term.shape[0] * term.shape[1]
+                yield Piece(term, group, slice(first, first + size))
+                first += size
+
+
+def offer_predictor(log_rate: Variable, predictor: Predictor) -> Variable:
+    """Say that `log_rate` equals `predictor`. Anything computed from it loses the mark."""
+    log_rate.tag.predictor = predictor
+    return log_rate
