@@ -364,9 +364,9 @@ def _check_zeros(data: MortalityData) -> None:
     ages = data.ages[is_sparse.any([dim for dim in is_sparse.dims if dim != "age"]).to_numpy()]
     if ages.size:
         raise DataError(
-            f"At {ages.size} age{'s' * (ages.size > 1)}, from {ages[0]:g} to {ages[-1]:g}, more than "
-            f"{_MOST_ZEROS:.0%} of the rates are zero. A zero has no logarithm, and the other years "
-            "alone would give rates far too high. Give deaths and exposures (exposure= or "
+            f"At {ages.size} age{'s' * (ages.size > 1)}, from {ages[0]:g} to {ages[-1]:g}, over "
+            f"{_MOST_ZEROS:.0%} of the rates are zero. A zero has no logarithm, and the other "
+            "years alone would give rates far too high. Give deaths and exposures (exposure= or "
             "--exposure), use wider age groups, or select ages without zeros."
         )
 

@@ -15,6 +15,7 @@ added, so a poor pilot costs speed and never changes the posterior.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,12 +55,18 @@ class Coordinates:
     def size(self) -> int:
         return self.pilot.size
 
+    @cached_property
+    def _spanned(self) -> slice | np.ndarray:
+        """`latent`, as a slice where it is one: that is quicker to index with."""
+        is_run = self.latent.size and (np.diff(self.latent) == 1).all()
+        return slice(int(self.latent[0]), int(self.latent[-1]) + 1) if is_run else self.latent
+
     @np.errstate(all="ignore")  # far out, values overflow, and callers reject the point
     def __call__(self, white: np.ndarray) -> tuple[float, np.ndarray]:
         point, log_jacobian, work = self._forward(white)
         logp, gradient = self.density(point)
         return logp + log_jacobian, _backward(
-            gradient, gradient[self.latent] @ self.basis, work, self.hyper, self.latent,
+            gradient, gradient[self._spanned] @ self.basis, work, self.hyper, self.latent,
             self.slopes, self.pull, self.hyper_basis,
         )  # fmt: skip
 
@@ -73,7 +80,7 @@ class Coordinates:
             white, self.origin, self.pilot, self.hyper, self.latent, self.share, self.slopes,
             self.pull, self.hyper_basis,
         )  # fmt: skip
-        point[self.latent] += self.basis @ weights
+        point[self._spanned] += self.basis @ weights
         return point, log_jacobian, work
 
 

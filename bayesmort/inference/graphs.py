@@ -69,7 +69,10 @@ def data_groups(graph: pm.Model) -> dict[str, xr.Dataset]:
     }
     groups = {}
     for group, variables in {"observed_data": observed, "constant_data": constants}.items():
-        values = evaluate(list(variables.values()))
+        values = [
+            each.get_value() if isinstance(each, SharedVariable) else evaluate([each])[0]
+            for each in variables.values()
+        ]
         arrays = {
             name: (_dims(graph, name, value.ndim), value)
             for name, value in zip(variables, values, strict=True)

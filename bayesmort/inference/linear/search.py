@@ -17,7 +17,7 @@ from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import LinearMap
 
 _ROUNDS, _MOST_STEPS = 30, 60
-_CLOSE = 0.01  # the squared distance from a mode, in standard deviations, that ends a search
+_CLOSE = 0.1  # the squared distance from a mode, in standard deviations, that ends a search
 _STEP = 1e-3
 _SLOPE_PROBES, _SCORE_PROBES = 8, 12
 _TRUST = 1.0  # the furthest that a hyperparameter moves in a round
