@@ -16,6 +16,7 @@ from bayesmort.cli.compare import compare
 from bayesmort.cli.forecast import forecast
 from bayesmort.cli.inspect import inspect
 from bayesmort.cli.status import BAD_INPUT, Invocation, say
+from bayesmort.cli.value import export, value
 from bayesmort.errors import DataError
 
 app = typer.Typer(
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, inspect, compare, backtest):
+for command in (forecast, inspect, compare, backtest, value, export):
     app.command()(command)
 
 

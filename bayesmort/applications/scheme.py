@@ -1,0 +1,134 @@
+"""Match a scheme's members to the forecasts of their sexes."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesmort.applications.cohorts import LAST_AGE, Cohorts, rates_from
+from bayesmort.applications.dates import in_years
+from bayesmort.applications.members import OLDEST, refuse
+from bayesmort.applications.run_off import Lives
+from bayesmort.data.future import horizon_to
+from bayesmort.data.wording import count, listing
+from bayesmort.errors import DataError, DataWarning
+from bayesmort.results.forecast import Forecast
+
+
+def by_sex(forecasts: Sequence[Forecast]) -> dict[str, Forecast]:
+    """The forecast that holds each sex. One of both sexes together stands for each of them."""
+    found: dict[str, Forecast] = {}
+    for forecast in forecasts:
+        if regions := forecast.data.regions:
+            raise DataError(
+                f"The rates are those of {listing(regions, quote=True)}. Choose the members' own, "
+                "with .select(region=NAME) (--region NAME)."
+            )
+        for sex in forecast.data.sexes or [forecast.data.sex or "total"]:
+            if sex in found:
+                raise DataError(f"Two of the fits are of the sex {sex!r}. Give one for each sex.")
+            found[sex] = forecast
+    if len({forecast.rates.shape[:2] for forecast in forecasts}) > 1:
+        raise DataError("The fits have different numbers of chains or draws. Make them the same.")
+    return found
+
+
+class Scheme:
+    """Members as `lives` in the cohorts of the forecasts, on a date.
+
+    Attributes
+    ----------
+    ages : ndarray
+        Each member's exact age on that date.
+    horizon : int
+        The years after the data for which rates were needed.
+    notes : list of str
+        What was assumed.
+    """
+
+    def __init__(
+        self,
+        members: pd.DataFrame,
+        forecasts: Mapping[str, Forecast],
+        date: pd.Timestamp,
+        age_gap: float,
+    ) -> None:
+        today = in_years(pd.Series([date]))[0]
+        self.year, self.notes = int(np.floor(today + 0.5)), []
+        sexes, ages = self._people(members, today, age_gap)
+        self.ages = ages[0]
+        spouse_pension = (members["pension"] * members["spouse_share"].fillna(0)).to_numpy()
+        is_needed = np.array([np.ones(len(members), bool), spouse_pension > 0])
+        if "total" in forecasts and (is_pooled := is_needed & ~np.isin(sexes, [*forecasts])).any():
+            sexes = np.where(is_pooled, "total", sexes)
+            self._warn("Rates that are not by sex were used for men and women alike.")
+        first_ages = {sex: np.ceil(each.data.ages[0]) for sex, each in forecasts.items()}
+        faults = {}
+        for who, sex, age, needed in zip(("it", "its spouse"), sexes, ages, is_needed, strict=True):
+            for name in ("female", "male"):
+                has_no_rates = needed & (sex == name) & (name not in forecasts)
+                faults[f"{who} is {name}, and no fit is of that sex"] = has_no_rates
+            for name, first in first_ages.items():
+                fault = f"{who} is under {first:g} on {date:%Y-%m-%d}, the first age of the rates"
+                faults[fault] = faults.get(fault, False) | needed & (sex == name) & (age < first)
+            faults[f"{who} is over {OLDEST} on {date:%Y-%m-%d}"] = needed & (age > OLDEST)
+        refuse(members, faults)
+
+        used = {sex: is_needed & (sexes == sex) for sex in np.unique(sexes[is_needed]).tolist()}
+        youngest = int(ages[is_needed].min())
+        self.n_years, self.n_cohorts = LAST_AGE - youngest, 0
+        self._cohorts, position, projected = [], np.zeros(ages.shape), {}
+        for sex, is_of_sex in used.items():
+            forecast = forecasts[sex]
+            if forecast not in projected:
+                start = max(youngest, int(first_ages[sex]))
+                projected[forecast] = rates_from(forecast, self.year, start)
+            rates = projected[forecast].sel(sex=sex) if forecast.data.sexes else projected[forecast]
+            low, high = int(ages[is_of_sex].min()), int(np.ceil(ages[is_of_sex].max()))
+            self._cohorts.append(Cohorts(rates, low, high, self.n_years))
+            position[is_of_sex] = self.n_cohorts + ages[is_of_sex] - low
+            self.n_cohorts += high - low + 1
+        self.horizon = max(horizon_to(k.data, int(v["year"][-1])) for k, v in projected.items())
+        if closure := self._cohorts[0].closure:
+            self.notes.append(f"The oldest ages: {closure}.")
+        if len(projected) > 1:
+            self._warn(
+                "The sexes were fitted apart, so their trends are independent and the trend risk "
+                "is understated. Fit them together with Coherent (--model coherent)."
+            )
+        deferral = members["deferral"].fillna((members["retirement_age"] - ages[0]).clip(lower=0))
+        pension = members["pension"].to_numpy(float)
+        self.lives = Lives(
+            position[0], pension, deferral.fillna(0).to_numpy(), position[1], spouse_pension
+        )
+
+    def surviving(self, draws: slice) -> np.ndarray:
+        """The chance of surviving each year after reaching it (draw, cohort, year)."""
+        return np.concatenate([each.surviving(draws) for each in self._cohorts], axis=1)
+
+    def _people(
+        self, members: pd.DataFrame, today: float, age_gap: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The sexes and ages of the members, and below them those of their spouses."""
+        age, spouse_age = (
+            pd.Series(today - in_years(members[f"{who}date_of_birth"]), members.index)
+            .round(9)
+            .fillna(members[f"{who}age"])
+            for who in ("", "spouse_")
+        )
+        sex = members["sex"]
+        spouse_sex = members["spouse_sex"].fillna(sex.map({"female": "male", "male": "female"}))
+        gap = age_gap * ((spouse_sex == "male").astype(int) - (sex == "male"))
+        for name, given, assumed in (
+            ("sex", members["spouse_sex"], "couples are a man and a woman"),
+            ("age", spouse_age, f"husbands are {age_gap:g} years older than their wives"),
+        ):
+            if n := (given.isna() & (members["spouse_share"] > 0)).sum():
+                self.notes.append(f"For {count(n, 'spouse')} of no stated {name}, {assumed}.")
+        sexes = np.array([sex.to_numpy(str), spouse_sex.to_numpy(str)], "U6")
+        return sexes, np.array([age, spouse_age.fillna(age + gap)], float)
+
+    def _warn(self, text: str) -> None:
+        self.notes.append(text)
+        warnings.warn(text, DataWarning, stacklevel=4)

@@ -1,0 +1,36 @@
+"""The flags that set an expert's view of future improvement, written once for every command."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from bayesmort.catalogue import MODELS, by_name
+from bayesmort.errors import DataError
+
+LongTermRate = Annotated[
+    float | None,
+    typer.Option(min=-0.1, max=0.1, help="The yearly improvement to reach: 0.015 is 1.5%."),
+]
+ConvergenceYears = Annotated[
+    float | None, typer.Option(min=1, help="The years taken to reach --long-term-rate.")
+]
+
+
+def scenario_for(
+    models: Iterable[Any], long_term_rate: float | None, convergence_years: float | None
+) -> dict[str, Any]:
+    """The options for `Fit.forecast`, refusing any that one of the models cannot take."""
+    from bayesmort.results.projection import scenarios
+
+    given = {"long_term_rate": long_term_rate, "convergence_years": convergence_years}
+    scenario = {name: value for name, value in given.items() if value is not None}
+    if scenario and long_term_rate is None:
+        raise DataError("--convergence-years goes with --long-term-rate.")
+    for model in models:
+        if not set(scenario) <= set(scenarios(model)):
+            able = [name for name in MODELS if set(scenario) <= set(scenarios(by_name(name)))]
+            raise DataError(
+                f"{type(model).__name__} takes no --long-term-rate. It is for {' or '.join(able)}."
+            )
+    return scenario

@@ -1,0 +1,48 @@
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pymort import MortXML
+
+import bayesmort as bm
+from bayesmort.applications.exports import export_tables
+from tests.applications.bases import forecast, law, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # in pymort
+
+
+def test_pymort_reads_back_the_workbooks_values(tmp_path):
+    basis = forecast(spread=0)
+    export_tables(basis, tmp_path / "basis.xlsx")
+    sheets = pd.read_excel(tmp_path / "basis.xlsx", sheet_name=None, index_col=0, engine="openpyxl")
+    for content in ("q", "improvement"):
+        export_tables(basis, tmp_path / f"{content}.xml", content)
+        document = MortXML((tmp_path / f"{content}.xml").read_text())
+        for sex, table in zip(("female", "male"), document.Tables, strict=True):
+            values, sheet = table.Values["vals"].unstack(), sheets[f"{content} {sex}"]
+            assert [list(x) for x in values.axes] == [list(x) for x in sheet.axes]
+            assert_allclose(values, sheet, rtol=1e-14)
+    q, scale = sheets["q male"], sheets["improvement male"]
+    m = law("male", 70) * 0.985 ** np.arange(1, 4)
+    assert_allclose(q.loc[70, [2020, 2021, 2022]], m / (1 + m / 2))
+    assert_allclose((1 - scale).cumprod(axis=1).mul(q[2020], axis=0), q[[2021, 2022]])
+    assert q.index.tolist() == list(range(30, 121))
+    assert (q.loc[120] == 1).all()
+    assert (q.loc[100:110].diff().dropna() > 0).all(axis=None)
+
+
+def test_names_stay_text_and_nothing_is_overwritten(tmp_path):
+    names = ["=1+1", "<Łódź> & [a/b]"]
+    basis = forecast(simulated(range(60, 80, 5), regions=names).select(sex="male", ages=(60, 70)))
+    for file in ("a.xlsx", "a.xml"):
+        export_tables(basis, tmp_path / file, "q")
+    about = openpyxl.load_workbook(tmp_path / "a.xlsx")["about"]
+    assert {cell.data_type for row in about for cell in row} == {"s"}
+    tables = MortXML((tmp_path / "a.xml").read_text("ascii")).Tables
+    assert {x.MetaData.TableDescription.split("male, ")[1] for x in tables} == set(names)
+    assert tables[0].MetaData.AxisDefs[0].MaxScaleValue == 74
+    with pytest.raises(FileExistsError):
+        export_tables(basis, tmp_path / "a.xml")
+    with pytest.raises(bm.DataError, match="must end in"):
+        export_tables(basis, tmp_path / "a.csv")
