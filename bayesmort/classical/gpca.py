@@ -31,6 +31,11 @@ class GPCA:
     states: xr.DataArray
 
     @property
+    def log_rates(self) -> np.ndarray:
+        """Fitted log rates (age, year), which are NaN in a year with no data."""
+        return self.loadings.to_numpy() @ self.states.to_numpy().T
+
+    @property
     def rates(self) -> xr.DataArray:
         """Fitted rates per person-year (age, year)."""
         return xr.ufuncs.exp(self.loadings @ self.states).rename("rate")

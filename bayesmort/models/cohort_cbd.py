@@ -7,13 +7,20 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from scipy.linalg import null_space
 
 from bayesmort.classical.cohort_regressions import fit_var, regress_cohorts
-from bayesmort.components.ages import mid_ages, typical_log_rate
+from bayesmort.components.ages import age_profile, mid_ages, typical_log_rate
 from bayesmort.components.cohort_steps import fixed_steps, learned_steps
 from bayesmort.components.cohorts import cohort_labels, cohort_places, new_cohorts
 from bayesmort.components.covariates import Covariates
-from bayesmort.components.polynomials import age_powers, warn_unless_adult
+from bayesmort.components.polynomials import (
+    TERMS,
+    age_powers,
+    polynomial_walk,
+    polynomial_walk_forward,
+    warn_unless_adult,
+)
 from bayesmort.components.priors import Prior, Priors, scale_prior
 from bayesmort.components.series import centred_sums, shocks
 from bayesmort.components.var import check_within_one, correlation_prior, vector_forward
@@ -22,21 +29,23 @@ from bayesmort.errors import DataError
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.summary import EFFECT
 
-_COEFFICIENTS = ("level", "slope", "curvature")
 _MEAN_SD = 1.0  # of the mean of each coefficient over cohorts, around a typical human curve's
+_CURVE_ROUGHNESS = 0.02  # of the common curve, from one age to the next
 
 
 @dataclass(frozen=True)
 class CohortCBD(MortalityModel):
     """McCarthy's model of adult mortality: each birth cohort c has its own line or parabola in age.
 
-        log m[x, t] = theta[c] . (1, z, z^2) + shock[t],    c = t - x,    z = age scaled to [-1, 1]
+        log m[x, t] = curve[x] + (theta[c] + period[t]) . (1, z, z^2) + shock[t]
+        c = t - x,    z = age scaled to [-1, 1]
         step[c] = theta[c] - theta[c - 1]
         step[c] ~ Normal(intercept + transition step[c - 1] + effect (w[c] - w[c - 1]), covariance)
         shock[t] ~ Normal(0, shock_sd)
 
     w are optional covariates of each cohort. The VAR is stationary, and carries the cohorts that
-    are seen at few ages or at none.
+    are seen at few ages or at none. `curve` is the part of the age pattern that no cohort's
+    polynomial can take, and `period` is three random walks. The paper has neither.
 
     Parameters
     ----------
@@ -47,27 +56,36 @@ class CohortCBD(MortalityModel):
         file with a column named cohort. Gaps are interpolated, and a covariate is held constant
         before its first year and after its last.
     two_step
-        Follow the paper: fit the VAR to separate regressions of the well-observed cohorts, and fix
-        it. By default it is learned with everything else.
+        Follow the paper in full: take its equation, fit the VAR to separate regressions of the
+        well-observed cohorts, and fix it. By default the VAR is learned with everything else.
+    paper
+        Take the paper's equation, without `curve` and `period`, and let the VAR be as persistent
+        as the data like. It describes the past well and forecasts badly.
     """
 
     degree: int = 1
     covariates: Any = None
     two_step: bool = False
+    paper: bool = False
 
     fewest_ages: ClassVar[int] = 4
     default_tune: ClassVar[int] = 200
     default_target_accept: ClassVar[float] = 0.95  # short tables leave a persistent drift vague
+    _format_1: ClassVar = {"paper": True}
     _curves: ClassVar = {
         "theta": ("cohort coefficient", "Log rate per unit of its age term"),
+        "curve": ("age pattern that cohorts share", EFFECT),
+        "period": ("lasting effect of the year", "Log rate per unit of its age term"),
         "shock": ("passing effect of the year", EFFECT),
     }
 
     def __post_init__(self) -> None:
         if self.degree not in (1, 2):
             raise ValueError(f"degree is 1 (linear) or 2 (quadratic), not {self.degree!r}.")
-        if self.two_step not in (True, False):
-            raise ValueError(f"two_step is true or false, not {self.two_step!r}.")
+        for option in ("two_step", "paper"):
+            if (value := getattr(self, option)) not in (True, False):
+                raise ValueError(f"{option} is true or false, not {value!r}.")
+        object.__setattr__(self, "paper", bool(self.paper or self.two_step))
         object.__setattr__(self, "degree", int(self.degree))
         if self.covariates is not None:
             object.__setattr__(self, "covariates", Covariates.read(self.covariates))
@@ -80,17 +98,22 @@ class CohortCBD(MortalityModel):
             return priors
         if self.covariates:
             priors["covariate_weight"] = Prior("Normal", mu=0, sigma=0.01)
-        return priors | {
+        priors |= {
             "drift": Prior("Normal", mu=0, sigma=0.02),
             "spillover": Prior("TruncatedNormal", mu=0, sigma=0.7, lower=-3, upper=3),
             "own_volatility": scale_prior(0.01, 0.7),
             "own_persistence": correlation_prior(0.4, centre=0.3),
             "own_coupling": Prior("Normal", mu=0, sigma=0.3),
         }
+        if self.paper:
+            return priors
+        # Steps that persist carry what a cohort did while young into the rest of its life.
+        credible = Prior("TruncatedNormal", mu=0.5, sigma=0.1, lower=-1, upper=0.7)
+        return priors | {"own_persistence": credible, "period_volatility": scale_prior(0.012)}
 
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
         # National tables make the steps persistent, and each round of the search is costly.
-        guesses = {"own_persistence": np.full(self.degree + 1, 0.85)}
+        guesses = {"own_persistence": np.full(self.degree + 1, 0.85 if self.paper else 0.5)}
         return {name: guess for name, guess in guesses.items() if name not in self.priors}
 
     def prepare(self, data: MortalityData) -> MortalityData:
@@ -104,7 +127,7 @@ class CohortCBD(MortalityModel):
         graph, cohorts = pm.modelcontext(None), cohort_labels(data)
         powers, changes = age_powers(data, self.degree), np.empty((len(cohorts) - 1, 0))
         graph.add_coords({"cohort": cohorts, "cohort_step": cohorts[1:]})
-        graph.add_coord("coefficient", _COEFFICIENTS[: self.degree + 1])
+        graph.add_coord("coefficient", TERMS[: self.degree + 1])
         graph.add_coord("other_coefficient", graph.coords["coefficient"])
         if self.covariates:
             graph.add_coord("covariate", list(self.covariates.values))
@@ -121,7 +144,12 @@ class CohortCBD(MortalityModel):
         theta = mean + pm.Data("theta_sums", centred_sums(len(cohorts))) @ steps
         theta = pm.Deterministic("theta", theta, dims=("cohort", "coefficient"))
         shock = pm.Normal("shock", 0, prior("shock_sd"), dims="year")
-        return _curves(theta, powers, data) + shock
+        log_rate = _curves(theta, powers, data) + shock
+        if self.paper:
+            return log_rate
+        curve = age_profile("curve", data, _CURVE_ROUGHNESS, within=null_space(powers.T))
+        period = polynomial_walk("period", data, prior("period_volatility"))
+        return log_rate + curve[:, None] + period
 
     def project(
         self,
@@ -159,7 +187,13 @@ class CohortCBD(MortalityModel):
         above, below, widths = _cohort_spans(data, times)
         totals = totals.reshape(len(theta), -1)
         shock = state["shock_sd"][:, None] * shocks(rng, len(times), len(theta)).T
-        return (totals[:, above] - totals[:, below]) / widths + shock[:, None]
+        log_rates = (totals[:, above] - totals[:, below]) / widths + shock[:, None]
+        if self.paper:
+            return log_rates
+        period = polynomial_walk_forward(
+            state["period"][..., -1], state["period_volatility"], data, times, rng
+        )
+        return log_rates + state["curve"][..., None] + period
 
 
 def _curves(theta: TensorVariable, powers: np.ndarray, data: MortalityData) -> TensorVariable:

@@ -12,6 +12,8 @@ from pytensor.tensor import TensorVariable
 
 from bayesmort.classical.gpca import GPCA, most_components, poisson_gpca
 from bayesmort.components import calendar, var
+from bayesmort.components.age_patterns import AgePatterns
+from bayesmort.components.ages import mid_ages
 from bayesmort.components.priors import Prior, Priors, scale_prior
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
@@ -19,7 +21,12 @@ from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.deviance import Null, deviance_r2
 
 MAX_COMPONENTS = 5
+_FADE = 0.002  # how far below one the persistence may lie: a trend lasts for centuries
 _DIMS = ("calendar_year", "component")
+_FLATTERED = (
+    "With paper=True, StateSpace takes its loadings from the deaths that it then scores, so LOO "
+    "and WAIC flatter it, and more with each component. Leave that option out to compare models."
+)
 _gpca = functools.lru_cache(maxsize=4)(poisson_gpca)  # the graph and its start both need it
 
 
@@ -31,8 +38,9 @@ class StateSpace(MortalityModel):
         X[t + 1] - c = transition @ (X[t] - c) + drift + Y[t] + Normal(0, covariance)
         Y[t + 1] = drift_transition @ Y[t] + Normal(0, drift_covariance)
 
-    The loadings, and the mean state c, come from Poisson GPCA and are then held fixed. Y is zero
-    unless the drift is random. No transition matrix that the priors allow is explosive.
+    The loadings are sampled with the states, from a start at Poisson GPCA, and c is GPCA's mean
+    state. The transition is all but the identity, so trends go on. Y is zero unless the drift is
+    random.
 
     Parameters
     ----------
@@ -40,13 +48,17 @@ class StateSpace(MortalityModel):
         The number of age patterns, from 1 to 5.
     random_drift
         Let the drift change over time, as a second state.
+    paper
+        Take the paper's form: loadings fixed at GPCA's, Poisson deaths, and any stable transition.
+        Its trends fade, and its intervals and LOO leave out the loadings' uncertainty.
     """
 
     components: int = 3
     random_drift: bool = False
+    paper: bool = False
 
-    count_likelihood: ClassVar[str] = "poisson"
     default_target_accept: ClassVar[float] = 0.95
+    _format_1: ClassVar = {"paper": True}
     _curves: ClassVar = {
         "loadings": ("age patterns", "Loading"),
         "X": ("state", "Log rate per unit of loading"),
@@ -59,14 +71,20 @@ class StateSpace(MortalityModel):
                 f"components must be a whole number from 1 to {MAX_COMPONENTS}, not "
                 f"{self.components!r}."
             )
+        for option in ("random_drift", "paper"):
+            if (value := getattr(self, option)) not in (True, False):
+                raise DataError(f"{option} is true or false, not {value!r}.")
+        if self.paper:
+            object.__setattr__(self, "count_likelihood", "poisson")
+            object.__setattr__(self, "_criteria_caveat", _FLATTERED)
         super().__post_init__()
         var.check_within_one(self.priors, ("persistence", "coupling", "correlation"))
 
     def default_priors(self) -> dict[str, Prior]:
         priors = {
             "drift": Prior("Normal", mu=0, sigma=0.03),
-            "volatility": scale_prior(0.015, 0.8),
-            "persistence": var.correlation_prior(0.2, centre=1),
+            "volatility": scale_prior(0.015, 0.8) if self.paper else scale_prior(0.03, 0.25),
+            "persistence": var.correlation_prior(0.2 if self.paper else _FADE, centre=1),
         }
         if self.random_drift:
             priors["drift_volatility"] = scale_prior(0.002)
@@ -84,8 +102,11 @@ class StateSpace(MortalityModel):
         graph = pm.modelcontext(None)
         graph.add_coord("calendar_year", calendar.calendar_years(data))
         graph.add_coord("component", pilot.states["component"].to_numpy())
-        loadings = pm.Data("loadings", pilot.loadings.to_numpy(), dims=("age", "component"))
-        centre = pm.Data("centre", pilot.states.mean("year").to_numpy(), dims="component")
+        if self.paper:
+            loadings = pm.Data("loadings", pilot.loadings.to_numpy(), dims=("age", "component"))
+        else:
+            loadings = self._patterns(data).loadings()
+        centre = pm.Data("centre", np.nanmean(self._states(data), axis=0), dims="component")
 
         drift = prior("drift", "component")
         if self.random_drift:
@@ -102,7 +123,12 @@ class StateSpace(MortalityModel):
         return loadings @ calendar.period_means(x, data).T
 
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
-        return {"X": calendar.on_calendar(_gpca(data, self.components).states.to_numpy(), data)}
+        start = {"X": calendar.on_calendar(self._states(data), data)}
+        if self.paper:
+            return start
+        if "persistence" not in self.priors:
+            start["persistence"] = np.full(self.components, 1 - _FADE)
+        return start | self._patterns(data).start(_gpca(data, self.components).log_rates)
 
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
@@ -119,7 +145,7 @@ class StateSpace(MortalityModel):
         return state["loadings"] @ calendar.future_means(x + state["centre"], times).swapaxes(1, 2)
 
     def gpca(self, data: MortalityData) -> GPCA:
-        """The loadings that a fit to `data` uses, with the most likely state in each year."""
+        """The most likely loadings and states: a fit starts there, or with `paper` keeps them."""
         return poisson_gpca(self.prepare(data), self.components)
 
     def r2_by_components(self, data: MortalityData, null: Null = "age") -> pd.Series:
@@ -138,6 +164,16 @@ class StateSpace(MortalityModel):
         counts = pd.RangeIndex(min(MAX_COMPONENTS, most_components(data)), name="components") + 1
         values = [deviance_r2(poisson_gpca(data, count).rates, data, null) for count in counts]
         return pd.Series(values, counts, name="r2")
+
+    def _patterns(self, data: MortalityData) -> AgePatterns:
+        return AgePatterns.at(mid_ages(data), self.components)
+
+    def _states(self, data: MortalityData) -> np.ndarray:
+        """GPCA's states (year, component), in the basis that the graph uses."""
+        pilot = _gpca(data, self.components)
+        if self.paper:
+            return pilot.states.to_numpy()
+        return self._patterns(data).states(pilot.log_rates)
 
 
 def _dynamics(prior: Priors, prefix: str = "") -> tuple[TensorVariable, var.Innovations]:
