@@ -11,9 +11,16 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from bayesmort import limits
+from bayesmort.classical.poisson_regressions import working_counts
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times
 from bayesmort.errors import DataError, DataWarning
+
+_BIAS = (
+    "Where deaths are scarce its drift is biased, and can be a fraction of the true one. Use "
+    "LeeCarter().fit, which weighs the counts, or merge ages with regroup_ages."
+)
+_PACE_ERROR = 0.25  # the share of the deaths' own trend that a fit may miss without a warning
 
 
 class DriftEstimate(NamedTuple):
@@ -95,6 +102,9 @@ def classical_lee_carter(
     A cell with no deaths counts half a death. Missing and censored cells are filled from the fit
     itself, by iteration, so they have no influence. Both are reported in a `DataWarning`.
 
+    Every age has the same weight, so where deaths are scarce the first singular vectors follow
+    their noise, and the drift is biased toward zero. A `DataWarning` says so.
+
     Parameters
     ----------
     data
@@ -119,6 +129,7 @@ def classical_lee_carter(
             break
     scale = b.sum() if normalise == "sum" else np.copysign(1, b.sum())
     b, k = b / scale, k * scale
+    _warn_of_bias(data, a[:, None] + np.outer(b, k))
     if refit:
         k = _match_total_deaths(data, a, b, k)
     centred = log_rates - a[:, None]
@@ -152,11 +163,34 @@ def _log_rates(data: MortalityData) -> np.ndarray:
     if zeros or rates.isnull().any():
         warnings.warn(
             f"The classical estimate counts half a death in {zeros} cells with none, and leaves "
-            f"out {int(rates.isnull().sum())} cells with no rate.",
+            f"out {int(rates.isnull().sum())} cells with no rate."
+            + (f" {_BIAS}" if (data.rates == 0).any() or data.censored.any() else ""),
             DataWarning,
             stacklevel=3,
         )
     return np.log(rates.to_numpy())
+
+
+def _warn_of_bias(data: MortalityData, fitted: np.ndarray) -> None:
+    """Warn if fitted log rates (age, year) miss much of the trend in age-standardised deaths."""
+    if not data.has_counts:
+        return
+    deaths, exposure = working_counts(data)
+    usual = exposure * (deaths.sum(axis=1) / exposure.sum(axis=1))[:, None]
+    time = data.times - np.average(data.times, weights=usual.sum(axis=0) + 1e-9)
+    information = usual.sum(axis=0) @ time**2
+    if not information:
+        return
+    expected = exposure * np.exp(fitted)
+    expected *= (deaths.sum(axis=1) / expected.sum(axis=1))[:, None]  # as a is biased too
+    seen, found = (each.sum(axis=0) @ time / information for each in (deaths, expected))
+    if abs(found - seen) > max(_PACE_ERROR * abs(seen), 2 / np.sqrt(information), 0.002):
+        warnings.warn(
+            f"The classical estimate changes mortality by {found:.1%} a year, and the deaths "
+            f"themselves by {seen:.1%}. {_BIAS}",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _match_total_deaths(

@@ -22,16 +22,19 @@ def detrend_cohorts(
     loadings: np.ndarray,
     degree: int,
     free_ages: bool,
+    weights: np.ndarray,
 ) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
     """Move the polynomial trend of `g` (cohort,) into `a` (age,) and `k` (factor, year).
 
-    The rates a + loadings @ k + g do not change. Without `free_ages`, `a` stays a sum of the
-    `loadings` (age, factor). Unequal groups can leave no place for the higher powers up to
-    `degree`, and then the data determine them and they stay in `g`.
+    The rates a + loadings @ k + weights g do not change, where `weights` is (age,). Without
+    `free_ages`, `a` stays a sum of the `loadings` (age, factor). Unequal groups can leave no place
+    for the higher powers up to `degree`, and then the data determine them and they stay in `g`.
     """
     cohorts = len(cohort_labels(data))
     trends = np.linalg.qr(np.vander(np.linspace(-1, 1, cohorts), degree + 1, increasing=True))[0].T
-    surfaces = future_cohort_surface(trends, data, data.times)  # (power, age, year)
+    surfaces = weights[:, None] * future_cohort_surface(
+        trends, data, data.times
+    )  # (power, age, year)
     inverse = np.linalg.pinv(loadings)
     by_age = surfaces.mean(axis=2)
     if not free_ages:

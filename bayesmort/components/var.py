@@ -36,13 +36,13 @@ def correlation_prior(spread: float, centre: float = 0.0) -> Prior:
 def check_within_one(priors: Mapping[str, Prior], endings: tuple[str, ...]) -> None:
     """Refuse a user's prior that reaches outside [-1, 1], for parameters whose names end so.
 
-    Only a persistence or a coupling may be fixed at a bound: a persistence of 1 is a random walk.
+    Only a VAR's persistence or coupling may be fixed at a bound: a persistence of 1 is a random
+    walk.
     """
     for name, prior in priors.items():
         given = prior.parameters
         if prior.distribution == FIXED:
-            reach = np.abs(given["value"]).max()
-            inside = reach <= 1 if name.endswith(("persistence", "coupling")) else reach < 1
+            inside = np.abs(given["value"]).max() <= 1
         else:
             bounds = np.append(given.get("lower", np.inf), given.get("upper", np.inf))
             inside = prior.distribution in ("Beta", "Kumaraswamy") or np.abs(bounds).max() <= 1
@@ -50,6 +50,21 @@ def check_within_one(priors: Mapping[str, Prior], endings: tuple[str, ...]) -> N
             raise DataError(
                 f"{name} must lie between -1 and 1, and {prior!r} does not keep it there. Use a "
                 "number, a Beta, or a Uniform or TruncatedNormal with both bounds."
+            )
+    check_off_bounds(priors, tuple(set(endings) - {"persistence", "coupling"}))
+
+
+def check_off_bounds(priors: Mapping[str, Prior], endings: tuple[str, ...]) -> None:
+    """Refuse a correlation, or the persistence of a stationary series, that is fixed at a bound."""
+    for name, prior in priors.items():
+        if prior.distribution != FIXED or not name.endswith(endings):
+            continue
+        if abs(value := max(np.ravel(prior.parameters["value"]), key=abs)) >= 1:
+            advice = ' For the limit of a CAR, use spatial="icar".' * name.startswith("spatial")
+            raise DataError(
+                f"{name} must lie between -1 and 1, and not at either: it is fixed at {value:g}, "
+                "where its effects have no proper distribution. Fix it just inside, such as at "
+                f"{np.sign(value) * 0.99:g}, or give it a prior.{advice}"
             )
 
 

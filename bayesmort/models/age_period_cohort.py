@@ -1,4 +1,4 @@
-"""The engine behind APC, CBD, Renshaw-Haberman, M6, M7 and Plat's model."""
+"""The engine behind APC, CBD, Renshaw-Haberman, M6, M7, M8 and Plat's model."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -50,11 +50,15 @@ class AgePeriodCohort(MortalityModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_within_one(self.priors, ("correlation", "persistence"))
+        check_within_one(self.priors, ("correlation", "cohort_persistence"))
 
     @abstractmethod
     def loadings(self, ages: np.ndarray) -> dict[str, np.ndarray]:
         """Each period factor's name and its loading (age,), given the middle of each age group."""
+
+    def cohort_loading(self, ages: np.ndarray) -> np.ndarray | None:
+        """The cohort effect's weight (age,), given the middle of each age group, unless it is 1."""
+        return None
 
     def default_priors(self) -> dict[str, Prior]:
         priors = {
@@ -91,8 +95,14 @@ class AgePeriodCohort(MortalityModel):
         if self.cohort_trend is not None:
             dynamics = prior("cohort_persistence"), prior("cohort_volatility")
             g = cohort_effects("cohort_effect", data, *dynamics)
-            log_rate += cohort_surface(g, data)
-            a, k, g = detrend_cohorts(a, k, g, data, shapes, self.cohort_trend, self.free_ages)
+            surface, weights = cohort_surface(g, data), self._cohort_weights(data)
+            a, k, g = detrend_cohorts(
+                a, k, g, data, shapes, self.cohort_trend, self.free_ages, weights
+            )
+            if (loading := self.cohort_loading(mid_ages(data))) is not None:
+                surface *= pm.Data("cohort_loading", weights, dims="age")[:, None]
+                g /= pm.Data("g_unit", np.sqrt(np.mean(loading**2)))
+            log_rate += surface
             pm.Deterministic("g", g, dims="cohort")
 
         if self.free_ages:
@@ -118,9 +128,15 @@ class AgePeriodCohort(MortalityModel):
         if self.cohort_trend is None:
             return log_rates
         dynamics = state["cohort_persistence"], state["cohort_volatility"]
-        return log_rates + project_cohort_effects(
-            state["cohort_effect"], *dynamics, data, times, rng
-        )
+        surface = project_cohort_effects(state["cohort_effect"], *dynamics, data, times, rng)
+        return log_rates + self._cohort_weights(data)[:, None] * surface
+
+    def _cohort_weights(self, data: MortalityData) -> np.ndarray:
+        """`cohort_loading` (age,) with a root mean square of one."""
+        loading = self.cohort_loading(mid_ages(data))
+        if loading is None:
+            return np.ones(len(data.ages))
+        return loading / np.sqrt(np.mean(loading**2))
 
 
 def _period_effects(data: MortalityData, prior: Priors) -> TensorVariable:

@@ -4,6 +4,7 @@ In every one, x is age, u is age less the mean age, and t is the year.
 """
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
@@ -89,6 +90,33 @@ class M7(AgePeriodCohort):
     def loadings(self, ages: np.ndarray) -> dict[str, np.ndarray]:
         u = ages - ages.mean()
         return {"level": np.ones_like(u), "slope": u, "curvature": u**2 - u.var()}
+
+
+@dataclass(frozen=True)
+class M8(CBD):
+    """CBD with a cohort effect that fades with age (Cairns and others, 2009).
+
+        log m[x, t] = k1[t] + u k2[t] + (xc - x) g[t - x],    u = x - mean(x)
+
+    k is a correlated random walk with drift. g is an AR(1), less its mean.
+
+    Parameters
+    ----------
+    xc
+        The age, in completed years, at which the cohort effect vanishes. It changes sign there.
+    """
+
+    xc: float = 110
+
+    cohort_trend = 0
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.xc, Real) and np.isfinite(self.xc)):
+            raise ValueError(f"xc must be an age in years, not {self.xc!r}.")
+        super().__post_init__()
+
+    def cohort_loading(self, ages: np.ndarray) -> np.ndarray:
+        return self.xc + 0.5 - ages  # the middle of the year of age xc
 
 
 @dataclass(frozen=True)

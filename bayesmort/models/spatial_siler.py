@@ -17,6 +17,7 @@ from bayesmort.components.fields import Field, old_age_exponents, weigh_evidence
 from bayesmort.components.priors import FIXED, Prior, Priors, scale_prior
 from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import NEIGHBOUR_PRIORS, NeighbourPrior
+from bayesmort.components.var import check_off_bounds
 from bayesmort.data import Adjacency, MortalityData
 from bayesmort.errors import DataError
 from bayesmort.inference.fields.kronecker import (
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
 
 MARGINAL_EFFECTS = ("age", "time", "region")
+_AGE_CORRELATION = Prior("Beta", alpha=3, beta=1.2)
 _RATIO = "regional_old_age_ratio"  # when fixed it is data, since ArviZ warns of constant draws
 
 
@@ -67,6 +69,9 @@ class SpatialSiler(MortalityModel):
         Any of "age", "time" and "region", as a sequence or joined by "+".
     covariates
         A table with any of the columns region, age and year, and one for each covariate.
+    national_field
+        False leaves the regional field alone, as in the paper. Use it with `spatial="car"`, since
+        an intrinsic CAR has no shocks that all regions share.
     """
 
     adjacency: Adjacency | None = None
@@ -77,6 +82,7 @@ class SpatialSiler(MortalityModel):
     regional_trends: bool = True
     marginal_effects: Sequence[str] = ()
     covariates: Any = None
+    national_field: bool = True
 
     count_likelihood: ClassVar[str] = "poisson"
     joint_dims = ("region",)
@@ -98,6 +104,7 @@ class SpatialSiler(MortalityModel):
             ("spatial", self.spatial, NEIGHBOUR_PRIORS),
             ("age_trends", self.age_trends, (True, False)),
             ("regional_trends", self.regional_trends, (True, False)),
+            ("national_field", self.national_field, (True, False)),
             *(("marginal effect", effect, MARGINAL_EFFECTS) for effect in effects),
         ]
         for option, value, known in choices:
@@ -113,6 +120,7 @@ class SpatialSiler(MortalityModel):
         for option, value in read.items():
             object.__setattr__(self, option, value)
         super().__post_init__()
+        check_off_bounds(self.priors, ("correlation", "persistence"))
 
     def default_priors(self) -> dict[str, Prior]:
         priors = {
@@ -121,10 +129,12 @@ class SpatialSiler(MortalityModel):
         }
         if self.age_trends:
             priors["age_trend_sd"] = scale_prior(0.006)
-        for field in ("national", "regional") if self.adjacency else ("national",):
+        for field in self._fields(regions=bool(self.adjacency)):
             priors[f"{field}_volatility"] = scale_prior(0.02, 0.7)
             priors[f"{field}_persistence"] = Prior("Beta", alpha=6, beta=0.6)
-            priors[f"{field}_age_correlation"] = Prior("Beta", alpha=3, beta=1.2)
+            priors[f"{field}_age_correlation"] = _AGE_CORRELATION
+        if self.age_trends:  # which follow it with or without the national field
+            priors["national_age_correlation"] = _AGE_CORRELATION
         if self.adjacency:
             priors[_RATIO] = Prior(FIXED, value=0.5)
         if self.adjacency and self.regional_trends:
@@ -150,6 +160,11 @@ class SpatialSiler(MortalityModel):
             )
         if not data.regions and "region" in self.marginal_effects:
             raise DataError("The data are of one population. Leave out the marginal region effect.")
+        if not self._fields(regions=bool(data.regions)):
+            raise DataError(
+                "The data are of one population, whose only field is the national one. Leave out "
+                "national_field=False."
+            )
         return data
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
@@ -181,8 +196,9 @@ class SpatialSiler(MortalityModel):
         if known_ratio is not None and not known_ratio > 0:
             raise ValueError(f"regional_old_age_ratio must be positive, not {known_ratio}.")
         on_nation, on_regions = weigh_evidence(data, likelihood, neighbours, known_ratio)
-        shared = predictor.mean(axis=0) if predictor.ndim == 3 else predictor
-        predictor += field("national").whitened("national", on_nation, shared, noise)
+        if self.national_field:
+            shared = predictor.mean(axis=0) if predictor.ndim == 3 else predictor
+            predictor += field("national").whitened("national", on_nation, shared, noise)
         if neighbours is None:
             return predictor
 
@@ -219,7 +235,7 @@ class SpatialSiler(MortalityModel):
         """
         gaps, future = np.diff(times, prepend=data.times[-1]), dict(state)
         future["time"] = state["time"][-1] + gaps.cumsum()
-        for field in ("national", "regional") if data.regions else ("national",):
+        for field in self._fields(regions=bool(data.regions)):
             future[field] = self._field_forward(field, state, gaps, rng)
         if "time" in self.marginal_effects:
             persistence, last = state["time_effect_correlation"], state["time_effect"][:, -1:]
@@ -258,6 +274,9 @@ class SpatialSiler(MortalityModel):
         if not isinstance(fit.model, SpatialSiler):
             raise DataError(f"This is a fit of {type(fit.model).__name__}, not of SpatialSiler.")
         return variance_summary(fit, fit.model._parts, probs)
+
+    def _fields(self, regions: bool) -> list[str]:
+        return ["national"] * self.national_field + ["regional"] * regions
 
     def _field_forward(
         self, name: str, state: State, gaps: np.ndarray, rng: np.random.Generator

@@ -50,6 +50,10 @@ class STAD(MortalityModel):
 
     fewest_ages: ClassVar[int] = FEWEST_AGES
     default_target_accept: ClassVar[float] = 0.93  # ar and ma can nearly cancel, along a ridge
+    _criteria_caveat = (
+        "STAD takes its standard from the deaths that it then scores, and holds it fixed, so LOO "
+        "and WAIC flatter it. Compare it with other models by a backtest."
+    )
     _curves: ClassVar = {
         "s": ("shift of the modal age", "Years"),
         "b_L": ("slope below the mode", "Compression (1 is the standard)"),

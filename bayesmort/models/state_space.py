@@ -21,7 +21,7 @@ from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.deviance import Null, deviance_r2
 
 MAX_COMPONENTS = 5
-_FADE = 0.002  # how far below one the persistence may lie: a trend lasts for centuries
+_FADE = 0.001  # how far below one the persistence may lie: a trend lasts for centuries
 _DIMS = ("calendar_year", "component")
 _FLATTERED = (
     "With paper=True, StateSpace takes its loadings from the deaths that it then scores, so LOO "
