@@ -30,6 +30,8 @@ from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.summary import EFFECT
 
 _MEAN_SD = 1.0  # of the mean of each coefficient over cohorts, around a typical human curve's
+# The class attributes that differ in that form, where short tables leave a persistent drift vague.
+_AS_PAPER = {"default_draws": 1000, "default_tune": 200, "default_target_accept": 0.95}
 _CURVE_ROUGHNESS = 0.02  # of the common curve, from one age to the next
 
 
@@ -69,8 +71,9 @@ class CohortCBD(MortalityModel):
     paper: bool = False
 
     fewest_ages: ClassVar[int] = 4
-    default_tune: ClassVar[int] = 200
-    default_target_accept: ClassVar[float] = 0.95  # short tables leave a persistent drift vague
+    default_draws: ClassVar[int] = 700
+    default_tune: ClassVar[int] = 100
+    default_target_accept: ClassVar[float] = 0.85
     _format_1: ClassVar = {"paper": True}
     _curves: ClassVar = {
         "theta": ("cohort coefficient", "Log rate per unit of its age term"),
@@ -86,6 +89,8 @@ class CohortCBD(MortalityModel):
             if (value := getattr(self, option)) not in (True, False):
                 raise ValueError(f"{option} is true or false, not {value!r}.")
         object.__setattr__(self, "paper", bool(self.paper or self.two_step))
+        for name, value in _AS_PAPER.items() if self.paper else ():
+            object.__setattr__(self, name, value)
         object.__setattr__(self, "degree", int(self.degree))
         if self.covariates is not None:
             object.__setattr__(self, "covariates", Covariates.read(self.covariates))
@@ -93,7 +98,7 @@ class CohortCBD(MortalityModel):
         check_within_one(self.priors, ("persistence",))
 
     def default_priors(self) -> dict[str, Prior]:
-        priors = {"shock_sd": scale_prior(0.02, 0.7)}
+        priors = {"shock_sd": scale_prior(0.02, 0.7) if self.paper else scale_prior(0.015, 0.3)}
         if self.two_step:
             return priors
         if self.covariates:

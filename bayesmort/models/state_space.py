@@ -23,10 +23,16 @@ from bayesmort.results.deviance import Null, deviance_r2
 MAX_COMPONENTS = 5
 _FADE = 0.001  # how far below one the persistence may lie: a trend lasts for centuries
 _DIMS = ("calendar_year", "component")
-_FLATTERED = (
-    "With paper=True, StateSpace takes its loadings from the deaths that it then scores, so LOO "
-    "and WAIC flatter it, and more with each component. Leave that option out to compare models."
-)
+_AS_PAPER = {  # the class attributes that differ in that form
+    "count_likelihood": "poisson",
+    "default_draws": 1000,
+    "default_tune": 300,
+    "default_target_accept": 0.95,
+    "_criteria_caveat": (
+        "With paper=True, StateSpace takes its loadings from the deaths that it then scores, so "
+        "LOO and WAIC flatter it, and more with each component. Leave that option out to compare."
+    ),
+}
 _gpca = functools.lru_cache(maxsize=4)(poisson_gpca)  # the graph and its start both need it
 
 
@@ -57,7 +63,9 @@ class StateSpace(MortalityModel):
     random_drift: bool = False
     paper: bool = False
 
-    default_target_accept: ClassVar[float] = 0.95
+    default_draws: ClassVar[int] = 700
+    default_tune: ClassVar[int] = 100
+    default_target_accept: ClassVar[float] = 0.85
     _format_1: ClassVar = {"paper": True}
     _curves: ClassVar = {
         "loadings": ("age patterns", "Loading"),
@@ -74,13 +82,13 @@ class StateSpace(MortalityModel):
         for option in ("random_drift", "paper"):
             if (value := getattr(self, option)) not in (True, False):
                 raise DataError(f"{option} is true or false, not {value!r}.")
-        if self.paper:
-            object.__setattr__(self, "count_likelihood", "poisson")
-            object.__setattr__(self, "_criteria_caveat", _FLATTERED)
+        for name, value in _AS_PAPER.items() if self.paper else ():
+            object.__setattr__(self, name, value)
         super().__post_init__()
         var.check_within_one(self.priors, ("persistence", "coupling", "correlation"))
 
     def default_priors(self) -> dict[str, Prior]:
+        # Yearly steps understate the change over decades, so a firm prior holds the volatility up.
         priors = {
             "drift": Prior("Normal", mu=0, sigma=0.03),
             "volatility": scale_prior(0.015, 0.8) if self.paper else scale_prior(0.03, 0.25),
