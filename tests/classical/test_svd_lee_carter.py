@@ -60,3 +60,23 @@ def test_forecast_variance_includes_the_drifts():
     last = fit.forecast_k(13).loc[2026]
     assert last["k"] == pytest.approx(2 * float(fit.k[-1]) - float(fit.k[0]))
     assert last["sd"] ** 2 == pytest.approx(2 * 13 * fit.variance)
+
+
+def test_a_drift_that_scarce_deaths_bias_is_named():
+    women = bm.datasets.denmark().select(sex="female", years=(1993, 2012))
+    share = 30_000 / float(women.exposure.sum("age").mean())
+    deaths = np.random.default_rng(1).poisson(share * women.deaths)
+    few = simulated.from_counts(deaths, share * women.exposure, women.ages, women.years)
+    with pytest.warns(bm.DataWarning, match="drift is biased") as caught:
+        fit = bm.classical_lee_carter(few)
+    assert abs(fit.drift) / len(few.ages) < 0.01  # the nation's rates fell by about 3% a year
+    assert "the deaths themselves by -2." in str(caught[-1].message)
+
+
+def test_noise_that_hides_the_trend_is_named_without_any_empty_cell():
+    exposure = np.where(simulated.AGES < 88, 0.2, 2000)[:, None] / np.exp(
+        simulated.log_rates()[:, :1]
+    )
+    deaths = np.random.default_rng(1).poisson(25 * exposure * np.exp(simulated.log_rates()))
+    with pytest.warns(bm.DataWarning, match="changes mortality by .* the deaths themselves by"):
+        bm.classical_lee_carter(simulated.from_counts(np.maximum(deaths, 1), 25 * exposure))

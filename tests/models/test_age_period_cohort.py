@@ -19,6 +19,7 @@ PAPERS = {
     "cbd": ([ONES, U], 0),
     "m6": ([ONES, U], 2),
     "m7": ([ONES, U, U**2 - np.mean(U**2)], 3),
+    "m8": ([ONES, U], 1),
     "plat": ([ONES, -U], 3),
 }
 
@@ -32,6 +33,11 @@ def prior_state(model, data, draws=3):
     return dict(zip([v.name for v in (*variables, *graph.data_vars)], values, strict=True))
 
 
+def hmd(reference, country):
+    folder = reference / "data" / "hmd" / country
+    return bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
+
+
 def grouped(ages, widths, years, year_widths=1):
     rate = np.exp(simulated.log_rates(np.array(ages), np.array(years)))
     return bm.MortalityData.from_arrays(
@@ -39,7 +45,7 @@ def grouped(ages, widths, years, year_widths=1):
     )
 
 
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", PAPERS)
 def test_parameters_meet_the_papers_constraints_and_give_the_rates(name):
     state = prior_state(by_name(name)(), simulated.table(AGES, YEARS))
     loadings, powers = PAPERS[name]
@@ -51,7 +57,7 @@ def test_parameters_meet_the_papers_constraints_and_give_the_rates(name):
         np.testing.assert_allclose(state["k"].sum(axis=2), 0, atol=1e-9)
     if powers:
         born = YEARS - AGES[:, None]
-        rates += state["g"][:, born - born.min()]
+        rates += state["g"][:, born - born.min()] * (110 - AGES[:, None] if name == "m8" else 1)
         trends = np.vander(np.arange(np.ptp(born) + 1), powers)
         np.testing.assert_allclose(state["g"] @ trends, 0, atol=1e-9)
     np.testing.assert_allclose(rates, state["log_rate"], atol=1e-9)
@@ -73,7 +79,7 @@ def test_a_grouped_cell_averages_its_cohorts(last_width, detrended):
     assert np.allclose(curvature, 0) == detrended
 
 
-@pytest.mark.parametrize("name", ["renshaw-haberman", "m7"])
+@pytest.mark.parametrize("name", ["renshaw-haberman", "m7", "m8"])
 def test_projection_has_the_graphs_own_dynamics(name):
     """Prior paths that are cut short and run on must be distributed as the whole paths are."""
     fixed = {"drift": -0.03, "volatility": 0.04, "cohort_persistence": 0.7}
@@ -103,10 +109,34 @@ def test_plat_has_a_third_factor_for_young_ages():
         bm.Plat(factors=4)
 
 
-@pytest.mark.parametrize("name", ["cbd", "m6", "m7", "cohort-cbd"])
+@pytest.mark.parametrize("name", ["cbd", "m6", "m7", "m8", "cohort-cbd"])
 def test_polynomials_in_age_warn_of_childhood(name):
     with pytest.warns(bm.DataWarning, match="adult mortality, and the data start at age 0"):
         by_name(name)().build(simulated.table(np.arange(0, 90, 10)))
+
+
+def test_m8s_cohort_effect_vanishes_at_xc():
+    state = prior_state(bm.M8(xc=64), simulated.table(AGES, YEARS))
+    cohort_term = state["log_rate"] - np.transpose([ONES, U]) @ state["k"]
+    np.testing.assert_allclose(cohort_term[:, 4], 0, atol=1e-9)
+    np.testing.assert_allclose(cohort_term[:, 0, 0], 4 * state["g"][:, 9])
+    with pytest.raises(ValueError, match="xc must be an age"):
+        bm.M8(xc="old")
+
+
+@pytest.mark.parametrize(
+    ("name", "prior", "value"),
+    [
+        ("apc", "cohort_persistence", 1),
+        ("m7", "correlation", [0, -1, 0]),
+        ("stad", "ar", 1),
+        ("spatial-siler", "national_persistence", 1),
+        ("spatial-siler", "national_age_correlation", -1),
+    ],
+)
+def test_a_value_fixed_at_its_bound_is_named(name, prior, value):
+    with pytest.raises(bm.DataError, match=f"{prior} must .* fixed at -?1, where"):
+        by_name(name)(priors={prior: value})
 
 
 def test_a_correlation_outside_its_range_is_refused():

@@ -13,7 +13,7 @@ from bayesmort.cli.fitting import make_model
 from bayesmort.components.polynomials import age_powers
 from bayesmort.inference.graphs import INTERPRETED, evaluate
 from tests import simulated
-from tests.models.test_age_period_cohort import grouped, prior_state
+from tests.models.test_age_period_cohort import grouped, hmd, prior_state
 
 pytestmark = pytest.mark.xdist_group("cohort-cbd")
 DRAWS = ("chain", "draw")
@@ -44,12 +44,15 @@ def test_the_density_is_that_of_the_reported_var():
         assert evaluate([pm.logp(graph["blended_step"], value)])[0] == pytest.approx(expected)
 
 
-def test_projection_has_the_graphs_own_dynamics():
+@pytest.mark.parametrize("paper", [False, True])
+def test_projection_has_the_graphs_own_dynamics(paper):
     """Prior paths that are cut short and run on must be distributed as the whole paths are."""
-    model = bm.CohortCBD(2, SMOKING, priors=FIXED)
+    fixed = FIXED if paper else FIXED | {"period_volatility": 0.06}
+    model = bm.CohortCBD(2, SMOKING, paper=paper, priors=fixed)
     whole = prior_state(model, simulated.table(AGES, YEARS), 1500)
+    cut = {} if paper else {"period": whole["period"][..., :-4]}
     future = model.project(
-        whole | {"theta": whole["theta"][:, :-4]},
+        whole | cut | {"theta": whole["theta"][:, :-4]},
         simulated.table(AGES, YEARS[:-4]),
         YEARS[-4:].astype(float),
         np.random.default_rng(1),
@@ -63,11 +66,31 @@ def test_projection_has_the_graphs_own_dynamics():
 
 def test_a_grouped_cell_averages_its_cohorts_curves():
     ages, years = np.array([60, 65, 70, 75]), [1990, 1995, 2005]
-    state = prior_state(bm.CohortCBD(2), grouped(ages, [5] * 4, years, 5))
+    state = prior_state(bm.CohortCBD(2, paper=True), grouped(ages, [5] * 4, years, 5))
     for i, j in np.ndindex(4, 3):
         born = np.arange(years[j] - ages[i] - 4, years[j] + 5 - ages[i]) - (1990 - 79)
         curve = state["theta"][:, born].mean(axis=1) @ (2 * i / 3 - 1) ** np.arange(3)
         np.testing.assert_allclose(state["log_rate"][:, i, j], curve + state["shock"][:, j])
+
+
+def test_the_default_adds_a_curve_that_no_cohort_can_take_and_walks_on_uneven_years():
+    ages, years = np.arange(60, 66), np.array([2000, 2001, 2005])
+    model = bm.CohortCBD(priors={"period_volatility": 0.02})
+    state = prior_state(model, simulated.table(ages, years), 300)
+    powers = np.vander(np.linspace(-1, 1, 6), 3, increasing=True)
+    np.testing.assert_allclose(state["curve"] @ powers[:, :2], 0, atol=1e-9)
+    lines = (state["theta"][:, years - ages[:, None] - 1935] * powers[:, None, :2]).sum(axis=-1)
+    rest = state["curve"][..., None] + powers @ state["period"] + state["shock"][:, None]
+    np.testing.assert_allclose(state["log_rate"], lines + rest)
+    np.testing.assert_allclose(np.diff(state["period"]).std(axis=(0, 1)), [0.02, 0.04], rtol=0.08)
+
+
+def test_a_parabola_gives_danish_women_a_credible_life():
+    data = bm.datasets.denmark().select(sex="female", ages=(35, 95))
+    fit = bm.CohortCBD(degree=2).fit(data, "laplace", seed=1, draws=50)
+    lower, median, upper = fit.life_expectancy(65, "cohort", year=2012).quantile([0.05, 0.5, 0.95])
+    assert float(median) == pytest.approx(22, abs=1)
+    assert 19.5 < lower < upper < 25
 
 
 def test_a_scenario_moves_only_new_cohorts_by_the_covariates_effect():
@@ -95,7 +118,7 @@ def test_covariates_are_saved_noted_and_read_from_the_shell(tmp_path):
     assert sum("no value for 19 cohorts of 1911-1953" in note for note in data.notes) == 1
 
 
-@pytest.mark.parametrize("options", [{"degree": 3}, {"two_step": "yes"}])
+@pytest.mark.parametrize("options", [{"degree": 3}, {"two_step": "yes"}, {"paper": "no"}])
 def test_bad_options_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         bm.CohortCBD(**options)
@@ -146,9 +169,7 @@ def test_two_step_refuses_data_without_whole_cohorts():
 
 @pytest.mark.slow
 def test_us_females_need_the_parabola(reference):
-    folder = reference / "data" / "hmd" / "USA"
-    data = bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
-    data = data.select(sex="female", ages=(35, 100), years=(1933, 2014))
+    data = hmd(reference, "USA").select(sex="female", ages=(35, 100), years=(1933, 2014))
     fit = bm.CohortCBD(degree=2).fit(data, "laplace", seed=1, draws=100)
     assert fit.posterior.sizes["cohort"] == 147
     crude, deaths = np.log(data.rates.to_numpy()), data.deaths.to_numpy()

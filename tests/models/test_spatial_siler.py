@@ -71,6 +71,10 @@ def test_an_island_and_a_region_without_data_are_fitted():
     assert spread.idxmax().item() == "district 5"
 
 
+PAPER = {
+    "skeleton": "modified_siler", "spatial": "car", "likelihood": "lognormal",
+    "age_trends": False, "regional_trends": False, "national_field": False,
+}  # fmt: skip
 VARIANTS = {
     "default": ({}, SMALL.data),
     "every option": (
@@ -83,6 +87,7 @@ VARIANTS = {
         },
         SMALL.data,
     ),
+    "the paper's": (PAPER, SMALL.data),
     "one population": (
         {"skeleton": "modified_siler", "age_trends": False, "marginal_effects": ["time"]},
         SMALL.data.select(region="district 2"),
@@ -142,6 +147,16 @@ def test_every_likelihood_starts_near_the_truth_despite_zeros_gaps_and_censoring
     assert np.abs(surface - np.log(truth.rates).mean("region"))[6:].mean() < 0.05
 
 
+def test_the_national_field_can_be_dropped_where_there_are_regions():
+    graph = bm.SpatialSiler(SMALL.adjacency, **PAPER).build(SMALL.data)
+    assert "regional" in graph.named_vars
+    assert [name for name in graph.named_vars if name.startswith("national")] == []
+    model = bm.SpatialSiler(SMALL.adjacency, national_field=False)
+    assert "age_trend" in model.build(SMALL.data).named_vars
+    with pytest.raises(bm.DataError, match="only field is the national one"):
+        model.build(SMALL.data.select(region="district 2"))
+
+
 def test_options_survive_json():
     model = bm.SpatialSiler(SMALL.adjacency, **VARIANTS["every option"][0])
     assert model.marginal_effects == ("age", "time", "region")
@@ -161,6 +176,10 @@ def test_covariates_are_matched_by_label_and_held_after_their_last_year():
     [
         ({"adjacency": None}, "4 regions.*--adjacency"),
         ({"adjacency": [("district 1", "district 22")]}, "not in the data.*district 22"),
+        (
+            {"spatial": "car", "priors": {"spatial_correlation": 1}},
+            'spatial_correlation .* fixed at 1.*spatial="icar"',
+        ),
         ({"skeleton": "weibull"}, "Unknown skeleton.*gompertz"),
         ({"marginal_effects": "age+cohort"}, "Unknown marginal effect 'cohort'"),
         ({"covariates": income([2000, 2001])}, "no row for region district 1, year 2003"),

@@ -9,6 +9,7 @@ from scipy import stats
 import bayesmort as bm
 from bayesmort.inference.graphs import evaluate, evaluate_draws
 from tests import simulated
+from tests.models.test_age_period_cohort import hmd, prior_state
 
 pytestmark = pytest.mark.xdist_group("state-space")
 DRAWS = ("chain", "draw")
@@ -64,6 +65,55 @@ def test_r2_levels_off_at_the_true_rank():
     assert r2[1] < 0.95 < 0.98 < r2[2] < r2[5] < r2[2] + 0.01
 
 
+def test_the_guides_fix_the_states_and_no_prior_depends_on_the_deaths():
+    model, ages = bm.StateSpace(3), np.array([0, 1, *range(5, 95, 5)])
+    state, other = (prior_state(model, simulated.table(ages, seed=seed)) for seed in (0, 1))
+    np.testing.assert_array_equal(state["loadings"], other["loadings"])
+    guides = state["loading_guides"]
+    np.testing.assert_allclose(guides.T @ guides, 20 * np.eye(3), atol=1e-9)
+    np.testing.assert_allclose(state["log_rate"].mT @ guides / 20, state["X"], atol=1e-5)
+
+
+def test_the_start_is_gpca_in_the_guides_basis():
+    data, model = simulate()[0], bm.StateSpace(2)
+    graph = model.build(data)
+    start = {graph[name]: values[None] for name, values in model.start(data).items()}
+    (log_rates,) = evaluate_draws([graph["log_rate"]], start)
+    np.testing.assert_allclose(log_rates[0], np.log(model.gpca(data).rates), atol=0.02)
+
+
+def test_the_papers_form_keeps_its_loadings_likelihood_and_priors():
+    data, model = simulated.table(), bm.StateSpace(2, paper=True)
+    graph = model.build(data)
+    np.testing.assert_allclose(graph["loadings"].get_value(), model.gpca(data).loadings)
+    assert model.likelihood_for(data).name == "poisson"
+    assert bm.StateSpace().likelihood_for(data).name == "negative_binomial"
+    assert model.default_priors()["persistence"].parameters["sigma"] == 0.2
+    assert set(model.default_priors()) == set(bm.StateSpace(2).default_priors())
+
+
+def test_the_trend_goes_on(reference):
+    """Japanese women improved by 3.0% a year in 1970-99."""
+    data = hmd(reference, "JPN").select(sex="female", ages=(0, 94), years=(1970, 1999))
+    fit = bm.StateSpace().fit(data, "laplace", seed=1, draws=200)
+    path = np.log(fit.forecast(30).rates).mean((*DRAWS, "age"))
+    first = float(path[0] - np.log(fit.rates[..., -1]).mean())
+    assert [first, float(path[-1] - path[-2])] == pytest.approx([-0.03, -0.03], abs=0.004)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning", "ignore:.*(Pareto k|converge)")
+def test_loo_picks_the_true_rank_and_intervals_hold_with_too_many_components():
+    data, log_rates, _ = simulate()
+    scores = []
+    for components in (2, 5):
+        fit = bm.StateSpace(components).fit(data, seed=1, draws=300, chains=2)
+        lower, upper = np.quantile(fit.log_rates(), [0.025, 0.975], axis=0)
+        assert np.mean((lower < log_rates) & (log_rates < upper)) == pytest.approx(0.95, abs=0.03)
+        scores.append(fit.loo().elpd)
+    assert scores[0] > scores[1] + 20
+
+
 @pytest.mark.parametrize(("components", "random_drift"), [(1, False), (3, False), (2, True)])
 def test_projection_has_the_graphs_own_dynamics(components, random_drift):
     """Run from the graph's first year, the forecast's paths have the graph's density."""
@@ -71,7 +121,7 @@ def test_projection_has_the_graphs_own_dynamics(components, random_drift):
     fixed |= {"correlation": 0.5, "coupling": -0.9} if components > 1 else {}
     if random_drift:
         fixed |= {f"drift_{name}": value for name, value in fixed.items() if name != "drift"}
-    model = bm.StateSpace(components, random_drift, priors=fixed)
+    model = bm.StateSpace(components, random_drift, paper=True, priors=fixed)
     data, count = simulated.table(years=np.array([2000, 2001, 2004])), 20_000
     graph = model.build(data)
     names = [v.name for v in graph.deterministics if v.name != "log_rate"]
@@ -104,7 +154,7 @@ def test_projection_has_the_graphs_own_dynamics(components, random_drift):
 def test_a_period_is_the_mean_of_its_years():
     years, rates = np.array([1990, 1995, 2005]), np.exp(simulated.log_rates()[:, :3])
     data = bm.MortalityData.from_arrays(rate=rates, ages=simulated.AGES, years=years, year_widths=5)
-    model, line = bm.StateSpace(1), np.arange(1990.0, 2010)[None, :, None]
+    model, line = bm.StateSpace(1, paper=True), np.arange(1990.0, 2010)[None, :, None]
     graph = model.build(data)
     loadings = graph["loadings"].get_value()
     (fitted,) = evaluate_draws([graph["log_rate"]], {graph["X"]: line})
@@ -125,6 +175,7 @@ def test_a_period_is_the_mean_of_its_years():
         ({"components": 4}, "these data allow 3"),
         ({"priors": {"persistence": 1.2}}, "persistence must lie between"),
         ({"priors": {"correlation": 1}}, "correlation must lie between"),
+        ({"paper": "yes"}, "paper is true or false"),
         ({"priors": {"coupling": bm.Prior("Normal", mu=0, sigma=1)}}, "coupling must lie between"),
     ],
 )
@@ -134,7 +185,9 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_variance_split_adds_up_to_the_variance_of_simulated_crude_rates():
-    fit = bm.StateSpace(2).fit(simulated.table(), "laplace", seed=1, draws=500)
+    fit = bm.StateSpace(2, paper=True).fit(simulated.table(), "laplace", seed=1, draws=500)
+    with pytest.warns(UserWarning, match="LOO and WAIC flatter it"):
+        fit.waic()
     forecast = fit.forecast(10)
     exposure = fit.data.exposure.isel(year=0, drop=True) / 10
     split = bm.variance_split(forecast, exposure)
@@ -161,7 +214,7 @@ def test_variance_split_adds_up_to_the_variance_of_simulated_crude_rates():
 def test_simulated_parameters_are_recovered():
     """GPCA picks its own basis, so the truth is compared in forms that do not depend on one."""
     data, log_rates, covariance = simulate(years=120)
-    fit = bm.StateSpace(2).fit(data, seed=1)
+    fit = bm.StateSpace(2, paper=True).fit(data, seed=1)
     posterior, loadings = fit.posterior, fit.graph["loadings"].get_value()
     assert float(np.abs(np.log(fit.rates).mean(DRAWS) - log_rates).mean()) < 0.006
     by_age = loadings @ posterior["covariance"].to_numpy() @ loadings.T
@@ -187,9 +240,7 @@ def test_simulated_parameters_are_recovered():
     [("SWE", "male", 1930, 2), ("USA", "female", 1950, 3)],
 )
 def test_the_papers_cases_converge_and_forecast_to_2016(reference, country, sex, first, components):
-    folder = reference / "data" / "hmd" / country
-    data = bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
-    data = data.select(sex=sex, ages=(0, 90), years=(first, first + 30))
+    data = hmd(reference, country).select(sex=sex, ages=(0, 90), years=(first, first + 30))
     fit = bm.StateSpace(components).fit(data, seed=1)
     assert fit.diagnostics.ok
     assert bm.deviance_r2(fit) > 0.9

@@ -1,0 +1,163 @@
+"""Simulation-based calibration of every model: the table of docs/calibration.md.
+
+    python benchmarks/calibration.py --replicates 200
+    python benchmarks/calibration.py lee-carter --without-jacobian
+
+A replicate draws every variable from the prior, simulates deaths, fits them as a user would, and
+ranks each true value among its draws. If the sampler is exact, the ranks are uniform.
+"""
+
+import argparse
+import itertools
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pymc.logprob.transforms import LogTransform
+from scipy import stats
+
+import bayesmort as bm
+from bayesmort.catalogue import MODELS, by_name
+from bayesmort.inference.density import Density
+from bayesmort.inference.graphs import INTERPRETED, data_groups, flat_draws
+
+AGES, YEARS, EXPOSURE = np.arange(60, 100, 5), np.arange(2000, 2008), 20_000.0
+HORIZON = 5
+_BATCH = 50  # draws from the prior at a time
+
+
+def case(name: str) -> tuple[bm.MortalityModel, bm.MortalityData]:
+    """A model with its defaults, and a small simulated table whose deaths are to be replaced."""
+    kind = by_name(name)
+    if kind is bm.SpatialSiler:
+        regions = bm.datasets.simulate_regions(4, ages=AGES[::2], years=YEARS[:5])
+        return kind(regions.adjacency), regions.data
+    sexes = ["female", "male"] if "sex" in kind.joint_dims else ["female"]
+    table = pd.DataFrame(itertools.product(sexes, AGES, YEARS), columns=["sex", "age", "year"])
+    deaths = np.round(EXPOSURE * np.exp(-10.5 + 0.1 * table["age"] - 0.02 * (table["year"] - 2000)))
+    data = bm.MortalityData.from_frame(table.assign(deaths=deaths, exposure=EXPOSURE))
+    return kind(), kind().prepare(data)
+
+
+def simulations(
+    model: bm.MortalityModel, template: bm.MortalityData, rng: np.random.Generator
+) -> Iterator[tuple[dict[str, np.ndarray], np.ndarray, bm.MortalityData]]:
+    """Without end: a draw from the prior, its log rates `HORIZON` years on, and its table.
+
+    Tables that no population could give are passed over. That choice depends on the deaths alone,
+    so it leaves the ranks uniform.
+    """
+    graph, likelihood = model.build(template), model.likelihood_for(template)
+    variables = [*graph.free_RVs, *graph.deterministics]
+    constants = {name: x.to_numpy() for name, x in data_groups(graph)["constant_data"].items()}
+    exposure, times = template.exposure.to_numpy(), template.times[-1] + 1 + np.arange(HORIZON)
+    while True:
+        values = pm.draw(variables, _BATCH, random_seed=rng, mode=INTERPRETED)
+        prior = {variable.name: x for variable, x in zip(variables, values, strict=True)}
+        futures = model.project(constants | prior, template, times, rng)
+        for i, future in enumerate(futures):
+            truth = {name: draws[i] for name, draws in prior.items()}
+            noise = truth.get(likelihood.noise_name, np.zeros(()))
+            deaths = likelihood.deaths(truth["log_rate"], exposure, noise, rng).astype(float)
+            if (deaths < 1.5 * exposure).all() and np.median(deaths) >= 5:
+                table = template.dataset.assign(deaths=template.deaths.copy(data=deaths))
+                yield truth, future, bm.MortalityData(table)
+
+
+def ranks(fit: bm.Fit, truth: dict[str, np.ndarray], future: np.ndarray) -> dict[str, float]:
+    """The true value's place among the draws, from 0 to 1, for the first entry of each quantity."""
+    draws, fitted = flat_draws(fit.posterior), fit.log_rates()
+    names = [name for name in fit.model.default_priors() | fit.likelihood.priors if name in draws]
+    pairs = {name: (draws[name], truth[name]) for name in names}
+    pairs["last rate"] = fitted[..., -1], truth["log_rate"][..., -1]
+    pairs["forecast"] = np.log(fit.forecast(HORIZON).rates.to_numpy()[0, ..., -1]), future[..., -1]
+    noise = np.append(fit.noise, truth.get(fit.likelihood.noise_name, 0.0))
+    cells = fit.likelihood.pointwise(np.concatenate([fitted, [truth["log_rate"]]]), noise, fit.data)
+    totals = cells.reshape(len(cells), -1).sum(axis=1)
+    pairs["log-likelihood"] = totals[:-1], totals[-1]
+    return {
+        name: (np.sum(x.reshape(len(x), -1)[:, 0] < np.ravel(true)[0]) + 0.5) / (len(x) + 1)
+        for name, (x, true) in pairs.items()
+        if np.ptp(x, axis=0).any()
+    }
+
+
+def calibrate(
+    model: bm.MortalityModel, template: bm.MortalityData, replicates: int, seed: int = 1
+) -> pd.DataFrame:
+    """Ranks (replicate, quantity), each from one short chain."""
+    rng, rows = np.random.default_rng(seed), []
+    with warnings.catch_warnings(), _known_standard(model, template):
+        for category in (bm.ConvergenceWarning, bm.DataWarning):
+            warnings.simplefilter("ignore", category)
+        for truth, future, data in itertools.islice(simulations(model, template, rng), replicates):
+            fit = model.fit(
+                data, seed=int(rng.integers(2**31)), draws=100, tune=80, chains=1, progress=False
+            )
+            rows.append(ranks(fit, truth, future))
+    return pd.DataFrame(rows)
+
+
+def p_values(found: pd.DataFrame) -> pd.Series:
+    """For each quantity, a test that its ranks are neither shifted nor too wide or narrow.
+
+    Uniform ranks have standard normal scores. Each value is multiplied by the number of tests, so
+    an exact sampler has one below 0.01 in at most 1% of runs.
+    """
+    scores, count = stats.norm.ppf(found), len(found)
+    shift = stats.norm.sf(np.abs(scores.sum(axis=0)) / np.sqrt(count))
+    spread = stats.chi2.cdf((scores**2).sum(axis=0), count)
+    least = 2 * np.minimum.reduce([shift, spread, 1 - spread])
+    return pd.Series(np.minimum(2 * found.shape[1] * least, 1), found.columns)
+
+
+def without_jacobian() -> AbstractContextManager:
+    """Break the sampler: leave out the Jacobian of each scale that it moves as a logarithm."""
+    exact = Density.__call__
+
+    def broken(density: Density, point: np.ndarray) -> tuple[float, np.ndarray]:
+        is_log = np.zeros(point.size)
+        for variable, place in density.slices.items():
+            is_log[place] = isinstance(density.graph.rvs_to_transforms[variable], LogTransform)
+        logp, gradient = exact(density, point)
+        return logp - is_log @ point, gradient - is_log
+
+    return mock.patch.object(Density, "__call__", broken)
+
+
+def _known_standard(model: bm.MortalityModel, template: bm.MortalityData) -> AbstractContextManager:
+    """STAD's standard has no prior to draw from, so every fit is given the true one."""
+    if not isinstance(model, bm.STAD):
+        return nullcontext()
+    return mock.patch("bayesmort.models.stad._classical", return_value=model.classical(template))
+
+
+def describe(found: pd.DataFrame) -> str:
+    """One model's row of the table."""
+    p, inside = p_values(found), np.abs(found - 0.5) < 0.45
+    return (
+        f"{len(found)} replicates, {len(p)} quantities, least p {p.min():.2g} ({p.idxmin()}); 90% "
+        f"intervals hold {inside.mean(axis=None):.0%}, and {inside['forecast'].mean():.0%} of "
+        "forecasts"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=list(MODELS))
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--without-jacobian", action="store_true")
+    options = parser.parse_args()
+    with without_jacobian() if options.without_jacobian else nullcontext():
+        for name in options.models:
+            found = calibrate(*case(name), options.replicates, options.seed)
+            print(f"{name}: {describe(found)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
