@@ -34,6 +34,24 @@ _MEAN_SD = 1.0  # of the mean of each coefficient over cohorts, around a typical
 _AS_PAPER = {"default_draws": 1000, "default_tune": 200, "default_target_accept": 0.95}
 _CURVE_ROUGHNESS = 0.02  # of the common curve, from one age to the next
 
+_PAPER_PRIORS = {
+    "shock_sd": scale_prior(0.02, 0.7),
+    "drift": Prior("Normal", mu=0, sigma=0.02),
+    "spillover": Prior("TruncatedNormal", mu=0, sigma=0.7, lower=-3, upper=3),
+    "own_volatility": scale_prior(0.01, 0.7),
+    "own_persistence": correlation_prior(0.4, centre=0.3),
+    "own_coupling": Prior("Normal", mu=0, sigma=0.3),
+}
+# Steps that persist, by their own lags or by cross lags, carry what a cohort did while young into
+# the rest of its life. So the priors on both are firm.
+_PRIORS = _PAPER_PRIORS | {
+    "shock_sd": scale_prior(0.015, 0.3),
+    "spillover": Prior("TruncatedNormal", mu=0, sigma=0.4, lower=-3, upper=3),
+    "own_persistence": correlation_prior(0.06, centre=0.5),
+    "own_coupling": Prior("Normal", mu=0, sigma=0.03),
+    "period_volatility": scale_prior(0.012),
+}
+
 
 @dataclass(frozen=True)
 class CohortCBD(MortalityModel):
@@ -98,23 +116,11 @@ class CohortCBD(MortalityModel):
         check_within_one(self.priors, ("persistence",))
 
     def default_priors(self) -> dict[str, Prior]:
-        priors = {"shock_sd": scale_prior(0.02, 0.7) if self.paper else scale_prior(0.015, 0.3)}
+        priors = _PAPER_PRIORS if self.paper else _PRIORS
         if self.two_step:
-            return priors
-        if self.covariates:
-            priors["covariate_weight"] = Prior("Normal", mu=0, sigma=0.01)
-        priors |= {
-            "drift": Prior("Normal", mu=0, sigma=0.02),
-            "spillover": Prior("TruncatedNormal", mu=0, sigma=0.7, lower=-3, upper=3),
-            "own_volatility": scale_prior(0.01, 0.7),
-            "own_persistence": correlation_prior(0.4, centre=0.3),
-            "own_coupling": Prior("Normal", mu=0, sigma=0.3),
-        }
-        if self.paper:
-            return priors
-        # Steps that persist carry what a cohort did while young into the rest of its life.
-        credible = Prior("TruncatedNormal", mu=0.5, sigma=0.1, lower=-1, upper=0.7)
-        return priors | {"own_persistence": credible, "period_volatility": scale_prior(0.012)}
+            return {"shock_sd": priors["shock_sd"]}
+        weight = {"covariate_weight": Prior("Normal", mu=0, sigma=0.01)}
+        return priors | (weight if self.covariates else {})
 
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
         # National tables make the steps persistent, and each round of the search is costly.
