@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, fitting, printing
+from bayesmort.cli import candidates, fitting, printing, reference
 from bayesmort.cli.data_flags import Asked, parse_range, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
@@ -39,6 +39,9 @@ def backtest(
     likelihood: fitting.Likelihood = None,
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
+    reference_file: reference.File = None,
+    reference_exposure: reference.Exposure = None,
+    crises: candidates.Crises = None,
     origins: Annotated[
         str | None,
         typer.Option(
@@ -79,10 +82,16 @@ def backtest(
     """Refit models at past origins, and score their forecasts beside simple baselines."""
     from bayesmort.evaluation import backtests
 
-    names = model or [DEFAULT_MODEL]
-    models = candidates.make_models(names, likelihood, adjacency, trim_adjacency, data, asked)
+    followed = reference.REGION if reference_file else None
+    models = candidates.make_models(
+        model or [reference.JOINT_MODEL if followed else DEFAULT_MODEL], data, asked,
+        likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency, crises=crises,
+        reference=followed,
+    )  # fmt: skip
+    data = reference.with_reference(data, asked, reference_file, reference_exposure)
+    by = [*(by or []), *["region"] * bool(followed)]  # or the reference's cells would swamp it
     baselines = [name for name in baseline or backtests.DEFAULT_BASELINES if name != "none"]
-    groups, chosen = _groups(by or [], data), _origins(origins, data)
+    groups, chosen = _groups(by, data), _origins(origins, data)
     say(repr(data))
     with printing.csv_files(out, FILES, overwrite) as files, workers(jobs, scheduler) as executor:
         if window is None and not asked["years"]:

@@ -3,13 +3,15 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesmort.catalogue import by_name
-from bayesmort.cli.data_flags import Asked
+from bayesmort import limits
+from bayesmort.catalogue import DEFAULT_MODEL, by_name
+from bayesmort.cli.data_flags import Asked, parse_range
 from bayesmort.cli.fitting import make_model
+from bayesmort.cli.reference import JOINT_MODEL
 from bayesmort.errors import DataError
 
 if TYPE_CHECKING:
@@ -26,17 +28,31 @@ TrimAdjacency = Annotated[
         "--trim-adjacency", help="Leave out neighbours that the data lack, as --region does."
     ),
 ]
+Crises = Annotated[
+    str | None,
+    typer.Option(
+        metavar="1918,2020-2022|none", help="Years of crisis, whose excess deaths will pass."
+    ),
+]
+_TAKERS = {
+    "adjacency": "a regional model with neighbours, such as spatial-siler",
+    "crises": f"a model with that option, such as {DEFAULT_MODEL}",
+    "reference": f"a model with that option, such as {JOINT_MODEL}",
+}
 
 
 def make_models(
     texts: Sequence[str],
-    likelihood: str | None,
-    adjacency: Path | None,
-    trim: bool,
     data: "MortalityData",
     asked: Asked,
+    *,
+    likelihood: str | None = None,
+    adjacency: Path | None = None,
+    trim: bool = False,
+    crises: str | None = None,
+    reference: str | None = None,
 ) -> dict[str, "MortalityModel"]:
-    """The model for each `--model`, named as it was written.
+    """The model for each `--model`, named as it was written. Each gets the flags that it takes.
 
     With `trim`, or if regions were asked for, the graph of neighbours is cut down to the data's.
     """
@@ -44,18 +60,32 @@ def make_models(
 
     if repeated := [text for text in texts if texts.count(text) > 1]:
         raise DataError(f"--model {repeated[0]} is given twice.")
-    spatial = [text for text in texts if _takes_neighbours(text)]
-    if adjacency and not spatial:
-        raise DataError("--adjacency is for a regional model, and no --model is one.")
+    flags: dict[str, Any] = {"adjacency": adjacency, "crises": crises, "reference": reference}
+    for option, value in flags.items():
+        if value is not None and not any(_takes(text, option) for text in texts):
+            raise DataError(f"--{option} is for {_TAKERS[option]}, and no --model is one.")
     graph = read_adjacency(adjacency) if adjacency else None
     if graph and data.regions and (trim or asked["region"]):
         graph = graph.subset(data.regions)
+    flags |= {"adjacency": graph, "crises": None if crises is None else _crisis_years(crises)}
     return {
-        text: make_model(text, likelihood=likelihood, adjacency=graph if text in spatial else None)
+        text: make_model(
+            text, likelihood=likelihood, **{k: v for k, v in flags.items() if _takes(text, k)}
+        )
         for text in texts
     }
 
 
-def _takes_neighbours(text: str) -> bool:
+def _takes(text: str, option: str) -> bool:
     kind = by_name(text.partition(":")[0].strip())
-    return any(option.name == "adjacency" for option in dataclasses.fields(kind))
+    return any(field.name == option for field in dataclasses.fields(kind))
+
+
+def _crisis_years(text: str) -> list[int]:
+    years: set[int] = set()
+    for part in [] if text.strip().lower() == "none" else text.split(","):
+        first, last = parse_range(part, "--crises") or (None, None)
+        if first is None or last is None or not first <= last <= limits.MAX_YEAR:
+            raise DataError(f"--crises {part}: write years in full, as in 1918,2020-2022, or none.")
+        years.update(range(first, last + 1))
+    return sorted(years)

@@ -32,6 +32,7 @@ def compare(
     likelihood: fitting.Likelihood = None,
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
+    crises: candidates.Crises = None,
     criterion: Annotated[Literal["loo", "waic"], typer.Option(help="What to rank by.")] = "loo",
     method: fitting.Method = "nuts",
     seed: fitting.Seed = 1,
@@ -44,13 +45,16 @@ def compare(
     out: printing.Out = None,
     overwrite: fitting.Overwrite = False,
 ) -> None:
-    """Fit several models to each sex, and rank them by LOO or WAIC."""
+    """Fit several models to the same cells, and rank them by LOO or WAIC."""
     import pandas as pd
 
     from bayesmort.evaluation.comparison import fit_and_assess
     from bayesmort.evaluation.jobs import OK, Sampling, run
 
-    models = candidates.make_models(model, likelihood, adjacency, trim_adjacency, data, asked)
+    models = candidates.make_models(
+        model, data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
+        crises=crises,
+    )  # fmt: skip
     sampling = Sampling(method, seed, draws, tune, chains, target_accept)
     populations = _populations(models, data if asked["years"] else fitting.recent(data))
     with printing.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:

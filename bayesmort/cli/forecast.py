@@ -1,44 +1,56 @@
-"""`bayesmort forecast`: from a file to tables of future rates and life expectancy."""
+"""`bayesmort forecast`: from a file, or a saved fit, to future rates and life expectancy."""
 
 import functools
-import warnings
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from bayesmort import limits
-from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, fitting
+from bayesmort.catalogue import DEFAULT_MODEL, MODELS, by_name
+from bayesmort.cli import candidates, fitting, reference, saved
 from bayesmort.cli.data_flags import Asked, reads_data
+from bayesmort.cli.reference import JOINT_MODEL
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
-from bayesmort.errors import DataWarning
-from bayesmort.output import safe_name, staged_folder, write_csv
+from bayesmort.errors import DataError
+from bayesmort.output import safe_name, staged_folder
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesmort.data import MortalityData
 
-TABLES = ("rates.csv", "life_expectancy.csv")
-REPORT = "report.html"
 
-
+@saved.refuses_fitting_flags
 @reads_data
 def forecast(
     data: "MortalityData",
     asked: Asked,
     context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")],
+    from_fit: saved.FromFit = None,
     model: Annotated[str, typer.Option(metavar="NAME", help=fitting.MODEL_HELP)] = DEFAULT_MODEL,
     likelihood: fitting.Likelihood = None,
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
+    reference_file: reference.File = None,
+    reference_exposure: reference.Exposure = None,
+    crises: candidates.Crises = None,
     horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 20,
     jump_off: Annotated[
         Literal["fitted", "observed"], typer.Option(help="The rates that the forecast starts from.")
     ] = "fitted",
+    long_term_rate: Annotated[
+        float | None,
+        typer.Option(min=-0.1, max=0.1, help="The yearly improvement to reach: 0.015 is 1.5%."),
+    ] = None,
+    convergence_years: Annotated[
+        float | None, typer.Option(min=1, help="The years taken to reach --long-term-rate.")
+    ] = None,
+    interest: Annotated[
+        float | None,
+        typer.Option(min=-0.5, max=0.5, help="Show annuities in the report: 0.03 is at 3%."),
+    ] = None,
     title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
     method: fitting.Method = "nuts",
     seed: fitting.Seed = 1,
@@ -50,64 +62,92 @@ def forecast(
     scheduler: Scheduler = None,
     overwrite: fitting.Overwrite = False,
 ) -> None:
-    """Fit a model to each sex, and forecast death rates and life expectancy."""
-    import pandas as pd
-
-    from bayesmort.data.gaps import describe_gaps
-    from bayesmort.data.populations import split_populations
+    """Fit a model, or open a saved fit, and forecast death rates and life expectancy."""
+    from bayesmort.cli.results_folder import REPORT, TABLES, Results
+    from bayesmort.data.populations import count_populations, split_populations
     from bayesmort.data.wording import listing
     from bayesmort.evaluation.jobs import Sampling
     from bayesmort.plots.report import Report
-    from bayesmort.results.summary_tables import life_expectancy_table
 
     limits.check_horizon(horizon)
-    models = candidates.make_models([model], likelihood, adjacency, trim_adjacency, data, asked)
-    specification = models[model]
-    data = data if asked["years"] else fitting.recent(data)
-    say(repr(data))
-    for gap in describe_gaps(data):
-        warnings.warn(gap, DataWarning, stacklevel=1)
-    populations = split_populations(data, specification.joint_dims)
-    if len(data.sexes) > len({sex for _, part in populations for sex in part.sexes or [part.sex]}):
-        say("Fitting females and males. For their total, use --sex total.")
-    files = [
-        "-".join(["fit", *map(safe_name, labels.values())]) + ".nc" for labels, _ in populations
-    ]
+    scenario = {"long_term_rate": long_term_rate, "convergence_years": convergence_years}
+    scenario = {name: value for name, value in scenario.items() if value is not None}
+    loaded, parts, files = saved.load_fits(from_fit) if from_fit else {}, [], []
+    if loaded:
+        _check_scenario(scenario, [fit.model for fit in loaded.values()])
+        read = [fit.data for fit in loaded.values()]
+        source = listing(file.name for file in loaded)
+        for fit in loaded.values():
+            reference.warn_of_gaps(fit.data, getattr(fit.model, "reference", None))
+    else:
+        followed = reference.REGION if reference_file else None
+        model = JOINT_MODEL if followed and not saved.is_given(context, "model") else model
+        specification = candidates.make_models(
+            [model], data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
+            crises=crises, reference=followed,
+        )[model]  # fmt: skip
+        _check_scenario(scenario, [specification])
+        data = reference.with_reference(data, asked, reference_file, reference_exposure)
+        data = data if asked["years"] else fitting.recent(data)
+        say(repr(data))
+        reference.warn_of_gaps(data, followed)
+        _say_how_sexes_are_fitted(data, is_apart=model.partition(":")[0] == DEFAULT_MODEL)
+        for labels, part in split_populations(data, specification.joint_dims):
+            parts.append(part)
+            files.append("-".join(["fit", *map(safe_name, labels.values())]) + ".nc")
+        read = [data]
+        source = Path(asked["file"]).name if asked["file"] else "Denmark (Statistics Denmark)"
 
-    source = Path(asked["file"]).name if asked["file"] else "Denmark (Statistics Denmark)"
-    report = Report(data, specification, len(populations), context.obj.arguments, source, title)
-    rates, expectancies, converged = [], [], True
+    report = Report(read, sum(map(count_populations, parts or read)), source, title, interest)
+    own_seed = seed if saved.is_given(context, "seed") else None  # or else each fit's
+    results = Results(report, horizon, own_seed, jump_off, scenario)
+    inputs = {file.resolve() for file in loaded}
     with (
         staged_folder(out, overwrite=overwrite, names=[*TABLES, REPORT, *files]) as folder,
         workers(jobs, scheduler) as executor,
     ):
-        sampling = Sampling(method, seed, draws, tune, chains, target_accept).on(executor)
-        fit_one = functools.partial(sampling.fit, specification, progress=executor is None)
-        fits = in_order(fit_one, [part for _, part in populations], executor)
-        for (labels, part), file, fit in zip(populations, files, fits, strict=True):
-            notes = fit.data.notes[len(part.notes) :]
-            for message in (*notes, fit.diagnostics):
-                say(f"{', '.join(labels.values())}: {message}" if labels else str(message))
-            converged &= fit.diagnostics.ok
-            fit.save(folder / file)
-            future = fit.forecast(horizon, seed, jump_off)
-            rates.append(_labelled(future.intervals(), labels))
-            expectancy, closure = life_expectancy_table(future)
-            expectancies.append(_labelled(expectancy, labels))
-            report.add(labels, fit, future, expectancy, closure, notes)
-        for table, parts in zip(TABLES, (rates, expectancies), strict=True):
-            write_csv(pd.concat(parts), folder / table)
-        report.write(folder / REPORT, context.obj.warnings)
+        for file in list(loaded):
+            results.add(loaded.pop(file))
+        if parts:
+            sampling = Sampling(method, seed, draws, tune, chains, target_accept).on(executor)
+            fit_one = functools.partial(sampling.fit, specification, progress=executor is None)
+            fits = in_order(fit_one, parts, executor)
+            for part, name, fit in zip(parts, files, fits, strict=True):
+                fit.save(folder / name)
+                results.add(fit, fit.data.notes[len(part.notes) :])
+        results.write(folder, context.obj)
 
-    last = pd.concat(expectancies).query("year == year.max()")
-    typer.echo(f"Period life expectancy, with 80% and 95% intervals. {closure}".strip())
-    typer.echo(last.to_string(index=False, max_rows=20, float_format="{:.1f}".format))
-    typer.echo(f"Wrote {', '.join(TABLES)}, {REPORT} and {len(files)} saved fit(s) to {out}")
-    if stale := sorted({file.name for file in out.glob("fit*.nc")} - set(files)):
+    results.show()
+    written = [*TABLES, REPORT, *[f"{len(files)} saved fit(s)"] * bool(files)]
+    typer.echo(f"Wrote {', '.join(written[:-1])} and {written[-1]} to {out}")
+    left = (file.name for file in out.glob("fit*.nc") if file.resolve() not in inputs)
+    if stale := sorted(set(left) - set(files)):
         say(f"Left in {out} from another run: {listing(stale)}.")
-    if not converged:
+    if not results.converged:
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _labelled(table: "pd.DataFrame", labels: dict[str, str]) -> "pd.DataFrame":
-    return table.assign(**labels)[[*labels, *table.columns]]
+def _check_scenario(scenario: dict[str, Any], models: Iterable[Any]) -> None:
+    """Refuse an assumption that a model cannot take, before any fit."""
+    from bayesmort.results.projection import scenarios
+
+    if scenario and "long_term_rate" not in scenario:
+        raise DataError("--convergence-years goes with --long-term-rate.")
+    for model in models:
+        if not set(scenario) <= set(scenarios(model)):
+            able = [name for name in MODELS if set(scenario) <= set(scenarios(by_name(name)))]
+            raise DataError(
+                f"{type(model).__name__} takes no --long-term-rate. It is for {' or '.join(able)}."
+            )
+
+
+def _say_how_sexes_are_fitted(data: "MortalityData", is_apart: bool) -> None:
+    if not {"female", "male"} <= set(data.sexes):
+        return
+    if "total" in data.sexes:
+        say("Fitting females and males. For their total, use --sex total.")
+    if is_apart:
+        say(
+            "Each sex is fitted apart. For their total or the gap between them, fit them together "
+            f"with --model {JOINT_MODEL}."
+        )

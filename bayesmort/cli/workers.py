@@ -4,6 +4,7 @@ import multiprocessing
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -48,13 +49,18 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
 def in_order[T, R](
     function: Callable[[T], R], items: Iterable[T], executor: Executor | None
 ) -> Iterator[R]:
-    """Like `Executor.map`, whose Dask form fails noisily if it outlives its client."""
+    """Like `Executor.map`, whose Dask form fails noisily if it outlives its client.
+
+    The workers' warnings are repeated here, so that they reach the report.
+    """
+    from bayesmort.evaluation import relay
+
     if executor is None:
         yield from map(function, items)
         return
-    futures = [executor.submit(function, item) for item in items]
+    futures = [relay.submit(executor, partial(function, item)) for item in items]
     while futures:
-        yield futures.pop(0).result()
+        yield relay.receive(futures.pop(0))
 
 
 @contextmanager

@@ -63,7 +63,7 @@ def combine(tables: Mapping[str, MortalityData]) -> MortalityData:
     }
     ages, widths = np.array([groups[edge] for edge in edges[:-1]]).T
     periods = _periods(matched)
-    labels = {"age": edges[:-1], "year": list(periods)}
+    labels: dict[str, list] = {"age": edges[:-1], "year": list(periods)}
     sexes = [sex for sex in SEXES if any(sex in _sexes(table) for table in matched.values())]
     joined = xr.concat([_on(name, x, labels, sexes) for name, x in matched.items()], "region")
     joined = joined.assign_coords(

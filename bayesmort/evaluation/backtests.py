@@ -5,7 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
+
 from bayesmort import limits
+from bayesmort.data import MortalityData
 from bayesmort.data.populations import split_populations
 from bayesmort.data.wording import age_span
 from bayesmort.errors import DataError, DataWarning
@@ -139,6 +142,8 @@ def _plan(
             splits = {x: [split_populations(y, x) for y in (past, future)] for x in joint.values()}
             for name, model in entrants.items():
                 for (labels, seen), (_, unseen) in zip(*splits[joint[name]], strict=True):
+                    if past.regions and not seen.regions:
+                        seen, unseen = _own_extent(seen, unseen)
                     yield {"model": name} | named | labels, Trial(model, seen, unseen, sampling)
     if notes:
         warnings.warn(
@@ -146,6 +151,19 @@ def _plan(
             DataWarning,
             stacklevel=3,
         )
+
+
+def _own_extent(seen: MortalityData, unseen: MortalityData) -> tuple[MortalityData, MortalityData]:
+    """One region without the outer ages and early years that only others have, as a book is."""
+    known = ~seen.missing
+    ages, years = (seen.dataset[x][known.any(set(known.dims) - {x})] for x in ("age", "year"))
+    if not ages.size or not np.isin(unseen.ages, ages).any():
+        return seen, unseen
+    seen_ages, unseen_ages = (
+        x[(x >= ages[0].item()) & (x <= ages[-1].item())] for x in (seen.ages, unseen.ages)
+    )
+    kept = seen.years[seen.years >= years[0].item()]
+    return part_of(seen, age=seen_ages, year=kept), part_of(unseen, age=unseen_ages)
 
 
 def _entrants(models: Mapping[str, MortalityModel], baselines: Iterable[str]) -> Entrants:

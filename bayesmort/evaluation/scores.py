@@ -22,7 +22,7 @@ _TILE = 64  # draws transposed at a time, which stay in the cache
 def score(forecast: Forecast, data: MortalityData, seed: int) -> dict[str, np.ndarray]:
     """Each of `SCORES`, in the shape of `data`, and NaN where it has no value.
 
-    Scores of life expectancy stand at the first age, from which it is measured.
+    Scores of life expectancy stand at the first age with any data, from which it is measured.
     """
     _check_covers(forecast.rates, data)
     labels = {
@@ -31,10 +31,11 @@ def score(forecast: Forecast, data: MortalityData, seed: int) -> dict[str, np.nd
         if not index.equals(forecast.rates.indexes[dim])  # selecting makes a copy
     }
     rates = without_chains(forecast.rates.sel(labels))
+    noise = np.random.default_rng(seed)  # so that a population's name cannot move its scores
     if data.has_counts:
-        simulated = without_chains(forecast.deaths(data.exposure, seed))
+        simulated = without_chains(forecast.deaths(data.exposure, noise))
     else:
-        simulated = without_chains(forecast.crude_rates(seed=seed).sel(labels))
+        simulated = without_chains(forecast.crude_rates(seed=noise).sel(labels))
     # Every model splits ties with the same numbers, and every origin with new ones.
     rng = np.random.default_rng([seed, int(data.years[0])])
     ties, life_ties = rng.random(data.shape), rng.random(data.shape)[..., 0, :]
@@ -44,13 +45,15 @@ def score(forecast: Forecast, data: MortalityData, seed: int) -> dict[str, np.nd
     scores["log_score"] = _log_score(forecast, rates, data)
     crude = np.where(scores["observed_rate"] > 0, scores["observed_rate"], np.nan)
     low, high, exposure = _bounds(data)
-    for at in np.ndindex(data.shape[:-2]):  # a region at a time, which bounds the memory
+    for at in np.ndindex(data.shape[:-2]):  # a population at a time, which bounds the memory
         scores["rate"][at] = _quantile(_ordered(rates[:, *at]), 0.5)
         known = low[at], high[at], exposure[at]
         for name, values in _rate_scores(simulated[:, *at], *known, ties[at], data).items():
             scores[name][at] = values
-        for name, values in _life_scores(simulated[:, *at], *known, life_ties[at], data).items():
-            scores[name][at][0] = values
+        first = int(np.isfinite(exposure[at]).any(axis=-1).argmax())
+        older = low[at][first:], high[at][first:], exposure[at][first:], life_ties[at]
+        for name, values in _life_scores(simulated[:, *at, first:], *older, data).items():
+            scores[name][at][first] = values
     scores["error"] = np.log(scores["rate"] / crude)
     return scores
 
@@ -129,7 +132,7 @@ def _life_scores(
         hidden = (low < high) & (simulated > low - 0.5) & (simulated < high + 0.5)
         simulated = np.where(hidden, middle, simulated)
     reached = np.logical_or.accumulate(~np.isnan(exposure[::-1]))[::-1]  # to the last known age
-    widths = np.where(reached, data.widths[:, None], 0)
+    widths = np.where(reached, data.widths[-len(low) :, None], 0)
     least = np.where(np.isinf(widths) & data.has_counts, 0.5, 0)  # or nobody would ever die
 
     def expectancy(deaths: np.ndarray) -> np.ndarray:

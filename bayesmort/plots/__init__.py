@@ -4,6 +4,7 @@ matplotlib is imported when a chart is drawn, and none of its settings is change
 """
 
 from bayesmort.plots.by_age import age_curves, death_density, variance_split
+from bayesmort.plots.contrasts import ratio_by_age, sex_gap
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
 from bayesmort.plots.panels import parameters
 from bayesmort.plots.regions import ranking, region_map
@@ -20,7 +21,9 @@ __all__ = [
     "parameters",
     "ranking",
     "rate_fan",
+    "ratio_by_age",
     "region_map",
+    "sex_gap",
     "skill",
     "variance_split",
 ]

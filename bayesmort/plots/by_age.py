@@ -15,6 +15,7 @@ from bayesmort.plots import canvas
 from bayesmort.plots.canvas import OBSERVED, Probs, middles
 from bayesmort.plots.views import Result, View, Years, table_end, view
 from bayesmort.results.intervals import intervals
+from bayesmort.results.parts import cells_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,7 +112,7 @@ def death_density(
     if tables:
         canvas.band_key(ax, tables[0])
     if (added := ages[densities[0]["extrapolated"].to_numpy()]).size:
-        ax.axvspan(added[0], added[-1], color="#FBF3D9", zorder=0, label="Extrapolated")
+        ax.axvspan(added[0], added[-1], color=canvas.SHADE, zorder=0, label="Extrapolated")
     ax.set_ylim(bottom=0)
     canvas.legend(ax)
     base = "births" if seen.data.ages[0] == 0 else f"those aged {seen.data.ages[0]:g}"
@@ -125,6 +126,7 @@ def variance_split(
     exposure: xr.DataArray | None = None,
     *,
     year: int | None = None,
+    sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -138,20 +140,20 @@ def variance_split(
         For a forecast, person-years as in `Forecast.deaths`. By default the last fitted year's.
     year
         By default the last.
-    region
-        The region, where `result` has several.
+    sex, region
+        The population, where `result` has several.
     ax
         The axes to draw on. By default a new figure's.
     """
     from bayesmort.results import variance
 
-    seen = view(result, None, region)
+    seen = view(result, sex, region)
     if not seen.draws:
         raise DataError("variance_split takes a fit or a forecast, not data.")
     if exposure is None and seen.future is not None and seen.data.has_counts:
         exposure = result.data.exposure.isel(year=-1, drop=True)
     parts = variance.variance_split(result, exposure)[list(_SOURCES)].to_dataarray("source")
-    parts = parts.sel(region=seen.data.region) if "region" in parts.dims else parts
+    parts = cells_of(parts, seen.data)
     years = parts["year"].to_numpy()
     if year is not None and year not in years:
         raise DataError(f"Choose a year from {years[0]} to {years[-1]}, not {year}.")

@@ -19,6 +19,7 @@ PROBS = (0.8, 0.95)
 #: Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, INK, GREY = COLOURS[0], COLOURS[1], "#222222", "#8C8C8C"
+SHADE = "#FBF3D9"  # behind ages that rest on the model alone
 RATE = "Deaths per person-year (log scale)"
 AXIS_NAMES = {"age": "Age (years)", "year": "Year", "cohort": "Year of birth"}
 OBSERVED: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3}
@@ -69,8 +70,10 @@ def finish(ax: Axes, x: str, y: str, title: str = "", grid: bool = True) -> Axes
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    """A key to whatever has a label."""
-    ax.legend(**{"frameon": False, "fontsize": "small"} | options)
+    """A key to whatever has a label, with each label once."""
+    handles, labels = ax.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    ax.legend(list(once.values()), list(once), **{"frameon": False, "fontsize": "small"} | options)
 
 
 def key(ax: Axes, label: str, **style: Any) -> None:

@@ -17,9 +17,10 @@ from bayesmort.data.wording import age_label, age_span
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import HELD_OUT, OBSERVED, PROBS, Probs, middles
-from bayesmort.plots.views import Result, View, table_end, view
+from bayesmort.plots.views import Result, View, table_end, titled, view
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
+from bayesmort.results.parts import Parts
 from bayesmort.results.summary import landmark_ages
 
 if TYPE_CHECKING:
@@ -54,18 +55,24 @@ def life_expectancy_fan(
     probs
         The probability inside each band.
     sex, region
-        The population, where `result` has several.
+        The population, where `result` has several. A fit or a forecast of both sexes draws both
+        by default.
     ax
         The axes to draw on. By default a new figure's.
     """
-    seen = view(result, sex, region)
-    later, to_age = seen.later(held_out), table_end(seen.data.rates, to_age)
-    age = float(seen.data.ages[0]) if age is None else age
-    tables = [
-        intervals(demography.life_expectancy(rates, age, to_age=to_age), probs)
-        for rates in seen.draws
-    ]
-    return expectancy_fan(seen, tables, age, to_age, later, ax)
+    both = result.data.sexes if sex is None and isinstance(result, Parts) else []
+    views = [view(result, each, region) for each in both] or [view(result, sex, region)]
+    to_age = table_end(views[0].data.rates, to_age)
+    age = float(views[0].data.ages[0]) if age is None else age
+    for seen, colour in zip(views, canvas.COLOURS, strict=False):
+        tables = [
+            intervals(demography.life_expectancy(rates, age, to_age=to_age), probs)
+            for rates in seen.draws
+        ]
+        named = (str(seen.data.sex).capitalize(), colour) if both else None
+        ax = expectancy_fan(seen, tables, age, to_age, seen.later(held_out), ax, named)
+    assert ax is not None
+    return ax
 
 
 def expectancy_fan(
@@ -75,24 +82,29 @@ def expectancy_fan(
     to_age: float | None,
     later: MortalityData | None = None,
     ax: Axes | None = None,
+    named: tuple[str, str] | None = None,
 ) -> Axes:
-    """`life_expectancy_fan`, from the intervals for each of `seen.draws`."""
-    observed = _crude_expectancy(seen.data, age, to_age)
+    """`life_expectancy_fan`, from the intervals for each of `seen.draws`.
+
+    `named` is the name and colour of a sex that shares the chart with the other.
+    """
+    observed = crude_expectancy(seen.data, age, to_age)
     if not tables and np.isnan(observed).all():
         demography.life_expectancy(seen.data.rates, age, to_age=to_age)  # which says what is wrong
     ax = canvas.axes(ax)
     if np.isfinite(observed).any():
         ax.plot(seen.data.times, observed, color=canvas.INK, label="Observed", zorder=3, **OBSERVED)
     if later is not None:
-        values = _crude_expectancy(later, age, to_age)
+        values = crude_expectancy(later, age, to_age)
         ax.plot(later.times, values, color=canvas.RED, label="Held out", zorder=3, **HELD_OUT)
     if tables:
-        _fan(ax, seen, tables, canvas.BLUE, label="Median")
-        canvas.band_key(ax, tables[0], canvas.BLUE)
-    _mark_origin(ax, seen)
+        label, colour = named or ("Median", canvas.BLUE)
+        fan(ax, seen, tables, colour, label=label)
+        canvas.band_key(ax, tables[0], canvas.GREY if named else colour)
+    mark_origin(ax, seen)
     canvas.legend(ax)
-    subject = expectancy_name(age, to_age)
-    return canvas.finish(ax, "Year", "Years of life", seen.title(subject))
+    title = titled(expectancy_name(age, to_age), seen.data, with_sex=not named)
+    return canvas.finish(ax, "Year", "Years of life", title)
 
 
 def rate_fan(
@@ -121,7 +133,9 @@ def rate_fan(
     data, later = seen.data, seen.later(held_out)
     chosen = landmark_ages(data.ages) if ages is None else _groups_holding(data, ages)
     tables = [[intervals(rates.sel(age=age), probs) for rates in seen.draws] for age in chosen]
-    scatter = None if later is None or seen.future is None else _crude_draws(result, later, chosen)
+    scatter = None
+    if later is not None and seen.future is not None:
+        scatter = _crude_draws(result, data, later, chosen)
     ax = canvas.axes(ax)
     canvas.key(ax, "Observed", **OBSERVED)
     names = []
@@ -136,7 +150,7 @@ def rate_fan(
             ends = np.where(ends > 0, ends, np.nan)
             ax.plot(middles(scatter, "year"), ends, color=colour, **_CRUDE_RANGE)
         if parts:
-            _fan(ax, seen, parts, colour)
+            fan(ax, seen, parts, colour)
         levels = parts[-1]["median"].to_numpy() if parts else crude.to_numpy()
         name = f"Age {age_label(age, float(crude['age_width']))}"
         names += [(level, name, colour) for level in levels[levels > 0][-1:]]
@@ -147,7 +161,7 @@ def rate_fan(
         canvas.band_key(ax, tables[0][0])
     if scatter is not None:
         canvas.key(ax, "95% of crude rates", **_CRUDE_RANGE)
-    _mark_origin(ax, seen)
+    mark_origin(ax, seen)
     canvas.log_rates(ax)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.14)  # room for the legend
@@ -156,7 +170,8 @@ def rate_fan(
     return canvas.finish(ax, "Year", canvas.RATE, seen.title("Death rates"))
 
 
-def _fan(ax: Axes, seen: View, tables: Sequence[pd.DataFrame], colour: str, **line: Any) -> None:
+def fan(ax: Axes, seen: View, tables: Sequence[pd.DataFrame], colour: str, **line: Any) -> None:
+    """One band through the fitted and future years, from a table for each of `seen.draws`."""
     times = np.concatenate([middles(rates, "year") for rates in seen.draws])
     canvas.band(ax, times, pd.concat(tables), colour, **line)
 
@@ -169,7 +184,8 @@ def _name_lines(ax: Axes, names: list[tuple[float, str, str]]) -> None:
         ax.text(1, height, name, color=colour, va="center", size="small", transform=ax.transAxes)
 
 
-def _mark_origin(ax: Axes, seen: View) -> None:
+def mark_origin(ax: Axes, seen: View) -> None:
+    """A line where the forecast starts."""
     if seen.future is not None:
         ax.axvline(seen.data.times[-1], color=canvas.GREY, linewidth=0.8, linestyle="--")
 
@@ -182,19 +198,19 @@ def _groups_holding(data: MortalityData, ages: float | Sequence[float]) -> np.nd
     return data.ages[np.unique(np.searchsorted(data.ages, wanted, side="right") - 1)]
 
 
-def _crude_draws(forecast: Any, later: MortalityData, ages: np.ndarray) -> xr.DataArray | None:
+def _crude_draws(
+    forecast: Any, seen: MortalityData, later: MortalityData, ages: np.ndarray
+) -> xr.DataArray | None:
     """Simulated crude rates (chain, draw, age, year) in the held-out cells, if there are any."""
     years = np.intersect1d(later.years, forecast.rates["year"])
     cells = later.exposure if later.has_counts else xr.ones_like(later.rates)
     if not years.size or later.has_counts != forecast.data.has_counts:
         return None
-    cells = cells.sel(age=ages, year=years).drop_vars("region", errors="ignore")
-    if "region" not in forecast.rates.dims:
-        return forecast.crude_rates(cells, seed=0)
-    return forecast.crude_rates(cells.expand_dims(region=[later.region]), seed=0).isel(region=0)
+    own = forecast.select(**{dim: getattr(seen, dim) for dim in forecast.data.dims[:-2]})
+    return own.crude_rates(cells.sel(age=ages, year=years), seed=0)
 
 
-def _crude_expectancy(data: MortalityData, age: float, to_age: float | None) -> np.ndarray:
+def crude_expectancy(data: MortalityData, age: float, to_age: float | None) -> np.ndarray:
     """Life expectancy (year,) from crude rates. NaN in a year that lacks some of them."""
     values = _where_possible(data.rates, age, to_age)
     for end in _EARLIER_ENDS:

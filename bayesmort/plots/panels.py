@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
 
 _MOST_PANELS = 24
+_MOST_BANDS = 4
 
 
 class _Panel(NamedTuple):
@@ -41,7 +42,7 @@ def parameters(
 
     A variable over age, year or cohort is a median with bands, one over two of them a heat map,
     one over regions a ranking, and any other a histogram. Each entry of a short dim, such as a
-    component, has its own panel.
+    component, has its own panel. The sexes and regions of a curve share one.
 
     Parameters
     ----------
@@ -77,7 +78,7 @@ def parameters(
             f"These are {len(panels)} panels, and ax has {len(axes)}. Give one for each."
         )
     for panel, each in zip(panels, axes, strict=True):
-        _draw(panel, probs, each)
+        (_draw_populations if _populations(panel.values) else _draw)(panel, probs, each)
     keyed: list[list[str]] = [[]]
     for each in axes:  # one legend for all the panels that would have the same
         if (labels := each.get_legend_handles_labels()[1]) not in keyed:
@@ -87,19 +88,42 @@ def parameters(
 
 
 def _split(name: str, values: xr.DataArray, title: str, units: str) -> Iterator[_Panel]:
-    long = long_dims(values)
-    if long and not is_curve(values):
+    long, lines = long_dims(values), _populations(values)
+    if long and not (lines or is_curve(values)):
         raise DataError(
             f"{name} varies by {', '.join(long)}, which one panel cannot show. Leave it out of "
             "names=, or see the regions with plots.ranking and plots.lexis(fit, region=...)."
         )
     is_drawn = "draw" in values.dims
-    short = [dim for dim in values.dims if is_drawn and dim not in (*long, *SAMPLE_DIMS)]
+    short = [dim for dim in values.dims if is_drawn and dim not in (*long, *lines, *SAMPLE_DIMS)]
     for at in np.ndindex(*(values.sizes[dim] for dim in short)):
         part = values.isel(dict(zip(short, at, strict=True)))
         entries = [str(part[dim].item()) for dim in short if values.sizes[dim] > 1]
         symbol = f"{name}[{', '.join(entries)}]" if entries else name
         yield _Panel(part, f"{plain(symbol)}: {title}" if title else plain(symbol), plain(units))
+
+
+def _populations(values: xr.DataArray) -> list[str]:
+    """The dims of a curve along which each entry is a line in one panel."""
+    along = [dim for dim in long_dims(values) if axis_kind(dim) != "region"]
+    dims = [str(x) for x in values.dims if x == "sex" or axis_kind(x) == "region"]
+    return dims if len(along) == 1 and "draw" in values.dims else []
+
+
+def _draw_populations(panel: _Panel, probs: Probs, ax: Axes) -> None:
+    """Bands for a few populations, and medians alone for many."""
+    values, dims = panel.values, _populations(panel.values)
+    (along,) = (dim for dim in long_dims(values) if dim not in dims)
+    x, places = canvas.middles(values, along), list(np.ndindex(*(values.sizes[x] for x in dims)))
+    for at, colour in zip(places, itertools.cycle(canvas.COLOURS)):
+        one = values.isel(dict(zip(dims, at, strict=True)))
+        if len(places) <= _MOST_BANDS:
+            name = plain(", ".join(str(one[dim].item()) for dim in dims))
+            canvas.band(ax, x, intervals(one, probs), colour, label=name)
+        else:
+            style: dict[str, Any] = {"color": canvas.BLUE, "linewidth": 0.6, "alpha": 0.6}
+            ax.plot(x, one.median(SAMPLE_DIMS), label="Each population's median", **style)
+    canvas.finish(ax, canvas.AXIS_NAMES[axis_kind(along) or ""], panel.units, panel.title)
 
 
 def _draw(panel: _Panel, probs: Probs, ax: Axes) -> None:

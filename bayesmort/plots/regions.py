@@ -19,6 +19,7 @@ from bayesmort.plots.views import table_end, titled
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 from bayesmort.results.measures import Measures
+from bayesmort.results.parts import Parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +32,7 @@ def ranking(
     age: float | None = None,
     *,
     year: int | None = None,
+    sex: str | None = None,
     probs: Probs = PROBS,
     most: int = MOST_RANKED,
     ax: Axes | None = None,
@@ -43,6 +45,8 @@ def ranking(
         A fit or a forecast with regions, or draws (chain, draw, region) of any other measure.
     age, year
         By default the first age and the last year.
+    sex
+        The sex, where a fit or a forecast has both.
     probs
         The probability inside each interval.
     most
@@ -52,7 +56,7 @@ def ranking(
     """
     if most < 2:
         raise DataError(f"most must be 2 or more, not {most}.")
-    draws, label, title = _by_region(result, age, year)
+    draws, label, title = _by_region(result, age, year, sex)
     return ranked(intervals(draws, probs), label, title, ax, most)
 
 
@@ -90,6 +94,7 @@ def region_map(
     age: float | None = None,
     *,
     year: int | None = None,
+    sex: str | None = None,
     column: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -101,10 +106,10 @@ def region_map(
         A GeoDataFrame, or a file that geopandas reads. Shapes that match no region are grey.
     column
         The column of `shapes` that names the regions. By default whichever matches the most.
-    result, age, year, ax
+    result, age, year, sex, ax
         As for `ranking`.
     """
-    draws, label, title = _by_region(result, age, year)
+    draws, label, title = _by_region(result, age, year, sex)
     medians, shapes = draws.median(SAMPLE_DIMS).to_series(), _read_shapes(shapes)
     values = _region_of_each(shapes, medians.index.tolist(), column).map(medians).to_numpy(float)
     ax = canvas.axes(ax, (7, 5))
@@ -118,23 +123,28 @@ def region_map(
 
 
 def _by_region(
-    result: Measures | xr.DataArray, age: float | None, year: int | None
+    result: Measures | xr.DataArray, age: float | None, year: int | None, sex: str | None
 ) -> tuple[xr.DataArray, str, str]:
     """Draws (chain, draw, region), their axis label and a title."""
-    if isinstance(result, Measures) and "region" in result.rates.dims:
+    if isinstance(result, Parts) and "region" in result.data.dims:
+        if result.data.sexes and sex is None:
+            raise DataError(f"Choose sex= from {listing(result.data.sexes, quote=True)}.")
+        result = result if sex is None else result.select(sex=sex)
         rates, to_age = result.rates, table_end(result.rates, None)
         year = rates["year"].item(-1) if year is None else year
         draws = result.life_expectancy(age, to_age=to_age, year=year)
         when = year_label(year, int(draws["year_width"]))
         subject = f"{expectancy_name(draws.attrs['age'], to_age)} in {when}"
-        return draws, "Years of life", titled(subject, result.data)  # type: ignore[attr-defined]
+        return draws, "Years of life", titled(subject, result.data)
     if not isinstance(result, xr.DataArray) or set(result.dims) != {*SAMPLE_DIMS, "region"}:
         raise DataError(
             "This chart takes a fit or a forecast with regions, or draws with the dims chain, draw "
             "and region alone, such as forecast.gini(year=2030)."
         )
-    if age is not None or year is not None:
-        raise DataError("age and year choose from a fit or a forecast. Leave them out for draws.")
+    if (age, year, sex) != (None, None, None):
+        raise DataError(
+            "sex, age and year choose from a fit or a forecast. Leave them out for draws."
+        )
     name = canvas.plain(result.name or "value").replace("_", " ").capitalize()
     units = result.attrs.get("units", "1")
     return result, name if units == "1" else f"{name} ({canvas.plain(units)})", f"{name} by region"

@@ -12,29 +12,41 @@ from html import escape
 from typing import TYPE_CHECKING
 
 import pandas as pd
+import xarray as xr
 
 from bayesmort import demography
 from bayesmort.data.wording import year_label
-from bayesmort.plots import canvas, fans, regions, surfaces
-from bayesmort.plots.views import View, view
+from bayesmort.plots import canvas, fans, regions
+from bayesmort.plots.views import View
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
+from bayesmort.results.projection import blocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from bayesmort.results.fit import Fit
+    from bayesmort.results.forecast import Forecast
 
 _PAST_DRAWS = 200  # the fitted years have narrow bands, which few draws place well enough
 _MOST_RANKED = 30
 _WIDTH, _HEIGHT = 6.4, 4.2  # inches
 
 
-def sketch(fit: Fit) -> Fit:
-    """The fit with just enough draws for the charts of its own years."""
-    return fit.thin(
-        math.ceil(fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] / _PAST_DRAWS)
-    )
+def sketch(forecast: Forecast) -> xr.DataArray:
+    """Just enough draws of the fitted rates for the charts of those years."""
+    parts: list[xr.DataArray] = []
+    for part in blocks(forecast.projection, None):
+        step = math.ceil(part.sizes["chain"] * part.sizes["draw"] / (2 * _PAST_DRAWS))
+        parts.append(part.isel(draw=slice(None, None, step)))
+        if sum(each.sizes["chain"] * each.sizes["draw"] for each in parts) >= _PAST_DRAWS:
+            break
+    return xr.concat(parts, "draw")
+
+
+def residuals(fit: Fit) -> xr.DataArray:
+    """A fit's deviance residuals, from few enough draws to be quick."""
+    return fit.thin(math.ceil(fit._count / _PAST_DRAWS)).deviance_residuals()
 
 
 def population_charts(seen: View, expectancy: pd.DataFrame) -> list[str]:
@@ -43,14 +55,8 @@ def population_charts(seen: View, expectancy: pd.DataFrame) -> list[str]:
     charts = []
     for age, future in expectancy.groupby("age"):
         past = intervals(demography.life_expectancy(seen.draws[0], age, to_age=to_age))
-        charts.append(_image(partial(fans.expectancy_fan, seen, [past, future], age, to_age)))
-    return [*charts, _image(partial(fans.rate_fan, seen), right=0.8)]  # type: ignore[arg-type]
-
-
-def residual_chart(fit: Fit, region: str | None) -> str:
-    """The Lexis map of one population's residuals."""
-    seen = view(fit.data, None, region)
-    return _image(partial(surfaces.residual_map, seen, fit.deviance_residuals()))
+        charts.append(image(partial(fans.expectancy_fan, seen, [past, future], age, to_age)))
+    return [*charts, image(partial(fans.rate_fan, seen), right=0.8)]  # type: ignore[arg-type]
 
 
 def regional_charts(table: pd.DataFrame, year_width: int) -> list[str]:
@@ -65,8 +71,8 @@ def regional_charts(table: pd.DataFrame, year_width: int) -> list[str]:
     paths = table.pivot(index="year", columns="region", values="median")
     paths.index += (year_width - 1) / 2
     return [
-        _image(ranked, height, left=0.3 + 0.075 * longest),
-        _image(partial(_paths, paths, f"{subject} (years)", f"Each region's median{sex}"), height),
+        image(ranked, height, left=0.3 + 0.075 * longest),
+        image(partial(_paths, paths, f"{subject} (years)", f"Each region's median{sex}"), height),
     ]
 
 
@@ -84,7 +90,7 @@ def _paths(medians: pd.DataFrame, label: str, title: str, ax: Axes) -> Axes:
     return canvas.finish(ax, "Year", label, title)
 
 
-def _image(
+def image(
     draw: Callable[..., Axes], height: float = _HEIGHT, left: float = 0.9, right: float = 0.2
 ) -> str:
     """An `img` element. Margins are in inches, and fixed because fitting them doubles the cost."""

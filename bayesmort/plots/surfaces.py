@@ -12,6 +12,7 @@ from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.views import Result, View, require_fit, view
 from bayesmort.results.intervals import SAMPLE_DIMS
+from bayesmort.results.parts import cells_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,9 +67,8 @@ def lexis(
 
 
 def residual_map(seen: View, residuals: xr.DataArray, ax: Axes | None = None) -> Axes:
-    """`lexis` of a fit's deviance residuals ([region], age, year)."""
-    if "region" in residuals.dims:
-        residuals = residuals.sel(region=seen.data.region)
+    """`lexis` of a fit's deviance residuals ([sex], [region], age, year)."""
+    residuals = cells_of(residuals, seen.data)
     label = "Deviance residual (red: more died than fitted)"
     return heat_map(residuals, label, seen.title("Residuals"), ax, limit=_RESIDUAL_LIMIT)
 

@@ -89,14 +89,18 @@ def view(result: Result | View, sex: str | None = None, region: str | None = Non
         )
     source: Any = result
     data = _one_population(source.data, sex, region)
-    parts = [source.projection.past()] if hasattr(source, "projection") else []
-    parts.append(source.rates)
-    return View(data, *(x.sel(region=data.region) if "region" in x.dims else x for x in parts))
+    if dims := source.data.dims[:-2]:
+        source = source.select(**{dim: getattr(data, dim) for dim in dims})
+    if hasattr(source, "projection"):
+        return View(data, source.projection.past(), source.rates)
+    return View(data, source.rates)
 
 
-def titled(subject: str, data: MortalityData) -> str:
+def titled(subject: str, data: MortalityData, with_sex: bool = True) -> str:
     """A chart's subject, followed by the sex and region of `data`."""
-    names = [plain(name) for name in (data.sex, data.region) if name is not None]
+    names = [
+        plain(name) for name in (data.sex if with_sex else None, data.region) if name is not None
+    ]
     return f"{subject}: {', '.join(names)}" if names else subject
 
 

@@ -104,7 +104,7 @@ class Fit(Parts[DerivedFit]):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """R-hat, effective sample size, divergences and timings, with `.ok` for the verdict."""
-        return diagnose(self.idata, self._mixed)
+        return diagnose(self.idata, self._mixed, self.model._strict)
 
     @property
     def graph(self) -> pm.Model:
@@ -130,7 +130,7 @@ class Fit(Parts[DerivedFit]):
         graph = self.graph
         given = {
             graph[name]: values[draws]
-            for name, values in flat_draws(self.posterior).items()
+            for name, values in self._draws.items()
             if name in graph.named_vars and name != "log_rate"
         }
         return evaluate_draws([graph["log_rate"]], given)[0]
@@ -316,7 +316,7 @@ class Fit(Parts[DerivedFit]):
         ...     bm.load(f"{folder}/fit.nc").data == men
         True
         """
-        storage.write(path, self.model, self.data, self.idata, overwrite)
+        storage.write(path, self.model, self.data, self.idata, overwrite, self.graph)
 
     def _rates_through(self, year: int) -> xr.DataArray:
         ahead = horizon_to(self.data, year)
@@ -342,6 +342,10 @@ class Fit(Parts[DerivedFit]):
     @property
     def _count(self) -> int:
         return self._chains * self.idata["posterior"].sizes["draw"]
+
+    @property
+    def _draws(self) -> dict[str, np.ndarray]:
+        return flat_draws(self.posterior)
 
     @property
     def _constants(self) -> dict[str, np.ndarray]:

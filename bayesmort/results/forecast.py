@@ -16,7 +16,7 @@ from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import Change, Changed, FitProjection, Projection, origins
-from bayesmort.results.streams import generator
+from bayesmort.results.streams import Seed, generator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +81,7 @@ class Forecast(Parts["Forecast"]):
         """
         return bayesmort.plots.life_expectancy_fan(self, age, **options)
 
-    def deaths(self, exposure: xr.DataArray, seed: int | None = None) -> xr.DataArray:
+    def deaths(self, exposure: xr.DataArray, seed: Seed = None) -> xr.DataArray:
         """Deaths that might be observed: the rates with overdispersion and Poisson noise.
 
         Parameters
@@ -117,9 +117,7 @@ class Forecast(Parts["Forecast"]):
         deaths[:, np.isnan(person_years)] = np.nan
         return rates.copy(data=deaths.reshape(rates.shape)).rename("deaths")
 
-    def crude_rates(
-        self, exposure: xr.DataArray | None = None, seed: int | None = None
-    ) -> xr.DataArray:
+    def crude_rates(self, exposure: xr.DataArray | None = None, seed: Seed = None) -> xr.DataArray:
         """Rates as they might be observed, noise included: what to set beside held-out data.
 
         Parameters

@@ -33,16 +33,22 @@ def expectancy_name(age: float, to_age: float | None = None) -> str:
 
 def expectancy_rows(expectancy: pd.DataFrame, year_width: int) -> str:
     """Rows of `life_expectancy_table`, to a tenth of a year."""
-    labels = [name for name in ("sex", "region") if name in expectancy]
+    names = [expectancy_name(x["age"], x.get("to_age")) for x in expectancy.to_dict("records")]
+    return interval_rows(expectancy.assign(measure=names), year_width, 1)
+
+
+def interval_rows(found: pd.DataFrame, year_width: int, decimals: int) -> str:
+    """Rows of `intervals` that have a `year`, and say what each is in the column `measure`."""
+    labels, text = [x for x in ("sex", "region") if x in found], f"{{:.{decimals}f}}".format
     rows = (
         [
             *(row[name] for name in labels),
-            expectancy_name(row["age"], row.get("to_age")),
+            row["measure"],
             year_label(int(row["year"]), year_width),
-            f"{row['median']:.1f}",
-            *(f"{row[f'lower_{p}']:.1f} to {row[f'upper_{p}']:.1f}" for p in (80, 95)),
+            text(row["median"]),
+            *(f"{text(row[f'lower_{p}'])} to {text(row[f'upper_{p}'])}" for p in (80, 95)),
         ]
-        for row in expectancy.to_dict("records")
+        for row in found.fillna(dict.fromkeys(labels, "")).to_dict("records")
     )
     header = ["Measure", "Year", "Median", "80% interval", "95% interval"]
     return table(rows, [*map(str.capitalize, labels), *header])
@@ -56,8 +62,8 @@ def checks(diagnostics: "Diagnostics") -> dict[str, str]:
         return {
             "R-hat": f"At most {diagnostics.max_rhat:.3f}. It is near 1 when the chains agree. "
             "The largest of many parameters' may pass 1.01 by chance.",
-            "Effective draws": f"At least {diagnostics.min_ess:,.0f} for each parameter. A few "
-            "hundred fix the ends of an interval.",
+            "Effective draws": f"At least {diagnostics.min_ess:,.0f} for each parameter, and "
+            f"{diagnostics.min_tail_ess:,.0f} in its tails. A few hundred fix an interval's ends.",
             "Divergences": f"{diagnostics.divergences:,}. Many would mean that the sampler missed "
             "part of the posterior.",
         }

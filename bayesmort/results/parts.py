@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData
@@ -88,7 +89,10 @@ def cells_of[T: (xr.DataArray, xr.Dataset)](values: T, data: MortalityData) -> T
     """The part of `values` that has the sexes and regions of `data`."""
     for dim in POPULATION_DIMS:
         if dim in values.dims and values[dim].to_numpy().tolist() != labels_of(data, dim):
-            values = values.sel({dim: labels_of(data, dim) or getattr(data, dim)})
+            wanted = labels_of(data, dim) or getattr(data, dim)
+            if not np.isin(wanted, values[dim]).all():
+                raise DataError(f"Choose {dim}= from {listing(values[dim].values, quote=True)}.")
+            values = values.sel({dim: wanted})
     return values
 
 

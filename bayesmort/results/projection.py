@@ -12,7 +12,6 @@ from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times, on_grid, without_chains
 from bayesmort.errors import DataError
-from bayesmort.inference.graphs import flat_draws
 from bayesmort.results.jump_off import Start, observed_start
 
 if TYPE_CHECKING:
@@ -76,11 +75,13 @@ class FitProjection:
         fit = self.fit
         grid = self.data.missing if horizon is None else future_grid(self.data, horizon)
         limits.check_memory(64 * self._step * grid.size, _subject(horizon), LESS)
-        draws, constants = flat_draws(fit.posterior), fit._constants
+        draws, constants = fit._draws, fit._constants
         for first in range(0, fit._count, self._step):
             block = slice(first, first + self._step)
             if horizon is None:
-                yield on_grid(np.exp(fit.log_rates(block)), grid, 1, "rate")
+                held = vars(fit).get("rates")
+                past = np.exp(fit.log_rates(block)) if held is None else without_chains(held)[block]
+                yield on_grid(past, grid, 1, "rate")
                 continue
             state = constants | {name: values[block] for name, values in draws.items()}
             keys = [self.seed, first] + ([] if self.stream is None else [int(self.stream)])
@@ -146,8 +147,8 @@ class Changed:
 
 
 def scenarios(model: Any) -> list[str]:
-    """The assumptions that a model's forecasts take."""
-    return list(inspect.signature(model.project).parameters)[4:]
+    """The assumptions that the forecasts of a model, or of its class, take."""
+    return list(inspect.signature(model.project).parameters)[4 + isinstance(model, type) :]
 
 
 def blocks(projection: Projection, horizon: int | None) -> Iterator[xr.DataArray]:

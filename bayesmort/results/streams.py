@@ -10,13 +10,20 @@ import numpy as np
 
 from bayesmort.data import MortalityData
 
+type Seed = int | np.random.Generator | None
+
 
 def stream_of(data: MortalityData) -> int:
     """A number that follows from the cells and their labels, to go beside a seed."""
     return int(data.fingerprint()[:15], 16)
 
 
-def generator(seed: int | None, data: MortalityData, purpose: str) -> np.random.Generator:
-    """Noise that is independent of that for other data or another purpose, whatever the seeds."""
+def generator(seed: Seed, data: MortalityData, purpose: str) -> np.random.Generator:
+    """Noise that is independent of that for other data or another purpose, whatever the seeds.
+
+    A generator given as the seed is used as it is.
+    """
+    if isinstance(seed, np.random.Generator):
+        return seed
     keys = [stream_of(data), zlib.crc32(purpose.encode())]
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=keys))

@@ -15,6 +15,7 @@ from matplotlib.image import imread
 
 import bayesmort as bm
 from bayesmort.cli import main
+from bayesmort.data.populations import count_populations
 from bayesmort.plots.report import Report
 from bayesmort.results.summary_tables import life_expectancy_table
 from tests import simulated
@@ -41,10 +42,13 @@ def charts_of(page):
 
 
 def report_of(fit, path, labels=({},)):
-    report, forecast = Report(fit.data, fit.model, len(labels), []), fit.forecast(3)
+    report, forecast = (
+        Report([fit.data], len(labels) * count_populations(fit.data)),
+        fit.forecast(3),
+    )
     table = life_expectancy_table(forecast)
     for each in labels:
-        report.add(each, fit, forecast, *table)
+        report.add(each, forecast, *table)
     report.write(path)
     return path.read_text("utf-8")
 
@@ -106,8 +110,8 @@ def test_many_fits_are_ranked_and_failures_come_first(tmp_path):
 @lee_carter
 def test_the_report_keeps_no_draws():
     fit = fitted("lee-carter").thin(2)
-    report, forecast = Report(fit.data, fit.model, 1, []), fit.forecast(2)
-    report.add({}, fit, forecast, *life_expectancy_table(forecast))
+    report, forecast = Report([fit.data], 1), fit.forecast(2)
+    report.add({}, forecast, *life_expectancy_table(forecast))
     watched = [weakref.ref(each) for each in (fit, fit.idata, forecast, forecast.rates)]
     del fit, forecast
     gc.collect()

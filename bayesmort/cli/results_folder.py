@@ -1,0 +1,57 @@
+"""The tables and the report that `bayesmort forecast` writes, gathered one fit at a time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import typer
+
+from bayesmort.cli.status import Invocation, say
+from bayesmort.data.populations import POPULATION_DIMS, own_labels
+from bayesmort.output import write_csv
+from bayesmort.plots.report import Report
+from bayesmort.results.fit import Fit
+from bayesmort.results.summary_tables import life_expectancy_table
+
+TABLES = ("rates.csv", "life_expectancy.csv")
+REPORT = "report.html"
+
+
+class Results:
+    """Forecasts each fit in the same way, and keeps only the summaries."""
+
+    def __init__(
+        self, report: Report, horizon: int, seed: int | None, jump_off: str, scenario: dict
+    ) -> None:
+        self._report, self._settings, self._scenario = report, (horizon, seed, jump_off), scenario
+        self._rates: list[pd.DataFrame] = []
+        self._expectancies: list[pd.DataFrame] = []
+        self._closure, self.converged = "", True
+
+    def add(self, fit: Fit, notes: Sequence[str] = ()) -> None:
+        """`notes` say what the model did to the data."""
+        labels = own_labels(fit.data)
+        for message in (*notes, fit.diagnostics, *fit.notes):
+            say(f"{', '.join(labels.values())}: {message}" if labels else str(message))
+        self.converged &= fit.diagnostics.ok
+        future = fit.forecast(*self._settings, **self._scenario)
+        expectancy, self._closure = life_expectancy_table(future)
+        self._rates.append(future.intervals().assign(**labels))
+        self._expectancies.append(expectancy.assign(**labels))
+        self._report.add(labels, future, expectancy, self._closure, notes)
+
+    def write(self, folder: Path, invocation: Invocation) -> None:
+        for name, parts in zip(TABLES, (self._rates, self._expectancies), strict=True):
+            write_csv(_joined(parts), folder / name)
+        self._report.write(folder / REPORT, invocation.warnings, invocation.arguments)
+
+    def show(self) -> None:
+        """Print life expectancy in the last year."""
+        last = _joined(self._expectancies).query("year == year.max()")
+        typer.echo(f"Period life expectancy, with 80% and 95% intervals. {self._closure}".strip())
+        typer.echo(last.to_string(index=False, max_rows=20, float_format="{:.1f}".format))
+
+
+def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat(parts)
+    return table[list(dict.fromkeys([*table.filter(POPULATION_DIMS), *table]))]

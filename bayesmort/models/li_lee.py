@@ -1,0 +1,131 @@
+"""The Li-Lee model of several populations."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from bayesmort.classical.two_step_li_lee import two_step_li_lee
+from bayesmort.components.ages import (
+    age_distance,
+    age_loadings,
+    age_profile,
+    contrasts,
+    leading_modes,
+    matern,
+    mid_ages,
+)
+from bayesmort.components.anchors import common_loadings, loadings_start, own_loadings
+from bayesmort.components.departures import depart_forward, departures
+from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
+from bayesmort.components.series import random_walk, walk_forward
+from bayesmort.data import MortalityData
+from bayesmort.data.populations import count_populations
+from bayesmort.models.base import MortalityModel, State
+from bayesmort.results.summary import LOG_RATE
+
+_LEVEL_SD = 0.5  # of a population's mean log rate about the group's, at any age
+
+
+@dataclass(frozen=True)
+class LiLee(MortalityModel):
+    """Li and Lee's (2005) model: a factor that all populations share, and one for each.
+
+        log m[p, x, t] = a[p, x] + B[x] K[t] + b[p, x] k[p, t]
+        K[t] - K[s] ~ Normal(drift (t - s), volatility sqrt(t - s))
+        k[p, t] - mean[p] = persistence[p] (k[p, t-1] - mean[p]) + Normal(0, own_volatility[p])
+
+    B sums to one, and K and each k to zero. Each b is smooth in age, with a mean square near one.
+    Since k is stationary, the ratio of two populations' rates settles. How the factors divide what
+    either could explain is held as in Li and Lee's two-step fit.
+
+    Parameters
+    ----------
+    pooled
+        Give all populations one persistence and one own_volatility. It is far quicker with many.
+    """
+
+    pooled: bool = False
+
+    joint_dims = ("sex", "region")
+    fewest_ages = 4
+    default_target_accept = 0.9
+    _curves: ClassVar = {
+        "a": ("mean level", LOG_RATE),
+        "B": ("response to K", "Share of the change in K"),
+        "K": ("common index", "Log rate, summed over ages"),
+        "b": ("response to k", "Loading"),
+        "k": ("own index", "Log rate per unit of loading"),
+    }
+
+    def default_priors(self) -> dict[str, Prior]:
+        return {
+            "B_spread": scale_prior(0.5),
+            "drift": Prior("Normal", mu=0, sigma=PerAgeGroup(0.05)),
+            "volatility": Prior("Gamma", mu=PerAgeGroup(0.03), sigma=PerAgeGroup(0.02)),
+            "persistence": Prior("Beta", alpha=6, beta=2),
+            "own_volatility": scale_prior(0.02, 0.7),
+        }
+
+    def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
+        dims, count = data.dims[:-2], count_populations(data)
+        index = random_walk("K", prior("drift"), prior("volatility"), data.times)
+        if count == 1:  # which has nobody to depart from
+            common = age_loadings("B", data, prior("B_spread"))[:, None] * index
+            return (age_profile("a", data, roughness=0.1)[:, None] + common).reshape(data.shape)
+
+        def labelled(name: str, values: TensorVariable, *along: str) -> None:
+            shape = [pm.modelcontext(None).dim_lengths[dim] for dim in (*dims, *along)]
+            pm.Deterministic(name, values.reshape(shape), dims=(*dims, *along))
+
+        found, (levels, shapes) = two_step_li_lee(data), _modes(data)
+        levels, apart = pm.Data("a_modes", levels), pm.Data("a_contrasts", contrasts(count))
+        weights = pm.Normal("a_weights", shape=(apart.shape[1], levels.shape[1]))
+        a = age_profile("shared_a", data, roughness=0.1) + apart @ weights @ levels.T
+        common = common_loadings("B", found, prior("B_spread"))[:, None] * index
+        b = own_loadings("b", found, shapes)
+        persistence, volatility = (
+            prior(name) if self.pooled else prior(name, dims).ravel()
+            for name in ("persistence", "own_volatility")
+        )
+        series = departures("k_series", persistence, volatility, data.times, count)
+        k = series - series.mean(axis=1, keepdims=True)
+        labelled("a", a, "age")
+        labelled("b", b, "age")
+        labelled("k", k, "year")
+        log_rates = a[:, :, None] + common + b[:, :, None] * k[:, None, :]
+        return log_rates.reshape([pm.modelcontext(None).dim_lengths[dim] for dim in data.dims])
+
+    def start(self, data: MortalityData) -> dict[str, np.ndarray]:
+        if count_populations(data) == 1:
+            return {}
+        found = two_step_li_lee(data)
+        common, own = loadings_start(found, _modes(data)[1])
+        steps = np.diff(found.K) * len(data.ages)
+        return {"B_coefficients": common, "K_steps": steps, "b_weights": own, "k_series": found.k}
+
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        gaps, draws = np.diff(times, prepend=data.times[-1]), len(state["K"])
+        index = walk_forward(state["K"][:, -1], state["drift"], state["volatility"], gaps, rng)
+        a = state["a"].reshape(draws, -1, len(data.ages), 1)
+        log_rates = a + (state["B"][:, :, None] * index[:, None, :])[:, None]
+        if count_populations(data) > 1:
+            series = state["k_series"]
+            kept, sd = (state[x].reshape(draws, -1) for x in ("persistence", "own_volatility"))
+            k = depart_forward(series[..., -1], kept, sd, gaps, rng)
+            k -= series.mean(axis=-1, keepdims=True)
+            log_rates += state["b"].reshape(a.shape) * k[:, :, None, :]
+        return log_rates.reshape(draws, *data.shape[:-1], len(times))
+
+
+def _modes(data: MortalityData) -> tuple[np.ndarray, np.ndarray]:
+    """Smooth curves (age, mode) for the populations' own levels, and for their loadings."""
+    distance, ones = age_distance(mid_ages(data), 5), np.ones(len(data.ages))
+    return (
+        leading_modes(matern(distance / 20), _LEVEL_SD * ones, 0.9995),
+        leading_modes(matern(distance / 20), ones, 0.995),
+    )

@@ -1,0 +1,130 @@
+"""The parts of the report that only some forecasts have: gaps, ratios and annuities."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesmort.data.wording import age_label
+from bayesmort.errors import DataError
+from bayesmort.markup import tag
+from bayesmort.plots import contrasts
+from bayesmort.plots.page import block
+from bayesmort.plots.report_charts import image
+from bayesmort.plots.views import View, table_end
+from bayesmort.results import html
+from bayesmort.results.forecast import Forecast
+from bayesmort.results.intervals import intervals
+from bayesmort.results.parts import cells_of, difference
+
+_ANNUITY_AGES = (55, 65, 75)
+_RATIO_STEP = 10  # years of age between rows
+
+
+@dataclass
+class Section:
+    """A heading, an explanation, and the charts and rows that each forecast adds."""
+
+    heading: str
+    text: str
+    decimals: int
+    charts: list[str] = field(default_factory=list)
+    rows: list[pd.DataFrame] = field(default_factory=list)
+
+    def add(self, draws: xr.DataArray, measure: Any, labels: Mapping[str, str]) -> None:
+        """The intervals of `draws`, whose rows are named by `measure`."""
+        self.rows.append(intervals(draws).assign(measure=measure, **labels))
+
+    def html(self, year_width: int) -> list[str]:
+        """The section, or nothing if no forecast added to it."""
+        if not self.rows:
+            return []
+        rows = pd.concat(self.rows, ignore_index=True)
+        table = block("rows", [html.interval_rows(rows, year_width, self.decimals)])
+        return [tag("h2", self.heading), tag("p", self.text), block("charts", self.charts), table]
+
+
+class Sections:
+    """Collects them from one forecast at a time. With `interest`, annuities are valued at it."""
+
+    def __init__(self, interest: float | None) -> None:
+        self._interest = interest
+        self._gaps = Section(
+            "The gap between the sexes",
+            "Female less male, in years. The sexes were fitted together, so these intervals allow "
+            "for what their futures share.",
+            1,
+        )
+        self._ratios = Section(
+            "Ratio to the reference",
+            "Each death rate over the reference's at the same age. Where a population has few "
+            "deaths or no data, its ratio comes from its other ages, and is less sure.",
+            2,
+        )
+        self._annuities = Section(
+            "Annuities",
+            "The value of 1 a year, paid at the start of each year of life, at "
+            f"{100 * (interest or 0):g}% interest. Each follows its cohort through the forecast "
+            "rates to the end of life. The intervals leave out the chance of who dies when.",
+            2,
+        )
+
+    def add(
+        self, labels: Mapping[str, str], forecast: Forecast, views: Sequence[View]
+    ) -> list[str]:
+        """Returns any warnings. `views` are those of its populations that get charts."""
+        if len(forecast.data.sexes) > 1:
+            self._add_gap(labels, forecast, views)
+        if reference := contrasts.reference_of(forecast):
+            self._add_ratio(labels, forecast, views, reference)
+        if self._interest is not None:
+            try:
+                self._add_annuities(labels, forecast, self._interest)
+            except DataError as error:  # the rest of the report is still worth having
+                return [f"There are no annuities. {error}"]
+        return []
+
+    def html(self, year_width: int) -> list[str]:
+        sections = self._gaps, self._ratios, self._annuities
+        return [part for section in sections for part in section.html(year_width)]
+
+    def _add_gap(
+        self, labels: Mapping[str, str], forecast: Forecast, views: Sequence[View]
+    ) -> None:
+        years = sorted({forecast.rates["year"].item(at) for at in (0, -1)})
+        age, to_age = forecast.data.ages[0], table_end(forecast.rates, None)
+        gap = difference(forecast.life_expectancy(age, to_age=to_age, year=years), sex="male")
+        self._gaps.add(gap, html.expectancy_name(age, to_age), labels)
+        by_sex = ([seen for seen in views if seen.data.sex == sex] for sex in ("female", "male"))
+        for pair in zip(*by_sex, strict=True):
+            self._gaps.charts.append(image(partial(contrasts.gap_fan, *pair)))
+
+    def _add_ratio(
+        self, labels: Mapping[str, str], forecast: Forecast, views: Sequence[View], reference: str
+    ) -> None:
+        if len(forecast.data.regions) < 2:
+            return
+        ratio = difference(forecast.rates.isel(year=0), region=reference, ratio=True)
+        ratio = ratio if "region" in ratio.dims else ratio.expand_dims("region", -2)
+        for seen in views:
+            if seen.data.region != reference:
+                draw = partial(contrasts.ratio_curve, cells_of(ratio, seen.data), seen.data)
+                self._ratios.charts.append(image(partial(draw, reference)))
+        decade = ratio["age"].to_series() // _RATIO_STEP
+        shown = ratio.isel(age=~decade.duplicated().to_numpy())
+        names = {
+            age: f"Age {age_label(age, width)}, over {reference}"
+            for age, width in zip(forecast.data.ages, forecast.data.widths, strict=True)
+        }
+        self._ratios.add(shown, lambda rows: rows["age"].map(names), labels)
+
+    def _add_annuities(
+        self, labels: Mapping[str, str], forecast: Forecast, interest: float
+    ) -> None:
+        data = forecast.data
+        ages = [age for age in _ANNUITY_AGES if age in data.ages] or [data.ages[0]]
+        for age in ages:
+            self._annuities.add(forecast.annuity(age, interest), f"From age {age:g}", labels)

@@ -1,0 +1,101 @@
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bayesmort as bm
+from bayesmort.classical.two_step_li_lee import two_step_li_lee
+from bayesmort.components.departures import depart_forward, departures
+from tests.together import SEXES, both_sexes, simulate
+
+pytestmark = pytest.mark.xdist_group("li-lee")
+DRAWS = ("chain", "draw")
+
+
+def test_departures_have_the_dense_normal_law_in_the_graph_and_in_forecasts():
+    times, persistence, volatility = np.array([0.0, 1, 6, 8]), np.array([0.5, 0.9]), np.ones(2) / 3
+    covariances = [
+        sd**2 / (1 - kept**2) * kept ** np.abs(times[:, None] - times)
+        for kept, sd in zip(persistence, volatility, strict=True)
+    ]
+    with pm.Model():
+        series = departures("k", pt.constant(persistence), pt.constant(volatility), times, 2)
+    value = np.random.default_rng(0).normal(size=(2, 4))
+    dense = sum(map(lambda x, c: stats.multivariate_normal(cov=c).logpdf(x), value, covariances))
+    assert pm.logp(series, value).eval(mode="FAST_COMPILE") == pytest.approx(dense)
+    drawn = pm.draw(series, 2000, random_seed=1, mode="FAST_COMPILE")
+    rng, gaps = np.random.default_rng(1), np.diff(times)
+    later = depart_forward(drawn[..., 0], persistence, volatility, gaps, rng)
+    for paths in (drawn, np.concatenate([drawn[..., :1], later], axis=-1)):
+        for at, covariance in enumerate(covariances):
+            np.testing.assert_allclose(
+                np.cov(paths[:, at].T), covariance, atol=covariance[0, 0] / 9
+            )
+
+
+def test_the_two_step_fit_is_exact_where_own_factors_cancel():
+    x, t = np.linspace(-1, 1, 9), np.linspace(-1, 1, 7)
+    own = np.outer(x**2 - 0.2, np.cos(3 * t) - np.cos(3 * t).mean()) / 10
+    log_rates = -4 + x[:, None] - np.outer(1 + x / 2, t) + np.stack([own, -own])
+    data = bm.MortalityData.from_arrays(
+        rate=np.exp(log_rates), ages=range(60, 69), years=range(2000, 2007), regions=["a", "b"]
+    )
+    found = two_step_li_lee(data)
+    np.testing.assert_allclose(found.log_rates, log_rates)
+    np.testing.assert_allclose(found.B, 1 + x / 2)
+    np.testing.assert_allclose(found.K, -t, atol=1e-12)
+
+
+def test_the_ratio_of_the_sexes_settles_while_their_level_wanders():
+    log_rates = np.log(both_sexes().forecast(120, seed=1).rates).sel(age=60, year=[2073, 2133])
+    ratio, level = log_rates.diff("sex").std(DRAWS).squeeze(), log_rates.mean("sex").std(DRAWS)
+    assert float(ratio[1] / ratio[0]) == pytest.approx(1, abs=0.2)
+    assert float(level[1] / level[0]) > 1.4
+
+
+def test_a_total_is_left_out_beside_both_sexes_and_refused_beside_one():
+    data = simulate({"sex": SEXES}).data
+    three = bm.MortalityData(xr.concat([data.dataset, data.select(sex="total").dataset], "sex"))
+    assert bm.LiLee().prepare(three) == data
+    with pytest.raises(bm.DataError, match="count the same people twice"):
+        bm.LiLee().prepare(three.select(sex=["male", "total"]))
+
+
+@pytest.mark.slow
+def test_simulated_parameters_are_recovered():
+    years = np.arange(1960, 2020)
+    truth = simulate({"region": list("abcde")}, years, exposure=2e5, seed=2)
+    fit = bm.LiLee(likelihood="poisson").fit(truth.data, seed=1)
+    posterior = fit.posterior
+    low, high = fit.rates.quantile([0.025, 0.975], DRAWS)
+    assert 0.9 < float(((low < truth.rates) & (truth.rates < high)).mean()) < 0.99
+    known = {"drift": -0.6, "volatility": 0.4, "persistence": 0.7, "own_volatility": 0.02}
+    for name, value in known.items():
+        assert (
+            float((abs(posterior[name].mean(DRAWS) - value) / posterior[name].std(DRAWS)).max()) < 3
+        )
+    mean = posterior.mean(DRAWS)
+    np.testing.assert_allclose(mean["B"], truth.B, rtol=0.05)
+    np.testing.assert_allclose(mean["K"], truth.K - truth.K.mean(), atol=0.5)
+    for found, own in [
+        *zip(mean["k"], truth.k, strict=True),
+        *zip(mean["b"], truth.b, strict=True),
+    ]:
+        assert abs(np.corrcoef(found, own)[0, 1]) > 0.95
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("country", ["GBRCENW", "USA"])
+def test_large_populations_agree_with_the_two_step_fit(reference, country):
+    folder = reference / "data" / "hmd" / country
+    data = bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
+    data = data.select(ages=(0, 94), years=(1980, 2009))
+    fit, classical = bm.LiLee().fit(data, seed=1), two_step_li_lee(data)
+    mean = fit.posterior.mean(DRAWS)
+    assert float(mean["drift"]) / 95 == pytest.approx(np.diff(classical.K).mean(), rel=0.05)
+    assert np.corrcoef(mean["K"], classical.K)[0, 1] > 0.995
+    assert np.corrcoef(mean["B"], classical.B)[0, 1] > 0.95
+    theirs = bm.demography.life_expectancy(data.rates.copy(data=np.exp(classical.log_rates)))
+    assert float(abs(fit.life_expectancy().mean(DRAWS) - theirs).mean()) < 0.1
