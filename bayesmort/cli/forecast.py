@@ -1,20 +1,19 @@
 """`bayesmort forecast`: from a file, or a saved fit, to future rates and life expectancy."""
 
 import functools
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from bayesmort import limits
-from bayesmort.catalogue import DEFAULT_MODEL, MODELS, by_name
+from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, fitting, reference, saved
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.reference import JOINT_MODEL
+from bayesmort.cli.scenario import ConvergenceYears, LongTermRate, scenario_for
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
-from bayesmort.errors import DataError
 from bayesmort.output import safe_name, staged_folder
 
 if TYPE_CHECKING:
@@ -40,13 +39,8 @@ def forecast(
     jump_off: Annotated[
         Literal["fitted", "observed"], typer.Option(help="The rates that the forecast starts from.")
     ] = "fitted",
-    long_term_rate: Annotated[
-        float | None,
-        typer.Option(min=-0.1, max=0.1, help="The yearly improvement to reach: 0.015 is 1.5%."),
-    ] = None,
-    convergence_years: Annotated[
-        float | None, typer.Option(min=1, help="The years taken to reach --long-term-rate.")
-    ] = None,
+    long_term_rate: LongTermRate = None,
+    convergence_years: ConvergenceYears = None,
     interest: Annotated[
         float | None,
         typer.Option(min=-0.5, max=0.5, help="Show annuities in the report: 0.03 is at 3%."),
@@ -70,11 +64,10 @@ def forecast(
     from bayesmort.plots.report import Report
 
     limits.check_horizon(horizon)
-    scenario = {"long_term_rate": long_term_rate, "convergence_years": convergence_years}
-    scenario = {name: value for name, value in scenario.items() if value is not None}
     loaded, parts, files = saved.load_fits(from_fit) if from_fit else {}, [], []
     if loaded:
-        _check_scenario(scenario, [fit.model for fit in loaded.values()])
+        models = [fit.model for fit in loaded.values()]
+        scenario = scenario_for(models, long_term_rate, convergence_years)
         read = [fit.data for fit in loaded.values()]
         source = listing(file.name for file in loaded)
         for fit in loaded.values():
@@ -86,7 +79,7 @@ def forecast(
             [model], data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
             crises=crises, reference=followed,
         )[model]  # fmt: skip
-        _check_scenario(scenario, [specification])
+        scenario = scenario_for([specification], long_term_rate, convergence_years)
         data = reference.with_reference(data, asked, reference_file, reference_exposure)
         data = data if asked["years"] else fitting.recent(data)
         say(repr(data))
@@ -125,20 +118,6 @@ def forecast(
         say(f"Left in {out} from another run: {listing(stale)}.")
     if not results.converged:
         raise typer.Exit(NOT_CONVERGED)
-
-
-def _check_scenario(scenario: dict[str, Any], models: Iterable[Any]) -> None:
-    """Refuse an assumption that a model cannot take, before any fit."""
-    from bayesmort.results.projection import scenarios
-
-    if scenario and "long_term_rate" not in scenario:
-        raise DataError("--convergence-years goes with --long-term-rate.")
-    for model in models:
-        if not set(scenario) <= set(scenarios(model)):
-            able = [name for name in MODELS if set(scenario) <= set(scenarios(by_name(name)))]
-            raise DataError(
-                f"{type(model).__name__} takes no --long-term-rate. It is for {' or '.join(able)}."
-            )
 
 
 def _say_how_sexes_are_fitted(data: "MortalityData", is_apart: bool) -> None:

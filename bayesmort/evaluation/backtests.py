@@ -143,6 +143,8 @@ def _plan(
             for name, model in entrants.items():
                 for (labels, seen), (_, unseen) in zip(*splits[joint[name]], strict=True):
                     if past.regions and not seen.regions:
+                        if unseen.missing.all():  # it ends before the others do
+                            continue
                         seen, unseen = _own_extent(seen, unseen)
                     yield {"model": name} | named | labels, Trial(model, seen, unseen, sampling)
     if notes:

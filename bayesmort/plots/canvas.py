@@ -73,7 +73,8 @@ def legend(ax: Axes, **options: Any) -> None:
     """A key to whatever has a label, with each label once."""
     handles, labels = ax.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    ax.legend(list(once.values()), list(once), **{"frameon": False, "fontsize": "small"} | options)
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small"} | options
+    ax.legend(once.values(), once, **style)
 
 
 def key(ax: Axes, label: str, **style: Any) -> None:

@@ -19,7 +19,7 @@ lee_carter = pytest.mark.xdist_group("lee-carter")
 PANELS = {
     "lee-carter": {"a", "b", "k"},
     "local-trend": {"slope", "drift", "gamma"},
-    "state-space": {"loadings", "X[1]", "X[3]"},
+    "state-space": {"loadings[1]", "X[1]", "X[3]"},
     "stad": {"s", "b_L", "b_U"},
     "cohort-cbd": {"theta[level]", "theta[slope]"},
     "spatial-siler": {"skeleton", "national"},
@@ -28,6 +28,9 @@ PANELS = {
     "cbd": {"k[level]", "k[slope]"},
     "m6": {"k[slope]", "g"},
     "m7": {"k[curvature]", "g"},
+    "m8": {"k[slope]", "g"},
+    "li-lee": {"a", "B", "K"},
+    "coherent": {"slope", "drift"},
     "plat": {"a", "k[slope]", "g"},
 }
 
