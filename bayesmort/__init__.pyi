@@ -2,6 +2,8 @@ from . import demography as demography
 from . import plots as plots
 from ._version import __version__ as __version__
 from .applications.excess import excess_deaths as excess_deaths
+from .applications.excess import excess_table as excess_table
+from .applications.exports import export_tables as export_tables
 from .applications.members import read_members as read_members
 from .applications.valuation import Valuation as Valuation
 from .applications.valuation import value as value
@@ -38,6 +40,7 @@ from .models.presets import RenshawHaberman as RenshawHaberman
 from .models.spatial_siler import SpatialSiler as SpatialSiler
 from .models.stad import STAD as STAD
 from .models.state_space import StateSpace as StateSpace
+from .plots.excess_report import excess_report as excess_report
 from .plots.report import report as report
 from .reading.neighbours import read_adjacency as read_adjacency
 from .reading.reader import read as read

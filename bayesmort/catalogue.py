@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 #: The command line's name for each built-in model, and its class in `bayesmort`.
 MODELS = {
     "local-trend": "LocalTrend",
-    "coherent": "Coherent",
     "lee-carter": "LeeCarter",
+    "coherent": "Coherent",
     "li-lee": "LiLee",
     "state-space": "StateSpace",
     "spatial-siler": "SpatialSiler",

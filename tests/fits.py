@@ -10,7 +10,7 @@ import pytest
 
 import bayesmort as bm
 from bayesmort.catalogue import MODELS, by_name
-from tests import simulated
+from tests import simulated, together
 
 EVERY_MODEL = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS]
 DRAWS = 100
@@ -21,6 +21,8 @@ def case(name):
     if name == "spatial-siler":
         regions = bm.datasets.simulate_regions(4, ages=range(60, 95, 5))
         return bm.SpatialSiler(regions.adjacency), regions.data
+    if "sex" in by_name(name).joint_dims:
+        return by_name(name)(), together.simulate({"sex": together.SEXES}).data
     return by_name(name)(), simulated.table()
 
 

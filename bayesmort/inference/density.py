@@ -83,18 +83,14 @@ class Density(FlatGraph):
             started, known = time.perf_counter(), key in _COMPILED
             if not known:
                 _COMPILED[key] = _Compiled(logp, variables, shared)
-            self._compiled, self._shared = _COMPILED[key], shared
-            self.reread()
+            self._function = _COMPILED[key].function
+            self._arguments = _COMPILED[key].arguments(shared, self._shapes)
             self(self.start)  # Numba compiles at the first call
             self.compile_seconds = 0.0 if known else time.perf_counter() - started
 
-    def reread(self) -> None:
-        """Take up new values of the graph's `pm.Data`, which keep their shapes."""
-        self._arguments = self._compiled.arguments(self._shared, self._shapes)
-
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         try:
-            logp, gradient = self._compiled.function(point, *self._arguments)
+            logp, gradient = self._function(point, *self._arguments)
         except (ArithmeticError, np.linalg.LinAlgError):  # a scale of zero, far out in a tail
             return np.nan, np.full_like(point, np.nan)
         return float(logp), gradient

@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 from bayesmort.components.crises import PANDEMIC
 from bayesmort.components.improvement_basis import check_basis
 from bayesmort.components.priors import Prior, Priors, scale_prior
+from bayesmort.components.var import check_off_bounds
 from bayesmort.data import MortalityData
 from bayesmort.inference.graphs import flat_draws
 from bayesmort.models.base import MortalityModel, State
@@ -92,6 +93,7 @@ class LocalTrend(MortalityModel):
             if getattr(self, name) != getattr(LocalTrend, name):
                 raise ValueError(f"edition=1 has no option {name}. Leave out one or the other.")
         super().__post_init__()
+        check_off_bounds(self.priors, ("persistence",))
 
     def default_priors(self) -> dict[str, Prior]:
         if self.edition == 1:
