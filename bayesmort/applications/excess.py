@@ -116,7 +116,10 @@ def excess_table(
     """
     by, dims = [by] if isinstance(by, str) else list(by), excess["excess"].dims[2:]
     if not set(by) <= set(dims):
-        raise DataError(f"by is {by}, and the excess has the dims {listing(dims)}.")
+        raise DataError(
+            f"The excess has the dims {listing(dims)}, so it cannot be split by {listing(by)}. To "
+            "keep a dim, select with a list: .sel(year=[2020])."
+        )
     totals = excess[COUNTS].sum([dim for dim in dims if dim not in by]).reset_coords(drop=True)
     totals = totals.transpose(*SAMPLE_DIMS, *by)
     mean = totals["expected"].mean(SAMPLE_DIMS)

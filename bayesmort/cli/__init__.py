@@ -13,6 +13,7 @@ import typer
 from bayesmort._version import __version__
 from bayesmort.cli.backtest import backtest
 from bayesmort.cli.compare import compare
+from bayesmort.cli.excess import excess
 from bayesmort.cli.forecast import forecast
 from bayesmort.cli.inspect import inspect
 from bayesmort.cli.status import BAD_INPUT, Invocation, say
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, inspect, compare, backtest, value, export):
+for command in (forecast, inspect, compare, backtest, excess, value, export):
     app.command()(command)
 
 

@@ -8,6 +8,7 @@ import typer
 from bayesmort.cli import fitting
 from bayesmort.cli.data_flags import _pairs
 from bayesmort.cli.printing import csv_files
+from bayesmort.cli.saved import load_fits
 from bayesmort.cli.scenario import ConvergenceYears, LongTermRate, scenario_for
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.errors import DataError
@@ -22,7 +23,9 @@ WORKBOOK = "tables.xlsx"
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")]
 Fits = Annotated[
     list[Path],
-    typer.Argument(metavar="FIT...", help="A saved fit of both sexes, or one for each sex."),
+    typer.Argument(
+        metavar="FIT...", help="A saved fit of both sexes, one for each, or their folder."
+    ),
 ]
 Region = Annotated[
     str | None, typer.Option(metavar="NAME", help="The region to use, in a fit of several.")
@@ -123,10 +126,6 @@ def export(
         )
         tables = [table for each in forecasts for table in exports.tables(each, quantile)]
         names = ["-".join([x.content, *map(safe_name, x.population)]) + ".xml" for x in tables]
-        if len(set(names)) < len(names):
-            raise DataError(
-                "Two of the fits are of the same population. Export them one at a time."
-            )
         exports.write_workbook(tables, folder / WORKBOOK)
         for name, table in zip(names, tables, strict=True):
             exports.write_xtbml([table], folder / name)
@@ -144,11 +143,8 @@ def _forecasts(
     convergence_years: float | None,
 ) -> tuple[list["Forecast"], bool]:
     """The forecast of each saved fit, and whether all of them converged."""
-    from bayesmort.models.loading import load
-
     forecasts, converged = [], True
-    for file in files:
-        fit = load(file)
+    for file, fit in load_fits(files).items():
         if not fit.diagnostics.ok:
             say(f"{file}: {fit.diagnostics}")
             converged = False

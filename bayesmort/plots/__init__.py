@@ -5,6 +5,7 @@ matplotlib is imported when a chart is drawn, and none of its settings is change
 
 from bayesmort.plots.by_age import age_curves, death_density, variance_split
 from bayesmort.plots.contrasts import ratio_by_age, sex_gap
+from bayesmort.plots.excess import excess_chart, expected_deaths
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
 from bayesmort.plots.panels import parameters
 from bayesmort.plots.regions import ranking, region_map
@@ -16,6 +17,8 @@ __all__ = [
     "calibration",
     "comparison",
     "death_density",
+    "excess_chart",
+    "expected_deaths",
     "lexis",
     "life_expectancy_fan",
     "parameters",
