@@ -38,6 +38,15 @@ def excess_deaths(forecast: Forecast, data: MortalityData, seed: int | None = No
         noise; their difference, `excess`; and `p_score`, the excess as a percentage of the
         expected. Sum the first three over any dims for a total. A cell with no known count is NaN
         in all four. `life_expectancy_loss`, which has no age, is in years at the first age.
+
+    Examples
+    --------
+    >>> import bayesmort as bm
+    >>> men = bm.datasets.denmark().select(sex="male", ages=(65, 89), years=(1990, 2012))
+    >>> fit = bm.LocalTrend().fit(men.select(years=(1990, 2010)), "laplace", seed=1, draws=100)
+    >>> excess = bm.excess_deaths(fit.forecast(2), men, seed=1)
+    >>> bm.excess_table(excess, by="year")["year"].tolist()
+    [2011, 2012]
     """
     doubts: list[str] = []
     data = _matching(forecast, data, doubts)

@@ -53,8 +53,12 @@ def role_of(heading: str) -> str | None:
 
 def bears_on_value(heading: str) -> bool:
     """Whether a column with no role looks as if its user expects it to count."""
-    found = set(words(heading))
-    return bool(found & _BEARS_ON_VALUE) and not found & {"name", "id", "number", "no"}
+    return bool(set(words(heading)) & _BEARS_ON_VALUE) and not is_identity(heading)
+
+
+def is_identity(heading: str) -> bool:
+    """Whether a column tells people apart."""
+    return bool(set(words(heading)) & {"name", "id", "number", "no"})
 
 
 def positions(headings: list[str], named: Mapping[str, str]) -> dict[str, list[int]]:

@@ -90,6 +90,11 @@ def read_members(
         text = written.get(role, pd.Series("", index, "str"))
         if role in roles.SEXES:
             known = {label: parse_sex(label) for label in text.unique()}
+            if {"h", "m"} <= set(map(fold, known)):  # hombre and mujer
+                known |= {label: "female" for label in known if fold(label) == "m"}
+                reading.note(f"In the {role}, H was read as male and M as female.")
+            if {"1", "2"} & set(known):
+                reading.note(f"In the {role}, 1 was read as male and 2 as female.")
             members[role] = text.map(known).astype("str")
         elif role in roles.DATES:
             members[role] = read_dates(text, day_first, grid.name)
@@ -97,8 +102,10 @@ def read_members(
             members[role] = numbers.get(role, np.nan)
         is_blank = text.str.fullmatch(r"(?i)|-+|\.|n/?a|none|null|nan")
         faults[f"its {role} cannot be read"] = members[role].isna() & ~is_blank
-    _to_units(members, {role: headings[at] for role, at in found.items()}, written, reading)
+    named = {role: headings[at] for role, at in found.items()}
+    _to_units(members, named, written, reading)
     check_members(members, faults)
+    _doubt(members, named, reading)
     if grid.guessed_encoding:
         reading.note(f"The text was read as {grid.guessed_encoding}.")
     for text in reading.warnings:
@@ -207,3 +214,20 @@ def _to_units(
             reading.note(f"Where a member has both, {role} is used and {other} is not.")
     if written.get("date_of_birth", pd.Series(dtype="str")).str.fullmatch(r"\d{4}").any():
         reading.note("A year of birth alone was taken as 1 July of that year.")
+
+
+def _doubt(members: pd.DataFrame, headings: dict[str, str], reading: Reading) -> None:
+    """Warn of what can be valued, but was probably not meant."""
+    for role, meaning in ("spouse_share", "the whole pension"), ("deferral", "one year"):
+        heading = headings.get(role, "")
+        is_flag = set(members[role].dropna().unique()) - {0} == {1}
+        if fold(heading) in ("spouse", "partner", "deferred") and is_flag:
+            reading.warn(
+                f"{quoted(heading)} holds only 0 and 1, and 1 was read as {meaning}. If that is "
+                f"meant, head it {role}."
+            )
+    if any(map(roles.is_identity, members)) and (twice := members.duplicated()).any():
+        reading.warn(
+            f"{count(twice.sum(), 'row')}, first at {members.index.name} {twice.idxmax()}, repeat "
+            "an earlier one in full. Each is valued as another life."
+        )

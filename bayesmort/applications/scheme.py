@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -11,23 +12,30 @@ from bayesmort.applications.dates import in_years
 from bayesmort.applications.members import OLDEST, refuse
 from bayesmort.applications.run_off import Lives
 from bayesmort.data.future import horizon_to
+from bayesmort.data.labels import parse_sex
 from bayesmort.data.wording import count, listing
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.results.forecast import Forecast
 
 
-def by_sex(forecasts: Sequence[Forecast]) -> dict[str, Forecast]:
-    """The forecast that holds each sex. One of both sexes together stands for each of them."""
+def by_sex(forecasts: Sequence[Forecast], keys: Sequence[object] = ()) -> dict[str, Forecast]:
+    """The forecast that holds each sex. `keys` may give the sexes of those whose data do not."""
     found: dict[str, Forecast] = {}
-    for forecast in forecasts:
+    for forecast, key in zip_longest(forecasts, keys):
+        named = parse_sex(key) if isinstance(key, str) else None
+        if named and forecast.data.sex not in (None, named):
+            raise DataError(f"The fit given as {key!r} is of the sex {forecast.data.sex!r}.")
         if regions := forecast.data.regions:
             raise DataError(
                 f"The rates are those of {listing(regions, quote=True)}. Choose the members' own, "
                 "with .select(region=NAME) (--region NAME)."
             )
-        for sex in forecast.data.sexes or [forecast.data.sex or "total"]:
+        for sex in forecast.data.sexes or [forecast.data.sex or named or "total"]:
             if sex in found:
-                raise DataError(f"Two of the fits are of the sex {sex!r}. Give one for each sex.")
+                raise DataError(
+                    f"Two of the fits are of the sex {sex!r}. Give one for each sex. If their data "
+                    "name none, pass {'female': ..., 'male': ...}."
+                )
             found[sex] = forecast
     if len({forecast.rates.shape[:2] for forecast in forecasts}) > 1:
         raise DataError("The fits have different numbers of chains or draws. Make them the same.")

@@ -143,7 +143,7 @@ def value(
 
     Parameters
     ----------
-    forecast : Forecast or Fit, or one for each sex
+    forecast : Forecast or Fit, or a list or dict with one for each sex
         It is run on as far as the youngest life needs, with its own seed and scenario.
     members : path or DataFrame
         What `read_members` takes or returns.
@@ -161,6 +161,16 @@ def value(
     -------
     Valuation
         Its `liability` is (chain, draw), and its `cash_flows` (chain, draw, year).
+
+    Examples
+    --------
+    >>> import bayesmort as bm, pandas as pd
+    >>> men = bm.datasets.denmark().select(sex="male", ages=(65, 99), years=(1995, 2012))
+    >>> fit = bm.LocalTrend().fit(men, "laplace", seed=1, draws=100)
+    >>> members = pd.DataFrame({"sex": "male", "age": [70, 85], "pension": 1000})
+    >>> valuation = bm.value(fit, members, 0.03)
+    >>> 16_000 < valuation.best_estimate < 18_000, valuation.cash_flows.dims
+    (True, ('chain', 'draw', 'year'))
     """
     payments = Payments(interest, timing, frequency, increase)
     check_single(age_gap=age_gap)
@@ -172,7 +182,8 @@ def value(
         raise DataError(f"{members.attrs['source']} has no pension above zero to value.")
     forecasts = _forecasts(forecast)
     start = _date(date, forecasts)
-    scheme = Scheme(members, by_sex(forecasts), start, age_gap)
+    keys = list(forecast) if isinstance(forecast, Mapping) else []
+    scheme = Scheme(members, by_sex(forecasts, keys), start, age_gap)
     years, shape = np.arange(scheme.n_years), forecasts[0].rates.shape[:2]
     values, amounts = payments.values(years), payments.amounts(years)
 

@@ -62,6 +62,22 @@ def test_a_column_that_looks_as_if_it_should_count_is_warned_of():
         read("name,sex,age,pension,guarantee\nA,m,60,1,5\n")
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sex,age,pension,spouse\nm,60,1,1\nf,60,1,0", "1 was read as the whole pension"),
+        ("id,sex,age,pension\n7,m,60,1\n8,m,60,1\n7,m,60,1", "first at line 4"),
+    ],
+)
+def test_what_was_probably_not_meant_is_warned_of(text, message):
+    with pytest.warns(bm.DataWarning, match=message):
+        read(text)
+
+
+def test_m_beside_h_is_a_woman():
+    assert read("sexo,edad,pension\nH,60,1\nM,60,1")["sex"].tolist() == ["male", "female"]
+
+
 def test_a_date_that_could_be_either_needs_an_answer():
     text = "sex,dob,pension\nm,03/04/1950,1\n"
     with pytest.raises(bm.DataError, match="day_first"):

@@ -121,6 +121,7 @@ def test_a_fit_for_each_sex_gives_the_same_value_and_a_warning():
         (FORECAST, {"pension": 0}, {}, "no pension above zero"),
         (FORECAST, {}, {"date": "31/12/2020"}, "2025-12-31"),
         (FORECAST, {}, {"date": "2001-01-01"}, "rates start in 2015"),
+        ({"female": FORECAST.select(sex="male")}, {}, {}, "is of the sex 'male'"),
         ([FORECAST, FORECAST], {}, {}, "one for each sex"),
         (forecast(simulated(regions=["a", "b"])), {}, {}, "select.region"),
         (FORECAST.data, {}, {}, "takes a fit or a forecast"),
