@@ -6,7 +6,7 @@ WORKERS ?= 2
 CANDIDATES := python3.12 python3.13 python3 python3.14 python $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python)
 PYTHON ?= $(shell for p in $(CANDIDATES); do $$p -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && { echo $$p; break; }; done)
 
-.PHONY: install demo docs notebooks test test-slow lint
+.PHONY: install demo docs notebooks test test-slow test-floors lint
 
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
@@ -42,6 +42,13 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m slow
+
+# A second environment, with the lowest version of each dependency and a cache of its own.
+FLOORS := build/floors
+test-floors: | $(BIN)/python
+	$(BIN)/python -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/python -m pip install --quiet --no-compile . $$($(BIN)/python tests/floors.py pins)
+	PYTENSOR_FLAGS=base_compiledir=$(FLOORS)/cache $(FLOORS)/bin/python tests/floors.py
 
 lint: install
 	$(BIN)/ruff check .
