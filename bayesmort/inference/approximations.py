@@ -1,7 +1,10 @@
 """Laplace and ADVI draws, in whitened coordinates."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from bayesmort.inference.closeness import interval_error
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.settings import Report, Sample, Settings
 
@@ -45,7 +48,7 @@ def advi(
         converged = steps >= 4 * _ADVI_WINDOW and max(np.quantile(change, 0.99), hyper_change) < 0.1
         previous = average
     sample = _normal_sample(coordinates, previous[0], previous[1], settings, rng, report)
-    return Sample(sample.points, sample.stats, {"converged": int(converged), "steps": steps})
+    return replace(sample, facts=sample.facts | {"converged": int(converged), "steps": steps})
 
 
 def _normal_sample(
@@ -64,4 +67,24 @@ def _normal_sample(
         points[i] = mean + np.exp(log_sd) * noise
         logp[i], log_q[i] = coordinates(points[i])[0], -noise @ noise / 2
         report(i + 1, count)
-    return Sample(points, {"lp": logp, "log_q": log_q})
+    facts = {"forecast_error": _forecast_error(coordinates, mean, np.exp(log_sd), settings, rng)}
+    return Sample(points, {"lp": logp, "log_q": log_q}, facts)
+
+
+def _forecast_error(
+    coordinates: Coordinates,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> float:
+    if (probes := settings.probes) is None:
+        return np.nan
+
+    def figures(white: np.ndarray) -> np.ndarray:
+        points = np.array([coordinates.unwhiten(point) for point in np.vstack(list(white))])
+        draws = coordinates.density.constrain(points, ("log_rate",))
+        halves = (slice(None, white.shape[1]), slice(white.shape[1], None))
+        return np.stack([probes({k: x[half] for k, x in draws.items()}) for half in halves])
+
+    return interval_error(coordinates, mean, sd, figures, rng)

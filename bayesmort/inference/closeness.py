@@ -1,48 +1,59 @@
 """How far a normal approximation's forecast is from the exact posterior's, without sampling that.
 
-Write h for the log of the posterior over the approximation. To first order, the exact mean of any
-quantity differs from the approximate one by its covariance with h. Measured directly that is mostly
-noise, as h varies in thousands of directions that no forecast depends on. Stein's identity gives it
-from gradients instead. For a quantity f that is standardised and about linear in the standard
-normals z behind the draws,
+Let z be the standard normals behind a draw, and r the gradient along them of the log of the
+posterior over the approximation. By Stein's identity, moving each draw by
 
-    shift in mean     = E[f z] . E[grad h]
-    change in variance = E[(f^2 - 1) z] . E[grad h]  +  E[f z] . E[f grad h]
+    mean(r) + (r - mean(r)) / 2
 
-Each product is averaged over pairs of different draws, which leaves it unbiased in any dimension.
+corrects the approximation's means and covariances to first order. Forecasts from the draws before
+and after a small part of that move, under the same future shocks, then show what it would change.
+Errors in the thousands of directions that no forecast depends on drop out, where they would swamp
+importance weights.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-MOST_DRAWS = 500  # that the estimate uses
-_FEWEST_DRAWS = 20
-_LONGEST = (
-    2.0  # times the median gradient: where h falls steeply, first order overstates its effect
-)
+from bayesmort.inference.density import Gradient
+
+_DRAWS = 200
+_STEP = 0.2  # the part of the move that is made
+_LONGEST = 2.0  # times the median r: where the posterior falls steeply, first order overstates it
 _END = 1.2816  # of an 80% interval, in standard deviations
 
 
-def interval_error(values: np.ndarray, normals: np.ndarray, gradients: np.ndarray) -> float:
+def interval_error(
+    density: Gradient,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    figures: Callable[[np.ndarray], np.ndarray],
+    rng: np.random.Generator,
+) -> float:
     """The furthest that an end of an 80% interval is out, in standard deviations.
 
     Parameters
     ----------
-    values
-        Quantities of interest (draw, quantity).
-    normals, gradients
-        The standard normals behind each draw, and the gradient of h along them (draw, size).
+    density
+        The exact log posterior and its gradient.
+    mean, sd
+        Of the approximation's independent coordinates.
+    figures
+        From two sets of points (2, draw, size) to the quantities of interest (2, draw, quantity).
+    rng
+        For the check's own draws.
     """
-    count = len(values)
-    if count < _FEWEST_DRAWS:
-        return np.nan
-    if not (np.isfinite(values).all() and np.isfinite(gradients).all()):
+    normals = rng.normal(size=(_DRAWS, mean.size))
+    r = np.array([density(point)[1] for point in mean + sd * normals]) * sd + normals
+    lengths = np.linalg.norm(r, axis=1, keepdims=True)
+    if not np.isfinite(lengths).all():
         return np.inf
-    values = values[:, np.ptp(values, axis=0) > 0]
-    values = (values - values.mean(axis=0)) / values.std(axis=0)
-    lengths = np.linalg.norm(gradients, axis=1) + 1e-30
-    pairs = (normals @ gradients.T) * np.minimum(1, _LONGEST * np.median(lengths) / lengths)
-    np.fill_diagonal(pairs, 0)
-    pairs = pairs.astype(float) / (count * (count - 1))
-    weights = pairs.sum(axis=1)
-    variance = weights @ (values**2 - 1) + np.sum(values * (pairs @ values), axis=0)
-    return float(np.max(np.abs(weights @ values) + _END * np.abs(variance) / 2, initial=0))
+    r *= np.minimum(1, _LONGEST * np.median(lengths) / (lengths + 1e-30))
+    moved = normals + _STEP * (r + r.mean(axis=0)) / 2
+    both = figures(mean + sd * np.stack([normals, moved]))
+    if not np.isfinite(both).all():
+        return np.inf
+    before, after = both[..., np.ptp(both[0], axis=0) > 0]
+    shift = (after.mean(axis=0) - before.mean(axis=0)) / before.std(axis=0)
+    spread = np.log(after.std(axis=0) / before.std(axis=0))
+    return float(np.max(np.abs(shift) + _END * np.abs(spread), initial=0) / _STEP)

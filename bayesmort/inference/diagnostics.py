@@ -14,6 +14,7 @@ from bayesmort.inference.screening import FIXED, TAILS, screen
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of draws
+MAX_FORECAST_ERROR = 0.6  # standard deviations
 _SUSPECTS = 5  # the most entries of a variable that ArviZ examines for each figure
 _NEAR = 0.6  # it examines those past this share of a limit, and the worst of the whole fit
 _FEWEST_DRAWS = 8
@@ -49,6 +50,9 @@ class Diagnostics:
     pareto_k
         For ADVI and Laplace, the tail shape of the importance ratios against the exact posterior.
         Below 0.7 the approximation is close over all parameters jointly.
+    forecast_error
+        For ADVI and Laplace, an estimate of the furthest that an end of a forecast's 80% interval
+        lies from the exact posterior's, in the forecast's standard deviations. Up to 0.6 is `ok`.
     sampling_seconds, cpu_seconds
         Elapsed and processor time to find the mode and draw, without compiling.
     compile_seconds
@@ -65,6 +69,7 @@ class Diagnostics:
     cpu_seconds: float
     compile_seconds: float
     min_tail_ess: float = np.nan
+    forecast_error: float = np.nan
 
     @property
     def ok(self) -> bool:
@@ -114,12 +119,18 @@ def diagnose(
                 pareto_k = float(array_stats.psislw(-log_ratio)[1])
         if not facts.get("converged", facts["mode_found"]):
             problems.append('The optimiser had not settled when it stopped. Use method="nuts".')
+        if facts.get("forecast_error", 0) > MAX_FORECAST_ERROR:
+            problems.append(
+                "The approximation is too rough to forecast from: the ends of intervals may be out "
+                f"by {facts['forecast_error']:.2g} standard deviations ({MAX_FORECAST_ERROR} or "
+                'less is good). Use method="nuts".'
+            )
     sampling, cpu, compiling = (
         float(facts[f"{x}_seconds"]) for x in ("sampling", "cpu", "compile")
     )
     return Diagnostics(
         str(facts["method"]), tuple(problems), max_rhat, min_ess, divergences, pareto_k, sampling,
-        cpu, compiling, min_tail_ess,
+        cpu, compiling, min_tail_ess, float(facts.get("forecast_error", np.nan)),
     )  # fmt: skip
 
 

@@ -29,6 +29,8 @@ class Settings:
     cores: int | None = None
     doublings: int = 0
     strict: tuple[str, ...] = ()
+    #: From draws by name to figures (draw, figure) that stand for their forecasts.
+    probes: Callable[[dict[str, np.ndarray]], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         for name, least in {"tune": 10, "seed": 0, "cores": 1}.items():

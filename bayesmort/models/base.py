@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
 from bayesmort.results import html
 from bayesmort.results.fit import Fit
+from bayesmort.results.probes import probes
 from bayesmort.results.protocol import State
 from bayesmort.results.streams import generator, stream_of
 
@@ -259,6 +261,7 @@ class MortalityModel(ABC):
         data = self.prepare(data)
         graph = self.build(data)
         own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
+        own = replace(own, probes=partial(probes, self, data, graph))
         with one_blas_thread(), ProgressBar(type(self).__name__, progress) as bar:
             idata, mixed = infer(graph, method, own, bar, self.start(data), skip=("log_rate",))
         idata["sample_stats"].attrs |= {"seed": settings.seed, "stream": stream_of(data)}

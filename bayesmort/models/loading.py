@@ -4,10 +4,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import bayesmort
-from bayesmort.catalogue import MODELS, from_spec
+from bayesmort.catalogue import class_for
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.models.base import DEFINED, MortalityModel
+from bayesmort.models.base import MortalityModel
 from bayesmort.results import fingerprints, storage
 from bayesmort.results.fit import Fit
 
@@ -47,10 +46,7 @@ def load(path: str | Path) -> Fit:
 
 
 def _model(spec: dict[str, Any], format_version: int) -> MortalityModel:
-    name = spec["model"]
-    kind = getattr(bayesmort, name) if name in MODELS.values() else DEFINED.get(name)
-    if kind is None:
-        return from_spec(spec)  # which says what is missing
+    kind = class_for(spec["model"])
     options = {**(kind._format_1 if format_version == 1 else {}), **spec["options"]}
     for name, value in options.items():
         if isinstance(value, str) and _takes_a_file(kind, name):

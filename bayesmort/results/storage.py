@@ -32,11 +32,11 @@ def write(
     data: MortalityData,
     idata: xr.DataTree,
     overwrite: bool,
-    graph: pm.Model | None = None,
+    graph: pm.Model,
 ) -> None:
     """Save a fit. The file appears whole or not at all."""
     try:
-        marks = graph and fingerprint(graph, idata["posterior"].to_dataset())
+        marks = fingerprint(graph, idata["posterior"].to_dataset())
     except DataError as error:
         raise DataError(f"The fit cannot be saved without its model's draws: {error}.") from None
     tree = idata.copy()

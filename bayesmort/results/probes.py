@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
-import xarray as xr
 from pytensor.compile import SharedVariable
 
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times
-from bayesmort.inference.graphs import evaluate_draws, flat_draws
+from bayesmort.inference.graphs import evaluate_draws
 
 if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
@@ -21,18 +20,18 @@ _POPULATIONS = 20
 _BLOCK_VALUES = 2_000_000
 
 
-def outlook(
-    model: "Model", data: MortalityData, graph: pm.Model, posterior: xr.Dataset
+def probes(
+    model: "Model", data: MortalityData, graph: pm.Model, draws: dict[str, np.ndarray]
 ) -> np.ndarray:
-    """The `summarise`d forecast of each draw (chain * draw, figure).
+    """The `summarise`d forecast of each draw (draw, figure), under the same shocks at every call.
 
     Where the model cannot forecast without assumptions, its last fitted year stands in.
     """
-    draws, grid = flat_draws(posterior), future_grid(data, HORIZON)
+    grid = future_grid(data, HORIZON)
     shared = {k: v for k, v in graph.named_vars.items() if isinstance(v, SharedVariable)}
     constants = {name: variable.get_value(borrow=True) for name, variable in shared.items()}
     rng, step = np.random.default_rng(0), max(_BLOCK_VALUES // grid.size, 1)
-    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    count = len(next(iter(draws.values())))
     blocks = [{k: x[i : i + step] for k, x in draws.items()} for i in range(0, count, step)]
     try:
         with warnings.catch_warnings(action="ignore"):  # the forecast itself will give them
