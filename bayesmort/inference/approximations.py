@@ -83,8 +83,6 @@ def _forecast_error(
 
     def figures(white: np.ndarray) -> np.ndarray:
         points = np.array([coordinates.unwhiten(point) for point in np.vstack(list(white))])
-        draws = coordinates.density.constrain(points, ("log_rate",))
-        halves = (slice(None, white.shape[1]), slice(white.shape[1], None))
-        return np.stack([probes({k: x[half] for k, x in draws.items()}) for half in halves])
+        return probes(coordinates.density.constrain(points, ("log_rate",)))
 
     return interval_error(coordinates, mean, sd, figures, rng)

@@ -29,7 +29,7 @@ class Settings:
     cores: int | None = None
     doublings: int = 0
     strict: tuple[str, ...] = ()
-    #: From draws by name to figures (draw, figure) that stand for their forecasts.
+    #: From two runs of draws, joined, to figures (2, draw, figure) that stand for their forecasts.
     probes: Callable[[dict[str, np.ndarray]], np.ndarray] | None = None
 
     def __post_init__(self) -> None:

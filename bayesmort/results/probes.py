@@ -1,6 +1,7 @@
 """A few figures that stand for a fit's forecast, on which an approximation is judged."""
 
 import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,23 +24,29 @@ _BLOCK_VALUES = 2_000_000
 def probes(
     model: "Model", data: MortalityData, graph: pm.Model, draws: dict[str, np.ndarray]
 ) -> np.ndarray:
-    """The `summarise`d forecast of each draw (draw, figure), under the same shocks at every call.
+    """The `summarise`d forecasts (2, draw, figure) of each half of `draws`, under the same shocks.
 
-    Where the model cannot forecast without assumptions, its last fitted year stands in.
+    The last fitted year stands in where the model cannot forecast without assumptions, or where
+    its shocks cannot be held the same.
     """
     grid = future_grid(data, HORIZON)
     shared = {k: v for k, v in graph.named_vars.items() if isinstance(v, SharedVariable)}
     constants = {name: variable.get_value(borrow=True) for name, variable in shared.items()}
-    rng, step = np.random.default_rng(0), max(_BLOCK_VALUES // grid.size, 1)
-    count = len(next(iter(draws.values())))
-    blocks = [{k: x[i : i + step] for k, x in draws.items()} for i in range(0, count, step)]
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the forecast itself will give them
-            future = (model.project(constants | x, data, grid_times(grid), rng) for x in blocks)
-            return np.vstack([summarise(each) for each in future])
-    except Exception:  # and its errors
-        given = {rv: draws[rv.name] for rv in graph.free_RVs}
-        return summarise(evaluate_draws([graph["log_rate"][..., -1:]], given)[0])
+    half, step = len(next(iter(draws.values()))) // 2, max(_BLOCK_VALUES // grid.size, 1)
+
+    def forecast(start: int, rng: np.random.Generator) -> np.ndarray:
+        blocks = (slice(start + i, start + min(i + step, half)) for i in range(0, half, step))
+        states = (constants | {k: x[block] for k, x in draws.items()} for block in blocks)
+        return np.vstack([summarise(model.project(x, data, grid_times(grid), rng)) for x in states])
+
+    # The forecast itself will give these errors and warnings.
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        first, second = np.random.default_rng(0), np.random.default_rng(0)
+        both = np.stack([forecast(0, first), forecast(half, second)])
+        if first.random() == second.random():  # so both took the same numbers
+            return both
+    given = {rv: draws[rv.name] for rv in graph.free_RVs}
+    return summarise(evaluate_draws([graph["log_rate"][..., -1:]], given)[0]).reshape(2, half, -1)
 
 
 def summarise(log_rates: np.ndarray) -> np.ndarray:

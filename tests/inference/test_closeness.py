@@ -40,6 +40,20 @@ def test_a_well_determined_fit_is_ok(method):
 
 
 @pytest.mark.xdist_group("lee-carter")
+@pytest.mark.parametrize("quirk", ["needs a scenario", "draws by rejection"])
+def test_a_projection_that_cannot_be_repeated_raises_no_false_alarm(quirk):
+    class Quirky(bm.LeeCarter):
+        def project(self, state, data, times, rng):
+            if quirk == "needs a scenario":
+                raise bm.DataError("Give a scenario.")
+            rng.poisson(1000 * state["volatility"])
+            return super().project(state, data, times, rng)
+
+    fit = Quirky().fit(simulated.table(), "laplace", seed=1, draws=10)
+    assert 0 < fit.diagnostics.forecast_error < 0.5
+
+
+@pytest.mark.xdist_group("lee-carter")
 def test_an_approximation_that_nuts_contradicts_is_not_ok():
     # Danish women hardly improved in these years, which leaves the age pattern of change loose.
     data = bm.datasets.denmark().select(sex="female", ages=(50, 89), years=(1980, 1992))
