@@ -1,7 +1,8 @@
 """Time `bm.read` beside `pandas.read_csv` on simulated tidy files of 100,000 and 1,000,000 rows.
 
-Each reading runs in its own process, so that its peak memory is its own. Exits with 1 if a target
-is missed.
+The files come with commas and decimal points, and with semicolons and decimal commas. Each
+reading runs in its own process, so that its peak memory is its own. Exits with 1 if a target is
+missed.
 """
 
 import multiprocessing
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +20,13 @@ import psutil
 
 import bayesmort as bm
 
-REPEATS = 3
+REPEATS = 5
+STYLES = {"commas": {}, "semicolons": {"sep": ";", "decimal": ","}}
 MAX_RATIO = 5  # to pandas, at a million rows
 MAX_GROWTH = 12  # in time and in memory, for ten times the rows
 
 
-def simulate(path: Path, n_regions: int) -> None:
+def simulate(path: Path, n_regions: int, style: str) -> None:
     """Write 10,000 rows for each region."""
     regions = [f"Region {i:03}" for i in range(n_regions)]
     index = pd.MultiIndex.from_product(
@@ -34,12 +37,12 @@ def simulate(path: Path, n_regions: int) -> None:
     rng = np.random.default_rng(1)
     frame["exposure"] = rng.uniform(1e4, 1e5, len(frame)).round(2)
     frame["deaths"] = rng.poisson(frame["exposure"] * 1e-4 * np.exp(0.08 * frame["age"]))
-    frame.to_csv(path, index=False)
+    frame.to_csv(path, index=False, **STYLES[style])
 
 
-def measure(reader: str, path: Path, small: Path) -> tuple[float, float]:
+def measure(reader: str, path: Path, small: Path, style: str) -> tuple[float, float]:
     """The least CPU seconds of a reading, and the megabytes that it adds at its peak."""
-    read = bm.read if reader == "bayesmort" else pd.read_csv
+    read = bm.read if reader == "bayesmort" else partial(pd.read_csv, **STYLES[style])
     read(small)  # imports and caches are not part of the reading
     before = psutil.Process().memory_info().rss
     seconds, peaks = [], []
@@ -57,17 +60,18 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def main() -> int:
+def misses_target(style: str) -> bool:
+    print(f"With {style}:")
     results = {}
     with tempfile.TemporaryDirectory() as folder:
         paths = {n: Path(folder) / f"{n}.csv" for n in (1, 10, 100)}
         for n, path in paths.items():
-            in_new_process(simulate, path, n)
+            in_new_process(simulate, path, n, style)
         print(f"{'rows':>10} {'reader':>10} {'CPU s':>7} {'peak MB':>8}")
         for n in (10, 100):
             for reader in ("pandas", "bayesmort"):
                 seconds, peak = results[reader, n] = in_new_process(
-                    measure, reader, paths[n], paths[1]
+                    measure, reader, paths[n], paths[1], style
                 )
                 print(f"{n * 10_000:>10,} {reader:>10} {seconds:>7.2f} {peak:>8.0f}")
 
@@ -80,8 +84,8 @@ def main() -> int:
         f"Ten times the rows take {time_growth:.1f} times as long and {memory_growth:.1f} times "
         f"the memory (target: at most {MAX_GROWTH})."
     )
-    return int(ratio >= MAX_RATIO or max(time_growth, memory_growth) > MAX_GROWTH)
+    return ratio >= MAX_RATIO or max(time_growth, memory_growth) > MAX_GROWTH
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(sum(map(misses_target, STYLES)) > 0)

@@ -3,6 +3,7 @@
 Nothing here imports NumPy or pandas until a command runs, so that `--help` is quick.
 """
 
+import contextlib
 import functools
 import inspect
 import re
@@ -24,6 +25,10 @@ def _reading(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(
         *names, help=help, metavar=metavar, rich_help_panel="Reading", show_default=False
     )
+
+
+def _second(flag: str, metavar: str) -> Any:
+    return _reading(metavar=metavar, help=f"As {flag}, for the exposures alone.")
 
 
 def _selecting(*names: str, help: str, metavar: str) -> Any:
@@ -88,9 +93,18 @@ def _load(
     decimal: Annotated[
         str | None, _reading(metavar=".|,", help="The decimal mark, where 1.234 is ambiguous.")
     ] = None,
+    measure: Annotated[
+        str | None,
+        _reading(metavar="deaths|rate|q", help="What the values are, if FILE does not say."),
+    ] = None,
+    exposure_column: Annotated[list[str] | None, _second("--column", "ROLE=NAME")] = None,
+    exposure_where: Annotated[list[str] | None, _second("--where", "COLUMN=VALUE")] = None,
+    exposure_sum_over: Annotated[list[str] | None, _second("--sum-over", "COLUMN")] = None,
+    exposure_encoding: Annotated[str | None, _second("--encoding", "NAME")] = None,
+    exposure_decimal: Annotated[str | None, _second("--decimal", ".|,")] = None,
     sex: Annotated[str | None, _selecting(metavar="SEX", help="female, male or total.")] = None,
     region: Annotated[
-        list[str] | None, _selecting(metavar="NAME", help="A region to keep. Repeatable.")
+        list[str] | None, _selecting(metavar="NAME", help="A region's name or code. Repeatable.")
     ] = None,
     ages: Annotated[str | None, _selecting(metavar="0-94", help="First and last age.")] = None,
     years: Annotated[
@@ -105,10 +119,9 @@ def _load(
     if exposure and exposures:
         raise DataError(f"There are exposures in both {exposures} and {exposure}. Give one file.")
     age_range, year_range = parse_range(ages, "--ages"), parse_range(years, "--years")
-    columns = {role: names[-1] for role, names in _pairs(column, "--column").items()}
     options: dict[str, Any] = {
         "exposure": exposure or exposures,
-        "columns": columns or None,
+        "columns": _roles(column, "--column") or None,
         "sheet": sheet or None,
         "exposure_sheet": exposure_sheet or None,
         "where": _pairs(where, "--where") or None,
@@ -120,15 +133,33 @@ def _load(
         "spread_unknown": spread_unknown or None,
         "encoding": encoding,
         "decimal": decimal,
+        "measure": measure,
+        "exposure_columns": _roles(exposure_column, "--exposure-column") or None,
+        "exposure_where": _pairs(exposure_where, "--exposure-where") or None,
+        "exposure_sum_over": exposure_sum_over or None,
+        "exposure_encoding": exposure_encoding,
+        "exposure_decimal": exposure_decimal,
     }
     given = {name: value for name, value in options.items() if value is not None}
     if file is None and given:
         flag = next(iter(given)).replace("columns", "column").replace("_", "-")
         raise DataError(f"--{flag} says how to read a FILE, and none was given.")
     data = datasets.denmark() if file is None else read(file, **given)
+    if file and region and "region" not in given.get("where", {}) and _lacks(data, region):
+        # A country is left out beside its regions, unless it is asked for.
+        with contextlib.suppress(DataError):
+            data = read(file, **given | {"where": given.get("where", {}) | {"region": region}})
     if drop_years:
         data = data.drop_years(_years_in(drop_years, data.years.tolist()))
     return data.select(sex=sex, region=region or None, ages=age_range, years=year_range)
+
+
+def _lacks(data: "MortalityData", regions: list[str]) -> bool:
+    try:
+        data.select(region=regions)
+    except DataError:
+        return True
+    return False
 
 
 def reads_data[R](command: Callable[..., R]) -> Callable[..., R]:
@@ -188,3 +219,10 @@ def _pairs(texts: list[str] | None, flag: str) -> dict[str, list[str]]:
             raise DataError(f"{flag} {text!r} has no name before an '='. Write {flag} NAME=VALUE.")
         pairs.setdefault(name.strip(), []).append(value.strip())
     return pairs
+
+
+def _roles(texts: list[str] | None, flag: str) -> dict[str, str]:
+    roles = _pairs(texts, flag)
+    if twice := [role for role, names in roles.items() if len(set(names)) > 1]:
+        raise DataError(f"{flag} names two columns as {twice[0]}. Give one.")
+    return {role: names[0] for role, names in roles.items()}

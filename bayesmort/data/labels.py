@@ -20,13 +20,13 @@ def vocabulary(text: str) -> frozenset[str]:
 TOTAL_WORDS = vocabulary(
     "total totals tot totale totalt totaal totaux totales subtotal all both overall sum persons "
     "people insgesamt gesamt zusammen summe ensemble tous ambos todas todos alle alla ialt "
-    "samtliga "
+    "samtliga samtlige begge bada beide deux alls samtals kokku sss toutes "
     "yhteensa ogolem celkem btsx 総数"
 )
 _TOTAL_FILLER = vocabulary(
     "age ages sex sexes gender genders group groups years year grand combined of the i in les las "
-    "los edades sexos deux leeftijden leeftijd races race causes cause death deaths origins "
-    "regions "
+    "los edades sexos leeftijden leeftijd races race causes cause death deaths origins "
+    "regions alder aldre aldrar kjonn kon konen geschlechter altersgruppen dodsorsaker "
     "areas states population"
 )
 _UNKNOWN = re.compile(
@@ -37,13 +37,13 @@ SEX_WORDS = dict.fromkeys(
     vocabulary(
         "female females fem fmle woman women girls weiblich frauen femme femmes feminin mujer "
         "mujeres femenino feminino mulheres femmine donne vrouw vrouwen kvinnor kvinner kvinder "
-        "naiset kobiety zeny 女"
+        "weibliches weibliche konur naised naiset kobiety zeny 女"
     ),
     "female",
 ) | dict.fromkeys(
     vocabulary(
         "male males mle man men boys mannlich manner maennlich maenner homme hommes masculin "
-        "hombre "
+        "hombre mannliches mannliche karlar mehed "
         "hombres varones masculino homens maschi uomini mannen menn maend miehet mezczyzni muzi 男"
     ),
     "male",
@@ -54,7 +54,7 @@ _SEX_CODES = {
     **dict.fromkeys(["t", "b", "mf", "0", "3"], "total"),
     **dict.fromkeys(["u", "9", "x", "other", "divers", "diverse"], "unknown"),
 }
-_SEX_FILLER = vocabulary("sex sexe gender and und et y en och og")
+_SEX_FILLER = vocabulary("sex sexe gender geschlecht and und et y en och og ja")
 
 
 @lru_cache(maxsize=1 << 14)
@@ -80,7 +80,7 @@ def words(text: str) -> list[str]:
 
 def is_total(label: str) -> bool:
     """Whether a label stands for all the others: "Total", "All ages", "Insgesamt"."""
-    if re.fullmatch(r"(?i)_T|TT|i alt", label):
+    if re.fullmatch(r"(?i)_T|TT|(\w+,? )?i alt", label):
         return True
     found = set(words(re.split(r"[,:]", label)[-1])) - _TOTAL_FILLER
     return bool(found) and found <= TOTAL_WORDS
@@ -112,6 +112,8 @@ def parse_sex(label: str, *, codes: bool = True) -> str | None:
     if is_unknown(label):
         return "unknown"
     found = [word for word in found if not word.isdigit()]  # a code, or a footnote's number
+    if len(found) == 2 and _SEX_CODES.get(found[0], "") == SEX_WORDS.get(found[1]):
+        del found[0]
     sexes = {SEX_WORDS.get(word) for word in found if word not in TOTAL_WORDS}
     if not sexes or None in sexes:
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from bayesmort.errors import DataError
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+ALIASES = "region_aliases"  # an attribute of the dataset that the reader hands over
+
 
 class MortalityData:
     """Deaths and exposures, or rates alone, with dims ([sex], [region], age, year).
@@ -29,11 +32,13 @@ class MortalityData:
     is an observation, and a cell with zero or unknown exposure is missing.
     """
 
-    __slots__ = ("_dataset", "_notes")
+    __slots__ = ("_aliases", "_dataset", "_notes")
 
     def __init__(self, dataset: xr.Dataset, notes: Iterable[str] = ()) -> None:
         self._dataset = cells.canonical(dataset)
         self._notes = tuple(notes)
+        # The other names and codes that a file had for its regions
+        self._aliases: dict[str, str] = dict(dataset.attrs.get(ALIASES, {}))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> MortalityData:
@@ -150,10 +155,12 @@ class MortalityData:
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The dimensions, in the order ([sex], [region], age, year)."""
         return tuple(dim for dim in cells.DIMS if dim in self._dataset.dims)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of labels along each of `dims`."""
         return tuple(self._dataset.sizes[dim] for dim in self.dims)
 
     @property
@@ -168,6 +175,7 @@ class MortalityData:
 
     @property
     def open_ended(self) -> bool:
+        """Whether the last age group takes in all ages above it."""
         return bool(np.isinf(self.widths[-1]))
 
     @property
@@ -225,15 +233,18 @@ class MortalityData:
 
     @property
     def observed(self) -> xr.DataArray:
+        """Where the count or rate is known, with the dims of the data."""
         return self._known("deaths" if self.has_counts else "rate").rename("observed")
 
     @property
     def censored(self) -> xr.DataArray:
+        """Where the count is known only to lie from `lower` to `upper`."""
         mask = self._known("lower") if self.has_counts else xr.zeros_like(self.observed)
         return mask.rename("censored")
 
     @property
     def missing(self) -> xr.DataArray:
+        """Where nothing is known, or nobody was exposed."""
         return (~self.observed & ~self.censored).rename("missing")
 
     @property
@@ -260,7 +271,7 @@ class MortalityData:
         ----------
         sex, region
             A name or several. A single one drops the dimension. `sex="total"` adds up the counts
-            of females and males.
+            of females and males. A region may be given by the code that its file had for it.
         ages, years
             Inclusive (first, last), where None is no limit. Groups and periods that start in the
             range are kept. A range that the data cover only in part gives a `DataWarning`.
@@ -280,7 +291,7 @@ class MortalityData:
         dataset, notes = self._dataset, list(self._notes)
         steps: list[tuple[Any, Any]] = [
             (selection.select_sex, sex),
-            (selection.select_region, region),
+            (partial(selection.select_region, aliases=self._aliases), region),
             (selection.select_ages, ages),
             (selection.select_years, years),
         ]
@@ -288,7 +299,7 @@ class MortalityData:
             if wanted is not None:
                 dataset, note = step(dataset, wanted)
                 notes.append(note)
-        return MortalityData(dataset, notes)
+        return MortalityData(dataset.assign_attrs({ALIASES: self._aliases}), notes)
 
     def regroup_ages(self, bounds: Iterable[float]) -> MortalityData:
         """Merge ages into groups with these lower bounds. The last runs to the end of the data.
@@ -309,6 +320,7 @@ class MortalityData:
         """The same cells, with one more note or several."""
         other = object.__new__(MortalityData)  # the cells are read-only, and so can be shared
         other._dataset, other._notes = self._dataset, (*self._notes, *texts)
+        other._aliases = self._aliases
         return other
 
     def fingerprint(self) -> str:
@@ -339,7 +351,7 @@ class MortalityData:
         return display.as_html(self)
 
     def _derive(self, dataset: xr.Dataset, note: str) -> MortalityData:
-        return MortalityData(dataset, (*self._notes, note))
+        return MortalityData(dataset.assign_attrs({ALIASES: self._aliases}), (*self._notes, note))
 
     def _scalar(self, name: str) -> str | None:
         is_scalar = name in self._dataset.coords and name not in self.dims

@@ -1,8 +1,9 @@
 """Choosing and regrouping cells. Each function returns the new dataset and a note about it."""
 
 import difflib
+import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -28,8 +29,33 @@ def select_sex(dataset: xr.Dataset, sex: Names) -> tuple[xr.Dataset, str]:
     return _select_names(dataset, "sex", wanted)
 
 
-def select_region(dataset: xr.Dataset, region: Names) -> tuple[xr.Dataset, str]:
-    return _select_names(dataset, "region", _as_list(region))
+def select_region(
+    dataset: xr.Dataset, region: Names, aliases: Mapping[str, str]
+) -> tuple[xr.Dataset, str]:
+    """Regions by their labels, or by other names and codes. A name asked for replaces a code."""
+    present = _labels(dataset, "region")
+    labels = {name: find_region(name, present, aliases) or name for name in _as_list(region)}
+    dataset, note = _select_names(dataset, "region", list(dict.fromkeys(labels.values())))
+    new = {x: name for name, x in labels.items() if x == x.upper() and name != name.upper()}
+    if new:
+        renamed = np.vectorize(lambda label: new.get(label, label), otypes=[str])(dataset.region)
+        dataset = dataset.assign_coords(region=(dataset.region.dims, renamed))
+        note = f"Selected region {listing(labels)}."
+    return dataset, note
+
+
+def find_region(name: str, present: list[str], aliases: Mapping[str, str]) -> str | None:
+    """The label that a name or a code stands for, if it stands for exactly one."""
+    if name in present:
+        return name
+    found = [x for x in present if x == aliases.get(name) or name in code_and_name(x)]
+    return found[0] if len(found) == 1 else None
+
+
+def code_and_name(label: str) -> tuple[str, ...]:
+    """The two parts of a label such as "0114 Upplands Vasby", and none of any other."""
+    match = re.fullmatch(r"([A-Z-]{0,3}\d+[A-Z]?) (\D.*)", label)
+    return match.groups() if match else ()
 
 
 def _as_list(names: Names) -> list[str]:

@@ -96,10 +96,15 @@ def _read_file(path: str | os.PathLike[str]) -> Adjacency:
             raise DataError(f"{name} is not a JSON object of neighbours: {error}") from None
     if not content.startswith((b"PK", b"\xd0\xcf", b"PAR1")):
         text = files.decode(content, name)[0].decode()
-        # GAL opens with the number of regions, alone or as "0 count layer key".
-        header = re.match(r"\s*(?:(\d{1,9})|0 +(\d{1,9}) +[^\d\s].*)[ \t]*\n", text)
-        if header:
-            return _from_gal(text[header.end() :].split(), int(header[1] or header[2]), name)
+        # GAL opens with the number of regions, alone or as "0 count [layer key]".
+        if header := re.match(r"\s*(0[ \t]+)?(\d{1,9})((?(1)[ \t]+\S.*))?[ \t]*\n", text):
+            try:
+                return _from_gal(text[header.end() :].split(), int(header[2]), name)
+            except DataError:
+                # "0 4" and "0 4 1.5" may also start a list of edges, whose rows are all alike.
+                widths = {len(line.split()) for line in text.splitlines()} - {0, 1}
+                if not header[1] or len(widths) > 1 or _number((header[3] or "").strip()) is None:
+                    raise
     return _from_rows(_rows(path), name, has_header=None)
 
 

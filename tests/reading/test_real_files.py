@@ -77,7 +77,8 @@ def test_wonder_with_race(folder):
 def test_wonder_counties(folder):
     path = folder / "cdc_wonder_california_counties_resaved.csv"
     table = pd.read_csv(path).query("`Age Group` != 'Not Stated'")
-    data = bm.read(path)
+    with pytest.warns(bm.DataWarning, match="no row for 4,763 cells.*too high"):
+        data = bm.read(path)
     assert data.observed.sum() == len(table)
     assert data.deaths.sum(["age", "year"]).to_series().to_dict() == (
         table.groupby("County").Deaths.sum().to_dict()

@@ -1,5 +1,6 @@
 """Bringing deaths and exposures to the same sexes, regions, ages and years."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,14 @@ import xarray as xr
 from bayesmort.data import cells
 from bayesmort.data.adjacency import match_names
 from bayesmort.data.labels import fold
+from bayesmort.data.selection import code_and_name
 from bayesmort.data.wording import age_label, age_span, listing, quoted, runs, year_span
 from bayesmort.errors import DataError
+from bayesmort.reading.arrays import totals
 from bayesmort.reading.arrays.cube import Cube
 from bayesmort.reading.options import Reading
+from bayesmort.reading.tables.code_columns import region_aliases
+from bayesmort.reading.tables.records import Table
 
 
 def settle_last_group(cubes: list[Cube], reading: Reading) -> None:
@@ -47,7 +52,7 @@ def join(deaths: Cube, exposure: Cube, reading: Reading) -> xr.Dataset:
     # Populations are a series of their own. Exposures are made to go with the deaths.
     strict = exposure.kind == "exposure" and deaths.table is not exposure.table
     pair.match_sexes()
-    pair.match_regions()
+    pair.match_regions(deaths, exposure)
     pair.match_years(strict)
     if "rate" in pair.deaths:
         pair.rates_to_deaths()
@@ -96,14 +101,20 @@ class _Pair:
             self.deaths, self.exposure = deaths, exposure
             self.reading.note("Only one file is divided by sex, so both sexes were taken together.")
 
-    def match_regions(self) -> None:
+    def match_regions(self, deaths: Cube, exposure: Cube) -> None:
         ours, theirs = cells.labels(self.deaths, "region"), cells.labels(self.exposure, "region")
         if len(ours) == 1 and not theirs:
             self.exposure = self.exposure.expand_dims(region=ours, axis=-3)
         elif len(theirs) == 1 and not ours:
             self.deaths = self.deaths.expand_dims(region=theirs, axis=-3)
         elif ours != theirs:
-            pairs = match_names(ours, theirs)
+            pairs = _pair_regions(ours, theirs, deaths.table, exposure.table)
+            if len(pairs) < len(ours) and "deaths" in self.deaths:
+                sums = totals.sums_of_regions(self.deaths, deaths.regions, self.reading)
+                if sums := [name for name in sums if name not in pairs]:
+                    self.deaths = self.deaths.drop_sel(region=sums)
+                    ours = cells.labels(self.deaths, "region")
+                    self.reading.note(f"Left out {listing(sums, quote=True)}, which add up others.")
             if not ours or len(pairs) < len(ours):
                 left = [name for name in ours if name not in pairs]
                 right = [name for name in theirs if name not in pairs.values()]
@@ -184,6 +195,22 @@ class _Pair:
             f"Deaths have ages {spans[0]} and exposures {spans[1]}. Both were brought to the "
             f"{len(common) - 1} groups that they share, {result}."
         )
+
+
+def _pair_regions(ours: list[str], theirs: list[str], *tables: Table) -> dict[str, str]:
+    """Pair regions by their labels, and the rest by a code or a name that they share."""
+    pairs = match_names(ours, theirs)
+    sides = []
+    for labels, table in zip((ours, theirs), tables, strict=True):
+        left = set(labels) - {*pairs, *pairs.values()}
+        known = [(part, x) for x in left for part in (x, *code_and_name(x))]
+        known += [(alias, x) for alias, x in region_aliases(table).items() if x in left]
+        times = Counter(part for part, _ in set(known))
+        sides.append({part: x for part, x in known if times[part] == 1})
+    # Where a code and a name point to different regions, neither is trusted.
+    found = {(sides[0][a], sides[1][b]) for a, b in match_names(*sides).items()}
+    rivals = Counter((side, x) for pair in found for side, x in enumerate(pair))
+    return pairs | {a: b for a, b in found if rivals[0, a] == rivals[1, b] == 1}
 
 
 def _total(dataset: xr.Dataset) -> xr.Dataset | None:

@@ -16,7 +16,8 @@ from bayesmort.errors import DataError
 from bayesmort.reading.arrays import age_groups
 from bayesmort.reading.arrays.age_groups import Span
 from bayesmort.reading.options import Reading
-from bayesmort.reading.tables.records import categorical, levels, per_label
+from bayesmort.reading.tables.age_labels import looks_like_date, parse_age
+from bayesmort.reading.tables.records import categorical, combined, levels, per_label
 from bayesmort.reading.tables.values import LOW
 from bayesmort.reading.tables.year_labels import Year, parse_year
 
@@ -90,6 +91,9 @@ def region_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) 
 
 def age_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:
     column = frame["age"]
+    if guess := _guess_label(frame, name, reading):
+        column = pd.Series(combined(lambda x: guess.get(x) or x, column), frame.index)
+        frame = frame.assign(age=column)
     ages = age_groups.parse_ages(levels(column), lambda label: place("age", label))
     if any(age.kind == "rest" for age in ages.values()):
         column = _bound_the_rest(frame, ages)
@@ -112,6 +116,28 @@ def age_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> 
     axis = _axis(column, meaning, sorted({x for x in meaning.values() if isinstance(x, Span)}))
     axis.facts["last_known"] = is_known
     return axis
+
+
+def _guess_label(frame: pd.DataFrame, name: str, reading: Reading) -> dict[str, str]:
+    """The meaning of a table's one unknown age label: the total, or age 0 just before age 1."""
+    ages = {label: parse_age(label) for label in levels(frame["age"])}
+    unknown = [label for label, age in ages.items() if age is None]
+    if len(unknown) != 1 or len(ages) < 3 or not re.search(r"[^\W\d]{2}", label := unknown[0]):
+        return {}
+    sums = frame.groupby("age", observed=True)[LOW].sum()
+    groups = [x for x, age in ages.items() if age and age.end]
+    if len(groups) > 2 and abs(sums[label] - sums[groups].sum()) < 0.001 * sums[label]:
+        reading.note(f"{name}: the age {quoted(label)} adds up the others, so it is their total.")
+        return {label: "Total"}
+    order = frame["age"].unique().tolist()
+    after = ages[order[min(order.index(label) + 1, len(order) - 1)]]
+    is_first = (
+        after and after.start == 1 and all(age.start >= 1 for x in groups if (age := ages[x]))
+    )
+    if not is_first or looks_like_date(label) or sums[label] > 60 * sums[groups].mean():
+        return {}
+    reading.note(f"{name}: the age {quoted(label)}, just before age 1, was read as age 0.")
+    return {label: "under 1"}
 
 
 def _bound_the_rest(frame: pd.DataFrame, ages: dict[str, Any]) -> pd.Series:
@@ -172,7 +198,7 @@ def year_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) ->
     periods = [year for year in years.values() if year.last > year.first]
     # In 1950-1955, 1955-1960 each period ends where the next begins.
     shared = sum(y.last in firsts for y in periods) > sum(y.last + 1 in firsts for y in periods)
-    shared &= len(periods) == len(years)
+    shared &= len(periods) == len(years) and not any(y.has_both_ends for y in periods)
     widths = _widths(frame, "year", place)
     meaning = {
         label: (year.first, int(widths.get(label, year.last - year.first + 1 - shared)), year.side)
@@ -217,12 +243,23 @@ def _without_overlap(
     spans = {label: Span(first, first + width) for label, (first, width, _) in meaning.items()}
     kept = set(age_groups.finest(spans.values()))
     if dropped := [label for label, span in spans.items() if span not in kept]:
-        for label in dropped:
+        for label in sorted(dropped, key=spans.__getitem__):
             inside = sum(span.end - span.start for span in kept if spans[label].holds(span))
             if inside != meaning[label][1]:
-                raise DataError(
-                    f"{name}: the period {quoted(label)} overlaps another, so deaths would count "
-                    "twice. Choose periods that do not overlap with where= (--where year=PERIOD)."
-                )
+                raise DataError(_overlap_message(label, spans, kept, name))
         reading.note(f"{name}: left out {listing(dropped, quote=True)}, which repeat single years.")
     return {meaning[label] for label, span in spans.items() if span in kept}
+
+
+def _overlap_message(label: str, spans: dict[str, Span], kept: set[Span], name: str) -> str:
+    own = spans[label]
+    other = next(
+        x for x, s in spans.items() if s != own and s.start < own.end and own.start < s.end
+    )
+    first, second = sorted([label, other], key=spans.__getitem__)
+    apart = [f"--where year={x}" for x, span in spans.items() if span in kept]
+    flags = " ".join([*apart[:2], "..."][: len(apart)])
+    return (
+        f"{name}: the period {quoted(first)} overlaps {quoted(second)}, so deaths would count "
+        f"twice. Choose periods that do not overlap with where= ({flags})."
+    )

@@ -1,43 +1,14 @@
-"""Faults that show only in the whole table: totals among the parts, wrong units, a partial year."""
+"""Faults that show only in the whole table: wrong units, a partial year, unlikely rates."""
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.data import cells
 from bayesmort.data.mortality import MortalityData
-from bayesmort.data.wording import age_label, count, listing, quoted, runs
+from bayesmort.data.wording import age_label, count, listing, runs
 from bayesmort.errors import DataError
+from bayesmort.reading.arrays import age_pattern
 from bayesmort.reading.options import Reading
-
-
-def drop_totals(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
-    """Leave out the total of the sexes, and a region that is the sum of the others."""
-    if "deaths" not in dataset:  # rates are never added up, and their total cannot be recovered
-        return dataset
-    if dataset.sizes.get("sex") == 3:
-        dataset = dataset.sel(sex=["female", "male"])
-        reading.note("Left out the total of the sexes; select(sex='total') adds them up again.")
-    if dataset.sizes.get("region", 0) > 2:
-        others = [dim for dim in dataset.exposure.dims if dim != "region"]
-        largest = int(dataset.exposure.sum(others).to_numpy().argmax())
-        if all(_is_sum(dataset[name], largest) for name in ("exposure", "deaths")):
-            name = quoted(dataset.region[largest].item())
-            if dataset.sizes["region"] == 3:  # which could be chance
-                reading.note(
-                    f"The region {name} looks like the sum of the other two, and was kept."
-                )
-            else:
-                dataset = dataset.drop_isel(region=largest)
-                reading.note(
-                    f"Left out the region {name}, which is the sum of the others. To read it, pass "
-                    f"where={{'region': {name}}} (--where region=NAME)."
-                )
-    return dataset
-
-
-def _is_sum(values: xr.DataArray, region: int) -> bool:
-    whole = values.isel(region=region)
-    return bool(abs(values.sum("region") - 2 * whole).sum() < 0.005 * whole.sum())
 
 
 def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
@@ -56,8 +27,13 @@ def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
 
 def check(data: MortalityData, name: str, reading: Reading) -> None:
     """Refuse what cannot be mortality, and report what is doubtful."""
-    rates = data.rates.to_numpy()
-    missing = np.isnan(rates) & ~data.censored.to_numpy()
+    stored = {key: array.to_numpy() for key, array in data.dataset.items()}
+    if data.has_counts:
+        exposure = np.where(stored["exposure"] > 0, stored["exposure"], np.nan)
+        rates = stored["deaths"] / exposure
+        missing = np.isnan(rates) & np.isnan(stored["lower"] + exposure)
+    else:
+        rates, missing = stored["rate"], np.isnan(stored["rate"])
     if missing.all():
         needs = "both a count of deaths and an exposure" if data.has_counts else "a rate"
         raise DataError(f"{name}: no cell has {needs}. Check that the right columns were taken.")
@@ -66,6 +42,8 @@ def check(data: MortalityData, name: str, reading: Reading) -> None:
         _check_last_year(data, name, reading)
     elif reading.per is None:
         _check_rates(data, rates, name)
+    for doubt in age_pattern.doubts(data):
+        reading.warn(f"{name}: {doubt}")
     unknown = np.moveaxis(missing, -2, 0).reshape(len(data.ages), -1).all(axis=1)
     if unknown.any():
         ages = listing(map(age_label, data.ages[unknown], data.widths[unknown]), 4)
@@ -93,7 +71,8 @@ def check_territory(dataset: xr.Dataset, name: str, reading: Reading) -> None:
 
 
 def _between(data: MortalityData, rates: np.ndarray, low: float, high: float) -> np.ndarray:
-    chosen = rates[..., (data.ages >= low) & (data.ages + data.widths <= high), :]
+    inside = np.flatnonzero((data.ages >= low) & (data.ages + data.widths <= high))
+    chosen = rates[..., inside.min(initial=len(data.ages)) : inside.max(initial=-1) + 1, :]
     return chosen[~np.isnan(chosen)]
 
 

@@ -10,9 +10,9 @@ import xarray as xr
 from bayesmort import limits
 from bayesmort.data.wording import count, listing
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import age_groups, axes, repeats
+from bayesmort.reading.arrays import absent_rows, age_groups, axes, repeats
 from bayesmort.reading.arrays.axes import TOTAL, UNKNOWN, Axis
-from bayesmort.reading.arrays.repeats import CELL
+from bayesmort.reading.arrays.divisions import CELL
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables.records import COLUMN, ROW, Table, is_extra, levels
 from bayesmort.reading.tables.values import HIGH, LOW, NOUNS, Measure
@@ -39,17 +39,18 @@ class Cube:
     label: str
     context: list[str]
     table: Table  # the first, if it came from several
+    regions: list[str]  # in the order of the file
 
 
 def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
     """Put together measures of one kind, which come from one table or from several sheets."""
-    kind, frame = measures[0].kind, _join(measures)
+    kind, table, frame = measures[0].kind, measures[0].table, _join(measures)
     name = measures[0].table.grid.name if len(measures) == 1 else name
 
     def place(record: pd.Series) -> str:
-        table = measures[record.get(_TABLE, 0)].table
-        is_wide = not {"age", "year"} <= table.origins.keys()
-        return table.grid.place(record[ROW], record[COLUMN] if is_wide else None)
+        own = measures[record.get(_TABLE, 0)].table
+        is_wide = not {"age", "year"} <= own.origins.keys()
+        return own.grid.place(record[ROW], record[COLUMN] if is_wide else None)
 
     def place_of(column: str, label: str) -> str:
         return place(frame.iloc[(frame[column] == label).to_numpy().argmax()])
@@ -79,10 +80,12 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
             cell[axis.index < 0] += sizes[dim]
     _note_left_out(frame, found, kind, name, reading)
     records = frame.assign(**{CELL: cell})
-    records = repeats.settle(records if keep.all() else records[keep], kind, place, name, reading)
+    records = repeats.settle(
+        records if keep.all() else records[keep], measures, place, name, reading
+    )
 
     is_censored = kind == "deaths" and bool(
-        reading.censored or (records[LOW] < records[HIGH]).any()
+        reading.censored or table.hidden or (records[LOW] < records[HIGH]).any()
     )
     values = np.full((1 + is_censored, size), np.nan)
     absent = np.ones(size, bool)
@@ -92,10 +95,15 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
     values = values.reshape(-1, *sizes.values())
     total, unknown, values = values[..., TOTAL, :], values[..., UNKNOWN, :], values[..., :-2, :]
     spans = found["age"].labels
-    if age_groups.finest(spans) == spans:
-        _fill_absent(values, absent.reshape(*sizes.values())[..., :-2, :], kind, name, reading)
+    if kind == "deaths":
+        absent = absent.reshape(*sizes.values())[..., :-2, :]
+        values, spans = absent_rows.fill(values, absent, spans, table, name, reading)
     is_count = kind in ("deaths", "exposure", "population")
     values, spans = age_groups.remove_overlap(values, spans, is_count, name, reading)
+    is_open = all(measure.table.is_open for measure in measures)
+    if is_open := is_open and not found["age"].facts["last_known"]:
+        spans = [*spans[:-1], age_groups.Span(spans[-1].start, np.inf)]
+        reading.note(f"{name}: the last age group is {spans[-1]}, as all who reach it die in it.")
     if is_count:
         _compare_with_totals(values, total, unknown, kind, name, reading)
         values = _unknown_ages(values, unknown, found, kind, name, reading)
@@ -103,12 +111,13 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
         kind,
         _dataset(values, found, spans, kind),
         name,
-        found["age"].facts["last_known"],
+        found["age"].facts["last_known"] or is_open,
         [side for _, _, side in found["year"].labels],
         found["year"].facts["moments"],
         measures[0].label,
         measures[0].context,
-        measures[0].table,
+        table,
+        list(frame["region"].unique()) if "region" in frame else [],
     )
 
 
@@ -131,9 +140,13 @@ def _note_left_out(
         if (axis.index == TOTAL).any():
             labels = listing(levels(frame[dim][axis.index == TOTAL]), quote=True)
             reading.note(f"{name}: left out the totals over {dim}s, {labels}.")
-        if dim != "age" and kind == "deaths" and (axis.index == UNKNOWN).any():
-            lost = frame[LOW][(axis.index == UNKNOWN) & _counted_once(found, dim)].sum()
+        if not (is_unknown := axis.index == UNKNOWN).any():
+            continue
+        if kind == "deaths" and dim != "age":
+            lost = frame[LOW][is_unknown & _counted_once(found, dim)].sum()
             reading.note(f"{name}: left out {count(lost, 'death')} of unknown {dim}.")
+        elif dim != "age" or kind in ("rate", "q"):
+            reading.note(f"{name}: left out the {NOUNS[kind]} of unknown {dim}.")
 
 
 def _counted_once(found: dict[str, Axis], besides: str) -> np.ndarray:
@@ -141,25 +154,6 @@ def _counted_once(found: dict[str, Axis], besides: str) -> np.ndarray:
     if besides != "sex" and "sex" in found and len(found["sex"].labels) == 3:
         once &= found["sex"].index != 2
     return once
-
-
-def _fill_absent(
-    values: np.ndarray, absent: np.ndarray, kind: str, name: str, reading: Reading
-) -> None:
-    if kind != "deaths" or not absent.any():
-        return
-    text = f"{name} has no row for {count(absent.sum(), 'cell')}"
-    if reading.censored:
-        values[0][absent], values[1][absent] = reading.censored
-        reading.note(f"{text}. They are censored if their exposure is known, and missing if not.")
-        return
-    text += ", which are missing."
-    if np.nanmin(values[0], initial=np.inf) > 0:
-        text += (
-            " No count is zero, so rows with few deaths may have been left out, and rates would "
-            "then come out too high. If so, export zero and suppressed rows too."
-        )
-    reading.note(text)
 
 
 def _compare_with_totals(
@@ -200,6 +194,8 @@ def _unknown_ages(
     if hidden := int((unknown[0] < unknown[-1]).sum()):
         reading.note(f"{name}: left out {count(hidden, 'suppressed count')} of unknown age.")
     if not number:
+        if reading.spread_unknown and kind == "deaths":
+            reading.note(f"{name} has no deaths of unknown age to spread.")
         return values
     what = count(number, "death" if kind == "deaths" else "person") + " of unknown age"
     if not reading.spread_unknown:

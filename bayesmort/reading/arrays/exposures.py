@@ -27,6 +27,18 @@ def person_years(cube: Cube, is_apart: bool, reading: Reading) -> Cube:
     stated = _stated_moment(cube, is_apart) if cube.kind == "population" else None
     moment = reading.population or stated
     dataset, name = cube.dataset, cube.name
+    years = dataset.year.to_numpy()
+    if moment in _DAYS and not reading.population and len(years) == 1:
+        reading.warn(
+            f"{name} has only the population on {_DAYS[moment]} {years[0]}, which was taken as "
+            "that year's exposure. The mean of the year's start and end would be better."
+        )
+        return cube
+    if not moment and cube.kind == "population" and is_apart and cube.moments - {""}:
+        reading.warn(
+            f"{name}: the populations' dates are not all 1 January, mid-year or 31 December. Each "
+            "was taken as its year's exposure."
+        )
     if moment in _DAYS:
         if (dataset.year_width > 1).any():
             raise DataError(

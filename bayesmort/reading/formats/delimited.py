@@ -16,6 +16,7 @@ from bayesmort.reading.formats.grid import Grid, check_shape
 
 _SAMPLE_BYTES = 400_000
 _SAMPLE_ROWS = 400
+_QUOTED_OR_BARE = re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+')
 
 
 def split(text: bytes, name: str) -> Grid:
@@ -23,8 +24,6 @@ def split(text: bytes, name: str) -> Grid:
     delimiter = None
     if hint := re.match(rb'(?i)"?sep=([,;|\t])"?[,;]*(?=\n)', text):  # as Excel reads it
         delimiter, text = hint[1].decode(), text[hint.end() :]
-    if re.match(rb"[^\t\n]+,[^\t\n]+\\\w+ *\t", text[:500]):  # Eurostat joins labels by commas
-        text = re.sub(rb"(?m)^[^\t\n]*", lambda labels: labels[0].replace(b",", b"\t"), text)
     try:
         sample = text[:_SAMPLE_BYTES].decode(errors="ignore")
         delimiter = delimiter or _find_delimiter(sample)
@@ -46,7 +45,7 @@ def split(text: bytes, name: str) -> Grid:
 def _usual_width(sample: str, delimiter: str) -> tuple[int, int]:
     """The commonest number of cells in a row that has several, and how many rows have it."""
     if delimiter == " ":
-        rows = [line.split() for line in sample.split("\n")[:_SAMPLE_ROWS]]
+        rows = [_words(line) for line in sample.split("\n")[:_SAMPLE_ROWS]]
     else:
         reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
         rows = list(islice(reader, _SAMPLE_ROWS))
@@ -54,7 +53,15 @@ def _usual_width(sample: str, delimiter: str) -> tuple[int, int]:
     return widths.most_common(1)[0] if widths else (1, 0)
 
 
+def _words(line: str) -> list[str]:
+    """A line's cells, where spaces separate them unless they are in quotes."""
+    return _QUOTED_OR_BARE.findall(line) if '"' in line[:2000] and len(line) < 1e5 else line.split()
+
+
 def _find_delimiter(sample: str) -> str:
+    lines = list(filter(None, sample.split("\n")[:_SAMPLE_ROWS]))
+    if sum(bool(re.match(r'"[^"]*" +["\d]', line)) for line in lines) > len(lines) / 2:
+        return " "
     support = {delimiter: _usual_width(sample, delimiter)[1] for delimiter in "\t;|, "}
     if not any(support.values()):
         return ","
@@ -69,13 +76,13 @@ def _spaces_to_tabs(text: str, width: int) -> str:
     lines: list[str] = []
     started = False
     for line in text.split("\n"):
-        cells = line.split()
+        cells = _words(line)
         if len(cells) != width and len(aligned := re.split(r"\s{2,}", line.strip())) == width:
             cells = aligned
         if not started and len(cells) == width:
             started = True
-            if lines and len(lines[-1].split()) == width - 1:  # a header with an empty corner
-                lines[-1] = "\t" + lines[-1].replace(" ", "\t")
+            if lines and len(_words(lines[-1])) == width - 1:  # a header with an empty corner
+                lines[-1] = "\t".join(["", *_words(lines[-1])])
         # A title or a footnote stays in one piece.
         is_row = started and (len(cells) == width or not re.search(r"[^\W\d]{3}", line))
         lines.append(("\t" if is_row else " ").join(cells))

@@ -9,6 +9,8 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,7 +18,12 @@ from bayesmort import limits
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}  # of xlsx, and of ods
 _DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -31,7 +38,7 @@ _FOREIGN = {
     rb"RD[XA][23]\n|X\n\x00\x00": "R data",
     rb"<stata_dta>|\$FL[23]": "a Stata or SPSS file",
     rb"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML, perhaps from a failed download",
-    rb'\s*(\{\s*"|\[\s*\{)': "JSON",
+    rb'\s*(\{\s*"|\[\s*\{)': "JSON, and not JSON-stat",
 }
 
 
@@ -82,9 +89,23 @@ def check_size(size: int, limit: int, what: str) -> None:
         )
 
 
+@contextmanager
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into a `DataError`."""
+    try:
+        yield
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in a Rust library is no Exception
+        raise DataError(
+            f"{name} cannot be read as {kind} ({str(error)[:100] or type(error).__name__}). It may "
+            "be damaged or have a password. Save it again, or export it as CSV."
+        ) from None
+
+
 def _unpack(content: bytes, name: str) -> bytes:
     for magic, opener in _COMPRESSED.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             with opener(io.BytesIO(content)) as stream:
                 size = 0
                 while block := stream.read(1 << 24):  # measured before any of it is kept
@@ -99,11 +120,11 @@ def _unpack(content: bytes, name: str) -> bytes:
         size = sum(member.file_size for member in archive.infolist())
         check_size(size, limits.MAX_UNPACKED_BYTES, f"{name}, unpacked,")
         members = archive.namelist()
-        if "[Content_Types].xml" in members:  # a workbook
+        if _WORKBOOK_PARTS.intersection(members):
             return content
-        if "mimetype" in members:
-            raise DataError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
-        tables = [m for m in members if not re.search(r"(?i)/$|^__MACOSX|metadata|readme", m)]
+        tables = [
+            m for m in members if not re.search(r"(?i)/$|^__MACOSX|metadata|readme|citation", m)
+        ]
         if len(tables) != 1:
             raise DataError(
                 f"{name} is an archive of {len(tables)} files ({listing(tables, quote=True)}). "
@@ -115,7 +136,7 @@ def _unpack(content: bytes, name: str) -> bytes:
 
 def _workbook_only(content: bytes, name: str) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "[Content_Types].xml" not in archive.namelist():
+        if not _WORKBOOK_PARTS.intersection(archive.namelist()):
             raise DataError(f"{name} holds another archive. Unpack it, and name the file to read.")
     return _unpack(content, name)
 
@@ -141,7 +162,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[byte
 def _as_text(content: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
     try:
         return content.decode(encoding or "utf-8"), None
-    except LookupError:
+    except (LookupError, TypeError):
         raise DataError(f"encoding {encoding!r} is not known. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
         if encoding:

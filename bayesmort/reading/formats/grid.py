@@ -1,10 +1,12 @@
 """`Grid`: the cells of a file or a sheet, before anything is known about their meaning."""
 
+import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -24,7 +26,7 @@ class Grid:
     name: str
     codes: np.ndarray  # (row, column): positions in `texts`, where 0 is the empty cell
     texts: pa.Array
-    is_simple: np.ndarray  # for each text, whether it is digits with at most one point
+    is_simple: np.ndarray  # for each text, whether it is digits with at most one point or comma
     lines: np.ndarray  # the line or row number of each row
     sheet: str = ""
     delimiter: str | None = None  # None unless the source is text
@@ -58,16 +60,45 @@ class Grid:
     def distinct(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each code's position among the distinct ones, and those. Quicker than hashing."""
         is_used = np.zeros(codes.max(initial=0) + 1, bool)
+        codes = codes.astype(np.intp)  # which both look-ups would otherwise do, more slowly
         is_used[codes] = True
-        return (np.cumsum(is_used, dtype=np.int32) - 1)[codes], np.flatnonzero(is_used)
+        return (np.cumsum(is_used, dtype=np.int32) - 1).take(codes), np.flatnonzero(is_used)
 
     def row(self, index: int) -> list[str]:
         return self.lookup(self.codes[index])
+
+    def top(self, n_rows: int = 30) -> list[list[str]]:
+        """The first rows, by which a publisher knows its files."""
+        return [self.row(i) for i in range(min(n_rows, len(self.codes)))]
+
+    def with_row(self, index: int, texts: Sequence[str]) -> "Grid":
+        """A copy with other words in one row."""
+        codes = self.codes.copy(order="K")
+        codes[index] = (len(self.texts) + np.arange(len(texts))) * np.array(list(map(bool, texts)))
+        return replace(
+            self,
+            codes=codes,
+            texts=pa.concat_arrays([self.texts, pa.array(texts, pa.string())]),
+            is_simple=np.append(self.is_simple, np.zeros(len(texts), bool)),
+        )
 
     def place(self, row: int | np.integer, column: int | None = None) -> str:
         """Where a row or a cell is, for a message: "deaths.csv, line 214"."""
         where = f"{self.name}, {'row' if self.delimiter is None else 'line'} {self.lines[row]}"
         return where if column is None else f"{where}, column {column + 1}"
+
+
+def cell_text(cell: object) -> str:
+    """A cell of a workbook or a frame, as a grid holds it."""
+    if isinstance(cell, str):
+        return cell.replace(TYPED, " ").encode("utf-8", "replace").decode()
+    if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+        return ""
+    if isinstance(cell, datetime.date):
+        return f"{cell.year:04}-{cell.month:02}-{cell.day:02}"
+    if pd.api.types.is_number(cell) and not pd.api.types.is_bool(cell):
+        return TYPED + str(cell).removesuffix(".0")
+    return str(cell)
 
 
 def _encode(columns: list[pa.ChunkedArray], n_rows: int) -> tuple[np.ndarray, pa.Array, np.ndarray]:
@@ -116,7 +147,7 @@ def _is_simple(texts: pa.Array | pa.ChunkedArray) -> np.ndarray:
     """Trimming is twice as quick as a pattern."""
     inner = pc.ascii_trim(texts, TYPED + "0123456789")
     has_digits = pc.greater(pc.binary_length(texts), pc.binary_length(inner))
-    return np.array(pc.and_(has_digits, pc.or_(pc.equal(inner, "."), pc.equal(inner, ""))), bool)
+    return np.array(pc.and_(has_digits, pc.is_in(inner, pa.array(["", ".", ","]))), bool)
 
 
 def check_shape(n_rows: int, n_columns: int, name: str) -> None:

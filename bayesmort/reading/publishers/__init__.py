@@ -1,17 +1,29 @@
-"""One module for each office's habits. A new office is a new module, listed in `PUBLISHERS`.
+"""One module for each office's habits. A new office is a new `Publisher`, listed below.
 
 Habits that several offices share, such as the spellings of ages, are in `reading.tables`.
 """
 
-from typing import Protocol
+from bayesmort.reading.publishers.eurostat import Eurostat
+from bayesmort.reading.publishers.gbd import GlobalBurdenOfDisease
+from bayesmort.reading.publishers.hmd import HumanMortalityDatabase
+from bayesmort.reading.publishers.insee import Insee
+from bayesmort.reading.publishers.publisher import Publisher
+from bayesmort.reading.publishers.pxweb import PxWeb
+from bayesmort.reading.publishers.sdmx import Sdmx
+from bayesmort.reading.publishers.statcan import StatisticsCanada
+from bayesmort.reading.publishers.stmf import ShortTermFluctuations
+from bayesmort.reading.publishers.un import UnitedNations
+from bayesmort.reading.publishers.wonder import Wonder
 
-from bayesmort.reading.publishers import hmd, statcan, un, wonder
-from bayesmort.reading.tables.records import Table
-
-
-class Publisher(Protocol):
-    def revise(self, table: Table) -> None:
-        """If the table is this office's, correct its labels and state what it leaves unsaid."""
-
-
-PUBLISHERS: tuple[Publisher, ...] = (hmd, statcan, un, wonder)
+PUBLISHERS: tuple[Publisher, ...] = (
+    Sdmx(),  # first, as it uncovers the labels that the others look for
+    Eurostat(),
+    GlobalBurdenOfDisease(),
+    HumanMortalityDatabase(),
+    Insee(),
+    PxWeb(),
+    ShortTermFluctuations(),
+    StatisticsCanada(),
+    UnitedNations(),
+    Wonder(),
+)

@@ -1,10 +1,18 @@
-"""Statistics Canada."""
+"""Statistics Canada's long CSV files."""
 
 import re
 
-from bayesmort.reading.tables.records import Table, relabel
+from bayesmort.reading.options import Reading
+from bayesmort.reading.publishers.publisher import Publisher
+from bayesmort.reading.tables.records import (
+    Table,
+    relabel,
+)
 
 
-def revise(table: Table) -> None:
-    """Deaths are for "Ontario, place of residence", and populations for "Ontario"."""
-    relabel(table, "region", lambda x: re.sub(r", place of (residence|occurrence)$", "", x))
+class StatisticsCanada(Publisher):
+    def revise_table(self, table: Table, reading: Reading) -> None:
+        """Deaths are for "Ontario, place of residence", and populations for "Ontario"."""
+        relabel(table, "region", lambda x: re.sub(r", place of (residence|occurrence)$", "", x))
+        if {"REF_DATE", "GEO"} <= set(table.names):
+            table.wholes = ["Canada", "Northwest Territories including Nunavut"]

@@ -33,7 +33,7 @@ _UNITS = {
     word: size
     for size, names in {
         1.0: "y yr yrs year years jahr jahre jahren jahrige jahriger jahrig jaehrige an ans ano "
-        "anos anni anno jaar ar r lat let vuotta 歳 세",
+        "anos anni anno jaar ar r lat let vuotta v ara ars aastat 歳 세",
         1 / 12: "month months monat monate mois mes meses mesi",
         7 / 365: "week weeks woche wochen semaine semaines",
         1 / 365: "d day days tag tage jour jours dia dias giorni",
@@ -46,7 +46,7 @@ _UNDER = vocabulary(
 )
 _OPEN = vocabulary(
     "+ >= plus over older above more ge up upwards mehr alter aelter mas mais piu oltre ouder meer "
-    "eller derover aldre eldre wiecej p 歳以上"
+    "eller derover aldre eldre eldri wiecej p 歳以上"
 )
 _OVER = vocabulary("> gt over above more older uber plus mas")  # when they come before the number
 _FILLER = vocabulary(
@@ -80,6 +80,8 @@ def parse_age(label: str) -> Age | None:
         return Age("exact", 0, 1)
     # A footnote, or a preamble as in "Age at time of death, 1 to 4 years", says nothing.
     text = re.sub(r"(?<=\S) ?(\*+|\[note \d+\]|\(\w\))$", "", text)
+    text = re.sub(r"^0*(\S+) (?=\1(?!\S))", "", text)  # a code before its text: "5-9 5-9 years"
+    text = re.sub(r"^-(?= \d|\d+ [a-z])", "0-", text)  # "- 4" and "-4 years"
     age = _from_date(text) or _from_numbers(re.sub(r"^\D{3,}[,:] ", "", text))
     if age is None or age.start > limits.MAX_AGE or age.end <= age.start:
         return None
@@ -114,7 +116,7 @@ def _from_date(text: str) -> Age | None:
 def _from_numbers(text: str) -> Age | None:
     if match := re.fullmatch(r"\[([\d.]+), ?([\d.]+|inf) ?\)", text):
         text = f"{match[1]}+" if match[2] == "inf" else f"{match[1]} to under {match[2]}"
-    if re.match(r"-|[(\[].*,|.*\d[.,]\d+[.,]\d", text):  # negative, (0, 5] or a date
+    if re.match(r"-|[(\[].*,|.*\d[.,]\d+[.,]\d|.*x ?\+", text):  # -1, (0, 5], a date or x+1
         return None
     tokens = re.findall(r"\d+(?:[.,]\d+)?(?:e-\d+)?|[^\W\d_]+|[<>]=?|[-+]|[^\s_.()\ufffd]", text)
     places = [i for i, token in enumerate(tokens) if token[0] in "0123456789"]

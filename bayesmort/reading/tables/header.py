@@ -14,9 +14,9 @@ from bayesmort.reading.tables import names
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.names import Heading
 from bayesmort.reading.tables.numbers import Mark, mark_of
-from bayesmort.reading.tables.year_labels import parse_year
+from bayesmort.reading.tables.year_labels import parse_time
 
-PARSERS: dict[str, Callable[[str], object]] = {"age": parse_age, "year": parse_year}
+PARSERS: dict[str, Callable[[str], object]] = {"age": parse_age, "year": parse_time}
 _UNIT = re.compile(r"(?i)-+|[(\[].*[)\]]|years|yrs|persons|number|count|no\.|%")
 EXTRA_ROLES = ("age_width", "year_width", "deaths_lower", "deaths_upper")
 
@@ -40,12 +40,34 @@ class Sample:
         passed = [bool(test(text)) for text in self.grid.lookup(codes[tested])]
         return float(counts[tested] @ passed / counts[tested].sum()) if passed else 0.0
 
+    @cached_property
+    def _body(self) -> np.ndarray:
+        """The rows that have several cells, from the first to the last with a number."""
+        codes = self.grid.codes[self.rows[0] :]
+        is_row = np.count_nonzero(codes, axis=1) > 1
+        has_number = self.numeric[codes[-500:]].any(axis=1) & is_row[-500:]
+        return self.rows[0] + np.flatnonzero(is_row[: len(codes) - has_number[::-1].argmax()])
+
+    def n_labels(self, column: int) -> int:
+        """How many different labels a column has, in the whole table."""
+        return int(np.count_nonzero(self.grid.distinct(self.grid.codes[:, column][self._body])[1]))
+
     def has_numbers(self, column: int) -> bool:
         return bool(self.numeric[self.codes[:, column]].any())
 
     def holds_values(self, column: int) -> bool:
         """Whether a column has numbers, or nothing but their stand-ins."""
         return self.has_numbers(column) or self.share(column, _is_text) < 0.5
+
+
+def is_age_in_words(text: str) -> bool:
+    """Whether a cell is an age that could not be a count, as "5 years" is and "5 d" is not."""
+    is_number = re.fullmatch(r"[\d., ]+( [a-z])?", text)
+    return not is_number and (parse_age(text) or ("total",))[0] != "total"
+
+
+def _is_words(cell: str) -> bool:
+    return not cell.isdigit()
 
 
 def _is_text(cell: str) -> bool:
@@ -61,6 +83,7 @@ class Header:
     roles: dict[str, int]  # the column that has each role
     values: dict[int, Heading]
     across: set[str]  # "year" and "age", if they run across the columns
+    given: dict[int, str]  # the roles that `columns=` gives
 
     def has(self, role: str) -> bool:
         return role in self.roles or role in self.across
@@ -70,15 +93,20 @@ class Header:
         return len(set(self.values.values())) == len(self.values)
 
 
-def interpret(rows: list[int], sample: Sample, reading: Reading) -> Header:
-    """Read `rows` as the header of the table whose body starts with `sample`."""
+def interpret(rows: list[int], sample: Sample, reading: Reading, one_year: bool = False) -> Header:
+    """Read `rows` as the header of the table whose body starts with `sample`.
+
+    Parameters
+    ----------
+    one_year
+        Whether a single year in the header may be that of all the values.
+    """
     cells = [sample.grid.row(row) for row in rows]
     own = [" ".join(dict.fromkeys(filter(None, column))) for column in zip(*cells, strict=True)]
     titles = [
         _title(column) or f"column {i + 1}" for i, column in enumerate(zip(*cells, strict=True))
     ]
-    given = {i: role for i, name in enumerate(titles) if (role := reading.role_of(name))}
-    given |= {i: role for i in range(len(titles)) if (role := reading.role_of(f"column {i + 1}"))}
+    given = _given_roles(titles, reading)
     roles = _roles_by_name(titles, given, sample, reading)
 
     # A name such as "Year" in the corner may describe the row beside it, and not its own column.
@@ -91,25 +119,45 @@ def interpret(rows: list[int], sample: Sample, reading: Reading) -> Header:
     across = {
         role for role in PARSERS if len({getattr(heading, role) for heading in headings} - {""}) > 1
     }
+    years = {heading.year for heading in headings} - {""}
+    if one_year and len(years) == 1 and "year" not in sure:
+        across.add("year")
+        headings = [
+            heading._replace(year=min(years)) if _names_a_value(heading, title) else heading
+            for heading, title in zip(headings, titles, strict=True)
+        ]
     roles = {role: column for role, column in roles.items() if role not in across}
 
-    values = {}
+    values, is_ruled_out = {}, "value" in given.values() and not across
     for i, heading in enumerate(headings):
         if given.get(i) in VALUE_ROLES:
-            values[i] = Heading(rest=titles[i])
-        elif i in roles.values() or not (own[i] or sample.has_numbers(i)):
+            is_shared = across or list(given.values()).count(given[i]) > 1  # as by the two sexes
+            values[i] = (heading if is_shared else Heading())._replace(rest=titles[i])
+        elif is_ruled_out or i in roles.values() or not (own[i] or sample.has_numbers(i)):
             continue
         elif across:
             if all(getattr(heading, role) for role in across):
                 values[i] = heading
         elif _names_a_value(heading, titles[i]) and sample.holds_values(i):
             values[i] = heading._replace(year="", age="")
-    header = Header(rows, titles, roles, values, across)
+    header = Header(rows, titles, roles, values, across, given)
     _roles_by_content(header, sample, reading)
     if not values:  # a single column of numbers, under a name that is not known
         left = [i for i in _free_columns(header) if own[i] and sample.has_numbers(i)]
-        header.values = {i: Heading(rest=titles[i]) for i in left if len(left) == 1}
+        if len(left) == 1 or reading.columns.get("region") == "heading":
+            header.values = {i: Heading(rest=titles[i]) for i in left}
     return header
+
+
+def _given_roles(titles: list[str], reading: Reading) -> dict[int, str]:
+    """The columns that `columns=` names, by their titles or as "column 2"."""
+    places = [f"column {i + 1}" for i in range(len(titles))] if reading.columns else []
+    roles = reading.roles_among([*titles, *places])
+    return {
+        i: role
+        for i, place in enumerate(places)
+        if (role := roles.get(place, roles.get(titles[i])))
+    }
 
 
 def _title(column: tuple[str, ...]) -> str:
@@ -150,15 +198,24 @@ def _roles_by_name(
         """Names beat codes, which can mislead: one export writes "1" for under one year."""
         named = not names.is_code(titles[i])
         if role == "region":  # the finest division, such as counties within states
-            return len(np.unique(sample.grid.codes[sample.rows[0] :, i])), named, i
+            return sample.n_labels(i), named, sample.share(i, _is_words), i
         share = sample.share(i, PARSERS.get(role, parse_sex))
         exact = words(titles[i]) == [role]
-        return share > 0.8, named, exact, sample.share(i, lambda text: not text.isdigit())
+        return share > 0.8, named, exact, sample.share(i, _is_words)
+
+    def best(role: str, found: list[int]) -> int:
+        first = max(found, key=lambda i: merit(role, i))
+        if role not in ("age", "sex"):
+            return first
+        # Codes may go by the plain name, and "005" may be 5-9 or just 5.
+        parse, size = PARSERS.get(role, parse_sex), sample.n_labels(first)
+        twins = [i for i in found if sample.n_labels(i) == size and sample.share(i, parse) == 1]
+        return max([first, *twins], key=lambda i: sample.share(i, _is_words))
 
     for role in ("age", "year", "sex", "region", *EXTRA_ROLES):
         if role in candidates and role not in reading.columns:
             found = candidates[role]
-            roles[role] = max(found, key=lambda i: merit(role, i)) if found[1:] else found[0]
+            roles[role] = best(role, found) if found[1:] else found[0]
         elif role in candidates and role not in roles:  # `columns=` may be meant for the other file
             roles[role] = candidates[role][0]
     return roles
@@ -201,9 +258,6 @@ def _free_columns(header: Header) -> list[int]:
 def _roles_by_content(header: Header, sample: Sample, reading: Reading) -> None:
     """Find sexes, years and ages in columns whose names say nothing."""
 
-    def is_spelt_out(text: str) -> bool:
-        return not re.fullmatch(r"[\d.,]+", text) and (parse_age(text) or ("total",))[0] != "total"
-
     def holds(role: str, i: int) -> bool:
         if role == "sex":
             is_one = sample.share(
@@ -215,11 +269,23 @@ def _roles_by_content(header: Header, sample: Sample, reading: Reading) -> None:
             return False
         if sample.share(i, PARSERS[role]) < 0.7:
             return False
-        if role == "year":
-            return True
+        if role == "year":  # and not codes of places, such as 1880, which have names beside them
+            return not _is_code_of_next(sample, i, header)
         # Bare numbers pass for ages only beside a row of years, and only if they differ.
         varies = len(set(sample.codes[:, i].tolist()) - {0}) > 1
-        return sample.share(i, is_spelt_out) > 0.1 or (bool(header.across) and varies)
+        return sample.share(i, is_age_in_words) > 0.1 or (
+            varies and (bool(header.across) or counts_up(i))
+        )
+
+    def counts_up(i: int) -> bool:
+        """Whether a column without a name runs through ages, again and again."""
+        column = sample.grid.codes[sample.rows[0] :, i]
+        distinct = np.unique(column[column > 0])
+        if sample.grid.codes[header.rows, i].any() or not 10 < len(distinct) < 140:
+            return False
+        return {"0", "1", "2"} <= set(sample.grid.lookup(distinct)) and int(
+            (column > 0).sum()
+        ) > len(distinct)
 
     for role in ("sex", "year", "age"):
         if not header.has(role):
@@ -227,7 +293,18 @@ def _roles_by_content(header: Header, sample: Sample, reading: Reading) -> None:
             if found := [
                 i for i in free if not reading.is_summed(header.names[i]) and holds(role, i)
             ]:
-                header.roles[role] = found[-1] if role == "age" else found[0]
+                # Codes can pass for ages, so a label in words comes first.
+                in_words = [i for i in found if sample.share(i, is_age_in_words) > 0.1]
+                header.roles[role] = (in_words or found)[-1] if role == "age" else found[0]
+
+
+def _is_code_of_next(sample: Sample, i: int, header: Header) -> bool:
+    if i + 1 not in _free_columns(header) or sample.share(i + 1, PARSERS["year"]) > 0.5:
+        return False
+    pairs = np.unique(sample.grid.codes[sample.rows[0] :][:100_000, i : i + 2], axis=0)
+    pairs = pairs[pairs.all(axis=1)]
+    is_paired = len(set(pairs[:, 0])) == len(set(pairs[:, 1])) == len(pairs) > 1
+    return is_paired and not sample.has_numbers(i + 1)
 
 
 def _may_hold(role: str, name: str) -> bool:

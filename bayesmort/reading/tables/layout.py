@@ -11,17 +11,10 @@ from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError
 from bayesmort.reading.formats.grid import Grid
 from bayesmort.reading.options import Reading
-from bayesmort.reading.tables import names, numbers
+from bayesmort.reading.tables import numbers
 from bayesmort.reading.tables.age_labels import Age, looks_like_date, parse_age
-from bayesmort.reading.tables.header import PARSERS, Header, Sample, interpret
-
-_SEARCHED_CELLS = 600  # rows above the header that have one cell are free
-_SAMPLE_ROWS = 300
-_HEADER_ROWS = 4
-
-
-class NoTableError(DataError):
-    """A grid in which no table by age and year was found."""
+from bayesmort.reading.tables.header import PARSERS, Header
+from bayesmort.reading.tables.header_search import NoTableError, find_header, row_text
 
 
 @dataclass
@@ -36,11 +29,11 @@ class Layout:
     footer: list[str]
 
 
-def find_table(grid: Grid, reading: Reading) -> Layout:
-    """The first table by age and year."""
+def find_table(grid: Grid, reading: Reading, one_year: bool) -> Layout:
+    """The first table by age and year. Every other row of numbers gets a note or a warning."""
     filled = np.count_nonzero(grid.codes, axis=1)
     numeric = numbers.looks_numeric(grid)
-    header, first = _find_header(grid, np.flatnonzero(filled > 1), numeric, reading)
+    header, first = find_header(grid, numeric, reading, one_year)
     _check_columns(grid, header, first, numeric)
 
     rows = np.flatnonzero(filled)
@@ -67,7 +60,11 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     if "sex" in header.roles:
         is_unknown &= _passes(grid, rows, header.roles["sex"], lambda x: not x or parse_sex(x))
     is_data = has_key & (has_numbers | is_unknown)
+    for i in np.flatnonzero(is_data & ~has_cells)[-20:]:  # "Updated:" may have a date beside it
+        is_data[i] = not row_text(grid, rows[i]).partition(" ")[0].endswith(":")
     end = len(rows) - is_data[::-1].argmax() if is_data.any() else len(rows)
+    end += _continuing(grid, header, rows[:end], rows[end:])
+    _check_titles(grid, header, above, numeric, reading)
     _check_footer(grid, header, rows[end - 1], rows[end:][has_numbers[end:]], reading)
 
     is_heading = (repeats | (~has_cells & ~has_key))[:end]
@@ -83,8 +80,20 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     return Layout(grid, header, rows[:end][~is_heading], rows[:end][is_heading], titles, footer)
 
 
-def row_text(grid: Grid, row: int) -> str:
-    return " ".join(dict.fromkeys(filter(None, grid.row(row))))
+def _continuing(grid: Grid, header: Header, body: np.ndarray, below: np.ndarray) -> int:
+    """How many of the rows below go on with the table, under an age or year printed only once."""
+    keys = [header.roles[role] for role in PARSERS if role in header.roles]
+    stub = [i for i in range(min(header.values)) if i not in keys]
+    seen = {i: set(np.unique(grid.codes[body, i])) for i in stub} if len(below) else {}
+    for n, row in enumerate(below):
+        labels = [i for i in stub if grid.codes[row, i]]
+        is_next = row == body[-1] + n + 1 or all(grid.codes[row, i] in seen[i] for i in labels)
+        has_values = grid.codes[row, list(header.values)].any()
+        if grid.codes[row, keys].any() or not (labels and is_next and has_values):
+            return n
+        if not any(grid.codes[row, i] in seen[i] or i > min(keys, default=i) for i in labels):
+            return n
+    return len(below)
 
 
 def _passes(grid: Grid, rows: np.ndarray, column: int, test: Callable[[str], object]) -> np.ndarray:
@@ -94,7 +103,7 @@ def _passes(grid: Grid, rows: np.ndarray, column: int, test: Callable[[str], obj
             f"{grid.place(rows[0], column)} starts a column of {len(codes):,} different ages or "
             "years. Name the right column with columns= (--column)."
         )
-    return np.array([bool(test(text)) for text in grid.lookup(codes)], bool)[index]
+    return np.array([bool(test(text)) for text in grid.lookup(codes)], bool).take(index)
 
 
 def _no_text(grid: Grid, cells: np.ndarray, has_numbers: np.ndarray) -> np.ndarray:
@@ -108,105 +117,12 @@ def _no_text(grid: Grid, cells: np.ndarray, has_numbers: np.ndarray) -> np.ndarr
     return result
 
 
-def _find_header(
-    grid: Grid, rows: np.ndarray, numeric: np.ndarray, reading: Reading
-) -> tuple[Header, int]:
-    """Try each row as the first of the body, under as few header rows as tell the columns apart."""
-    has_year = bool(names.split_heading(grid.sheet, years=True, ages=False).year)
-    best: Header | None = None
-    for at in range(1, min(len(rows), 6 + _SEARCHED_CELLS // max(grid.codes.shape[1], 12))):
-        codes = grid.codes[rows[at]]
-        if best and not (numeric[codes].any() or any(map(parse_age, grid.lookup(codes[:30])))):
-            continue
-        sample = Sample(grid, rows[at : at + _SAMPLE_ROWS], numeric)
-        complete = []
-        for depth in range(1, min(at, _HEADER_ROWS) + 1):
-            top = rows[at - depth : at].tolist()
-            if not _may_head(grid, top[0], numeric):
-                break
-            header = interpret(top, sample, reading)
-            if best is None or _found(header) > _found(best):
-                best = header
-            by_section = has_year or _has_year_headings(grid, rows[at])
-            if header.values and header.has("age") and (header.has("year") or by_section):
-                if not _starts_body(header, sample):
-                    break
-                complete.append(header)
-                if header.is_distinct:
-                    return header, rows[at]
-        if complete:
-            return complete[0], rows[at]
-    raise NoTableError(_why_none(grid, best, len(rows)))
-
-
-def _found(header: Header) -> int:
-    return header.has("age") + header.has("year") + bool(header.values)
-
-
-def _may_head(grid: Grid, row: int, numeric: np.ndarray) -> bool:
-    """Whether a row's numbers, if it has any, could be years or ages and not a row of values."""
-    codes = grid.codes[row]
-    texts = grid.lookup(codes[numeric[codes]])
-    years = sum(PARSERS["year"](text) is not None for text in texts)
-    if len(texts) < 2 or years > 0.6 * len(texts):
-        return True
-    starts = [age.start for text in texts if (age := parse_age(text))]
-    steps = np.diff(starts)
-    regular = np.isin(steps, [0, 1, 4, 5, 10]).mean() if len(steps) else 0
-    is_ordered = bool(regular >= 0.6) or len(set(np.sign(steps))) == 1
-    return len(starts) >= 0.7 * len(texts) and is_ordered
-
-
-def _has_year_headings(grid: Grid, first: int) -> bool:
-    """Whether a year stands alone just above the body, as in a stack of yearly tables."""
-    for row in range(max(first - 3, 0), first):
-        texts = list(filter(None, grid.row(row)))
-        if len(texts) == 1 and PARSERS["year"](texts[0]):
-            return True
-    return False
-
-
-def _starts_body(header: Header, sample: Sample) -> bool:
-    first = sample.codes[0]
-    labels = sample.grid.lookup(first)
-    keys = [
-        parse(labels[header.roles[role]]) for role, parse in PARSERS.items() if role in header.roles
-    ]
-    return bool(sample.numeric[first[list(header.values)]].any() or any(keys))
-
-
-def _why_none(grid: Grid, best: Header | None, n_rows: int) -> str:
-    if n_rows < 2:
-        return (
-            f"{grid.name} has no rows of values. It needs a header "
-            "and rows of values, separated by commas, semicolons, tabs or spaces."
-        )
-    if best is None or _found(best) in (0, 3):
-        return (
-            f"{grid.name} has no header that names ages and years. It needs columns such as year, "
-            "age, deaths and exposure, or ages down the side and years across the top. Name other "
-            "columns with columns={'age': NAME} (--column age=NAME)."
-        )
-    lacking = [role for role in PARSERS if not best.has(role)] + ["deaths"] * (not best.values)
-    text = (
-        f"{grid.place(best.rows[-1])}: no column of {' or '.join(lacking)} was found among "
-        f"{listing(best.names, 20, quote=True)}. Name it with columns={{'{lacking[0]}': NAME}} "
-        f"(--column {lacking[0]}=NAME)."
-    )
-    if "year" in lacking and "cohort" in map(names.label_role, best.names):
-        text += " Data by year of birth cannot be used: calendar years are needed."
-    return text
-
-
 def _check_columns(grid: Grid, header: Header, first: int, numeric: np.ndarray) -> None:
     """Refuse columns of numbers that would otherwise be lost or shifted."""
     taken, last = {*header.values, *header.roles.values()}, max(header.values)
     for i, name in enumerate(header.names):
         twin = next((j for j in header.roles.values() if j < i and header.names[j] == name), None)
-        if (
-            twin is not None
-            and (grid.codes[first:, i] != grid.codes[first:, twin])[grid.codes[first:, i] > 0].any()
-        ):
+        if twin is not None and _differ(grid, grid.codes[first:, [twin, i]]):
             raise DataError(
                 f"{grid.place(header.rows[-1], i)}: a second column is called {quoted(name)}, and "
                 "differs from the first. Rename or remove one."
@@ -237,6 +153,29 @@ def _check_columns(grid: Grid, header: Header, first: int, numeric: np.ndarray) 
                 )
 
 
+def _differ(grid: Grid, pairs: np.ndarray) -> bool:
+    """Whether a column that repeats another has other labels, and not just other spellings."""
+    pairs = np.unique(pairs[pairs[:, 1] > 0], axis=0)
+    texts = zip(grid.lookup(pairs[:, 0]), grid.lookup(pairs[:, 1]), strict=True)
+    return any(
+        a != b and not ((x := parse_age(a)) and (y := parse_age(b)) and x.start == y.start)
+        for a, b in texts
+    )
+
+
+def _check_titles(
+    grid: Grid, header: Header, above: np.ndarray, numeric: np.ndarray, reading: Reading
+) -> None:
+    """Rows of numbers above the header are another table, or a part of this one."""
+    for row in above:
+        cells = grid.codes[row, list(header.values)]
+        texts = grid.lookup(cells[numeric[cells]])
+        figures = sum(not PARSERS["year"](text) for text in texts)
+        if figures > len(cells) / 2 and np.count_nonzero(grid.codes[row]) > 1:
+            reading.warn(f"{grid.place(row)}: left out the numbers above the table's header.")
+            return
+
+
 def _is_data_like(cells: list[str]) -> bool:
     """False for a total, and for a line such as "Source: the census, 2020"."""
     filled = list(filter(None, cells))
@@ -248,8 +187,11 @@ def _check_footer(
     grid: Grid, header: Header, last: int, below: np.ndarray, reading: Reading
 ) -> None:
     """Rows of numbers under the table are left out only if the table has clearly ended."""
-    below = np.array([row for row in below[:200] if _is_data_like(grid.row(row))], int)
-    if not len(below):
+    is_data = np.array([_is_data_like(grid.row(row)) for row in below[:200]], bool)
+    if len(others := below[:200][~is_data]):
+        labels = listing((row_text(grid, row) for row in others), 3, quote=True)
+        reading.note(f"{grid.place(others[0])}: left out {labels}, under the table.")
+    if not len(below := below[:200][is_data]):
         return
     age = parse_age(grid.row(last)[header.roles["age"]]) if "age" in header.roles else None
     has_ended = age is not None and (age.kind in ("total", "unknown") or age.end == np.inf)
@@ -259,5 +201,11 @@ def _check_footer(
             f"{grid.place(below[0])}: the row that starts with {label} has numbers, and no age or "
             "year that can be read. Correct it, or remove the row."
         )
-    tell = reading.note if has_ended else reading.warn
-    tell(f"{grid.place(below[0])}: left out the numbers under the table, from the row {label}.")
+    # A row as full as the table's own may be a part of it.
+    widths = np.count_nonzero(grid.codes[[below[0], last]][:, list(header.values)], axis=1)
+    is_full = below[0] == last + 1 and widths[0] >= max(widths[-1], 2)
+    tell = reading.note if has_ended and not is_full else reading.warn
+    tell(
+        f"{grid.place(below[0])}: left out {count(len(below), 'row')} of numbers under the table, "
+        f"from the row {label}."
+    )

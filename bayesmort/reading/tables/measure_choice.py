@@ -9,12 +9,22 @@ import pandas as pd
 from bayesmort.data.labels import fold
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
-from bayesmort.reading.options import Reading
+from bayesmort.reading.options import MEASURES, Reading
 from bayesmort.reading.tables import names
 from bayesmort.reading.tables.age_labels import parse_age
+from bayesmort.reading.tables.header_search import NoTableError
 from bayesmort.reading.tables.numbers import read_numbers
-from bayesmort.reading.tables.records import COLUMN, HEADING, ROW, Table, categorical, levels
-from bayesmort.reading.tables.values import HIGH, KINDS, LOW, NOUNS, Measure, bounds_of, scale_of
+from bayesmort.reading.tables.records import COLUMN, HEADING, ROW, Table, combined, levels
+from bayesmort.reading.tables.values import (
+    HIGH,
+    KINDS,
+    LOW,
+    NOUNS,
+    Measure,
+    bounds_of,
+    implied_exposure,
+    scale_of,
+)
 
 
 def find_measures(table: Table, expected: str | None, reading: Reading) -> list[Measure]:
@@ -30,11 +40,14 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
     column = _measure_labels(table, reading)
     labels = levels(column)
     context = _context(table)
-    kinds = _kinds(labels, reading)
+    kinds = _kinds(labels, table, reading)
+    if reading.measure and len(labels) == 1:
+        kinds = {labels[0]: reading.measure}
     if any(kinds.values()):
-        chosen = {kind: [label] for kind, label in _choose(kinds, expected, name, reading).items()}
+        chosen = _choose(kinds, column, expected, table, reading)
     else:
-        chosen = {_kind_from_context(table, context, expected, reading): labels}
+        chosen = {reading.measure or _kind_from_context(table, context, expected, reading): labels}
+    table.is_open = _ends_with_certain_death(table, column, kinds)
     used = [label for found in chosen.values() for label in found]
     if unused := [label or "(no name)" for label in labels if label not in used]:
         reading.note(f"{name}: did not use {listing(unused, 12, quote=True)}.")
@@ -53,7 +66,7 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
         label = chosen[kind][0] if len(chosen[kind]) == 1 else ""
         if kind == "unnamed":
             kind = _kind_from_values(values, name, reading)
-        elif kinds.get(label) and fold(label) != kind and kind in NOUNS:
+        elif label and kinds.get(label) and fold(label) != kind and kind in NOUNS:
             reading.note(f"{name}: the {NOUNS[kind]} are {quoted(label)}.")
         measure = Measure(kind, frame, table, label if kinds.get(label) else "", context)
         scale = scale_of(measure, label, len(frames) == 1, reading)
@@ -62,7 +75,20 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
         )
         measure.frame = frame.assign(**{LOW: low, HIGH: high})
         measures.append(measure)
+    if table.rates_give_exposure and list(chosen) == ["deaths", "rate"]:
+        measures[1] = implied_exposure(measures[0], measures[1], reading)
     return measures
+
+
+def _ends_with_certain_death(table: Table, column: pd.Series, kinds: dict[str, str | None]) -> bool:
+    """Whether q is 1 at the last age, as it is in a life table's open group."""
+    if not (labels := [label for label, kind in kinds.items() if kind == "q"]):
+        return False
+    frame = table.frame[_is_among(column, labels)]
+    starts = {x: age.start for x in levels(frame["age"]) if (age := parse_age(x)) and age.end}
+    last = frame[frame["age"] == max(starts, key=starts.__getitem__, default=None)]
+    texts = table.grid.lookup(np.unique(table.grid.codes[last[ROW], last[COLUMN]]))
+    return bool(texts) and all(re.fullmatch(r"1(000|00 ?000)?([.,]0*)?", text) for text in texts)
 
 
 def _is_among(column: pd.Series, labels: list[str]) -> np.ndarray:
@@ -106,36 +132,34 @@ def _measure_labels(table: Table, reading: Reading) -> pd.Series:
     """For each record, the text that says what it measures: its heading, and any row labels."""
     frame = table.frame
     parts = [HEADING, *(["measure"] if "measure" in frame else [])]
-    if not any(_kinds(levels(frame[HEADING]), reading).values()):
+    if not any(_kinds(levels(frame[HEADING]), table, reading).values()):
         for name in table.extras():
             role = names.label_role(name)
             if (
                 name in (HEADING, "sheet", "section")
                 or names.is_code(name)
+                or name in table.summed
                 or role not in (None, "measure")
             ):
                 continue
             found = levels(frame[name])
-            kinds = set(_kinds(found, reading).values()) - {None} if len(found) < 100 else set()
+            kinds = (
+                set(_kinds(found, table, reading).values()) - {None} if len(found) < 100 else set()
+            )
             is_unit = any(names.per(label) or names.multiplier(label) for label in found[:100])
             if len(kinds) > 1 or (role == "measure" and (kinds or is_unit)):
                 parts.append(name)
-    index, labels = frame[HEADING].cat.codes.to_numpy(), list(frame[HEADING].cat.categories)
-    if len(parts) > 1:
-        labels = ["" if names.is_value(label) else label for label in labels]
-    for name in parts[1:]:
-        more = frame[name].cat.categories
-        index, pairs = pd.factorize(
-            index.astype(np.int64) * len(more) + frame[name].cat.codes.to_numpy()
-        )
-        labels = [
-            " | ".join(filter(None, (labels[p // len(more)], more[p % len(more)]))) for p in pairs
-        ]
+    if len(parts) == 1:
+        return frame[HEADING]
+
+    def joined(heading: str, *labels: str) -> str:
+        return " | ".join(filter(None, ["" if names.is_value(heading) else heading, *labels]))
+
     table.frame = frame.drop(columns=parts[1:])
-    return pd.Series(categorical(index, labels), frame.index)
+    return pd.Series(combined(joined, *(frame[name] for name in parts)), frame.index)
 
 
-def _kinds(labels: list[str], reading: Reading) -> dict[str, str | None]:
+def _kinds(labels: list[str], table: Table, reading: Reading) -> dict[str, str | None]:
     kinds = {label: names.measure(label) for label in labels}
     is_life_table = bool({"life table", "q", "ax"} & set(kinds.values()))
     symbols = (
@@ -145,12 +169,9 @@ def _kinds(labels: list[str], reading: Reading) -> dict[str, str | None]:
         symbols = {"ex": "exposure"} if not {"exposure", "population"} & set(kinds.values()) else {}
     if {"d(x)", "D(x)", "M(x)"} <= set(labels):  # capitals are commutation functions here
         kinds["M(x)"] = "other"
-    given = {
-        label: role
-        for label in labels
-        for part in (label, *label.split(" | "))
-        if (role := reading.role_of(part)) in KINDS
-    }
+    pieces = {label: (label, *label.split(" | ")) for label in labels}
+    roles = reading.roles_among(part for parts in pieces.values() for part in parts) | table.given
+    given = {x: roles[part] for x in labels for part in pieces[x] if roles.get(part) in KINDS}
     replaced = {*given.values(), *(["exposure"] if "population" in given.values() else [])}
     if replaced & {"rate", "q"}:
         replaced |= {"deaths", "rate", "q"}
@@ -162,15 +183,23 @@ def _kinds(labels: list[str], reading: Reading) -> dict[str, str | None]:
 
 
 def _choose(
-    kinds: dict[str, str | None], expected: str | None, name: str, reading: Reading
-) -> dict[str, str]:
-    """One label for each kind that will be used."""
-    present = set(kinds.values())
+    kinds: dict[str, str | None],
+    column: pd.Series,
+    expected: str | None,
+    table: Table,
+    reading: Reading,
+) -> dict[str, list[str]]:
+    """The label for each kind that will be used, or one for each sex."""
+    name, present = table.grid.name, set(kinds.values())
+    if reading.measure:
+        present -= set(MEASURES) - {reading.measure}
     size = next((kind for kind in ("exposure", "population") if kind in present), None)
     rate = next((kind for kind in ("rate", "q") if kind in present), None)
     wanted: list[str | None]
     if expected == "exposure" and size:
         wanted = [size]
+    elif table.rates_give_exposure and {"deaths", "rate"} <= present and not (size or expected):
+        wanted = ["deaths", "rate"]
     elif "deaths" in present and (size or expected or not rate):
         wanted = ["deaths", None if expected else size]
     else:
@@ -189,12 +218,17 @@ def _choose(
     for kind in filter(None, wanted):
         found = [label for label in kinds if kinds[label] == kind]
         plain = [label for label in found if names.is_plain(label)] if len(found) > 1 else found
+        if not plain and "sex" in table.frame:
+            sexes = [sex for x in found for sex in levels(table.frame["sex"][column == x])]
+            if len(set(sexes)) == len(sexes):
+                chosen[kind] = found
+                continue
         if len(plain) != 1:
             raise DataError(
                 f"{name}: {listing(found, quote=True)} could each be the {NOUNS.get(kind, kind)}. "
                 f"Choose with columns={{'{kind}': NAME}} (--column {kind}=NAME)."
             )
-        chosen[kind] = plain[0]
+        chosen[kind] = plain
     return chosen
 
 
@@ -230,15 +264,24 @@ def _kind_from_context(
             basis = "the title" if text in table.titles else basis
             reading.note(f"{grid.name}: the values are {NOUNS[kind]}, by {basis}.")
             return kind
+    if grid.sheet and any(kind == "life table" for kind, _ in said[:3]):
+        raise NoTableError(
+            f"{grid.name} holds life expectancies or survivors. Deaths, rates or probabilities of "
+            "dying are needed."
+        )
     return {"deaths": "deaths", "exposure": "population", None: "unnamed"}[expected]
 
 
 def _kind_from_values(values: np.ndarray, name: str, reading: Reading) -> str:
     known = values[~np.isnan(values)]
     if reading.per or (known.size and np.median(known) < 1 and np.mean(known % 1 > 0) > 0.5):
-        reading.note(f"{name} does not say what its values are. They were taken as death rates.")
+        reading.note(
+            f"{name} does not say what its values are. They were taken as death rates; if they are "
+            "probabilities of dying, pass measure='q' (--measure q)."
+        )
         return "rate"
     raise DataError(
         f"{name} has one set of values. If they are deaths, give the exposures or population too, "
-        "with exposure= (--exposure). If they are rates, give their base with per= (--per 1000)."
+        "with exposure= (--exposure). If they are rates, give their base with per= (--per 1000), "
+        "and if probabilities of dying, also measure='q' (--measure q)."
     )

@@ -6,50 +6,60 @@ from typing import NamedTuple
 
 from bayesmort.data.labels import SEX_WORDS, TOTAL_WORDS, fold, is_total, sex_in, vocabulary, words
 from bayesmort.reading.tables.age_labels import parse_age
-from bayesmort.reading.tables.year_labels import parse_year
+from bayesmort.reading.tables.year_labels import parse_time
 
 _LABELS = {  # in order of precedence: "Single-Year Ages" is an age, "Year of birth" a cohort
-    "subannual": "week weeks month months quarter woche monat semaine mois semana",
+    "subannual": "week weeks month months quarter woche monat semaine mois semana "
+    "vecka uge uke viikko manad maned kvartal",
+    "triangle": "triangle triangles lexis",
     "cohort": "birth cohort born naissance geburtsjahr kohorte",
-    "sex": "sex sexes gender geschlecht sexe sexo sesso geslacht kon kjonn sukupuoli plec pohlavi",
+    "sex": "sex sexes gender geschlecht sexe sexo sesso geslacht kon kjonn sukupuoli plec pohlavi "
+    "kyn sugu",
     "age": "age ages agegroup agegrp agegp ageband ageclass aged agecat alter altersjahre "
-    "altersgruppe altersgruppen edad idade eta leeftijd alder ika wiek vek 年齢",
+    "altersgruppe altersgruppen edad idade eta leeftijd alder aldur vanus ika wiek vek 年齢",
     "year": "year years yr period periods time date refdate jahr jahre zeit stichtag annee periode "
-    "perioden periodo ano anno jaar ar aar tid vuosi rok 年",
+    "perioden periodo ano anno jaar ar aar tid vuosi aasta rok 年",
     "region": "region regions state county country geo geography area location district province "
     "territory nation municipality prefecture canton entity place fips iso nuts popname land "
-    "bundesland kreis departement pays provincia regione regio lan kommun kommune fylke omrade",
+    "bundesland kreis departement pays provincia regione regio lan kommun kommune fylke omrade "
+    "geopolitical municipalities alue kunta maakunta sveitarfelag landsdel kanton",
     "measure": "measure indicator indic characteristics element variable statistic statistics "
-    "series contents metric unit units uom scalar",
+    "series contents metric unit units uom scalar observations tabellinnehall "
+    "statistikkvariabel contentscode tiedot information",
 }
 _LABEL_WORDS = {role: vocabulary(text) for role, text in _LABELS.items()}
 _CODE = vocabulary("id code codes fips iso dguid")
-_REMARK = vocabulary(
-    "note notes flag flags status symbol footnote footnotes comment update updated"
+_REMARK = vocabulary("note notes flag flags symbol footnote footnotes comment update updated")
+_KINDS_OF_STATUS = vocabulary(
+    "marital civil smoking smoker indigenous employment vaccination migrant socioeconomic hispanic"
 )
-_CAUSE = vocabulary("cause causes icd ucd")
+_CAUSE = vocabulary("cause causes icd ucd dodsorsak dodsarsag dodsarsak todesursache kuolemansyy")
 _NOT_A_BOUND = vocabulary("end to upper max mid midpoint type")
 
 _DEATHS = vocabulary(
     "deaths death dead died dth dths ndeaths gestorbene sterbefalle sterbefaelle todesfalle deces "
     "defunciones muertes obitos decessi morti overledenen sterfte doda dode kuolleet zgony "
-    "magec 死亡数"
+    "magec danir surmad 死亡数"
 )
-_EXPOSURE = vocabulary("exposure exposures exposed expo expos personyears pyears pyrs py risk etr")
+_EXPOSURE = vocabulary(
+    "exposure exposures exposed expo expos personyears pyears pyrs py risk etr risktid"
+)
 _POPULATION = vocabulary(
     "population populations pop pops popn residents inhabitants bevolkerung bevoelkerung einwohner "
     "bevolkerungsstand poblacion populacao popolazione bevolking befolkning folkmangd folketal "
-    "folkemengde vaesto ludnosc pjan erp 人口"
+    "folkemengde vaesto ludnosc pjan erp medelfolkmangd middelfolketal middelfolkemengde "
+    "keskivakiluku vakiluku mannfjoldi rahvaarv 人口"
 )
 _RATE = vocabulary(
     "rate rates mx nmx mxt asdr asmr deathrate taux tasa taxa tasso sterberate hazard"
 )
 _PROBABILITY = vocabulary(
-    "qx nqx probability probabilities probdeath quotient quotients sterbewahrscheinlichkeit"
+    "qx nqx probability probabilities probdeath quotient quotients sterbewahrscheinlichkeit "
+    "dodsrisk dodsrisker dodshyppighed dodssannsynlighet kuolemanvaara"
 )
 _LIFE_TABLE = vocabulary(
     "lx nlx tx px npx sx ndx expectancy lifexp survivors surviving survival alive lived probsurv "
-    "pyliv totpyliv"
+    "pyliv totpyliv esperance esperances lebenserwartung"
 )
 _OTHER = vocabulary(
     "lower upper low high ci lci uci se error margin share percent percentage pct proportion ratio "
@@ -61,7 +71,7 @@ _PLAIN_WORDS = vocabulary(
     "mortality age specific mid year to at per person persons years size anzahl nombre de antal in"
 )
 _VALUE = vocabulary(
-    "value values val obs count counts number n freq wert anzahl valeur valor antal"
+    "value values val obs count counts number n freq wert anzahl valeur valor antal indhold"
 )
 _WHOLE_NAMES = {
     "age width": "age_width",
@@ -92,7 +102,9 @@ def label_role(name: str) -> str | None:
     if is_total(name):  # "Both sexes" and "All ages" head values
         return None
     present = set(found)
-    if present & _REMARK:
+    if name[:1].isdigit() and (age := parse_age(name)) and age.end:  # and so does "5 years"
+        return None
+    if present & _REMARK or ("status" in present and not present & _KINDS_OF_STATUS):
         return "remark"
     if present & _CAUSE:
         return "cause"
@@ -102,6 +114,12 @@ def label_role(name: str) -> str | None:
     if "age" in roles:  # as in "Age in months" and "Age at last birthday"
         return "age"
     return roles[0] if roles else None
+
+
+def is_whole(label: str) -> bool:
+    """Whether a label in a column such as cause or race stands for all the others."""
+    bare = re.sub(r"^[A-Z\d-]*\d[A-Z\d-]* | ?[(\[][^()\[\]]*[)\]]$", "", label)  # without codes
+    return is_total(label) or is_total(bare) or bool(re.match(r"all.causes?\b", fold(bare)))
 
 
 def is_code(name: str) -> bool:
@@ -164,7 +182,13 @@ def per(text: str) -> float | None:
         return float(match[1].replace("k", "000"))
     if match := re.search(r"/ ?(10{2,6})\b", text):
         return float(match[1])
-    bases = {"per hundred thousand": 1e5, "per thousand": 1e3, "per mille": 1e3, "\u2030": 1e3}
+    bases = {
+        "per hundred thousand": 1e5,
+        "per thousand": 1e3,
+        "per mille": 1e3,
+        "promille": 1e3,
+        "\u2030": 1e3,
+    }
     bases |= {"per million": 1e6, "%": 100}
     return next((base for phrase, base in bases.items() if phrase in text), None)
 
@@ -185,12 +209,12 @@ def moment(text: str) -> str | None:
     """When a heading or a title says that a population was counted."""
     spaced = " ".join(words(text))
     patterns = {
-        "start": r"\b0?1 (st |er )?(de )?(jan|ene|gen)|\bjan\w* 1\b|\bpjan|jahresanfang|"
+        "start": r"\b0?1 (st |er )?(de )?(jan|ene|gen)|\bjan\w* 1\b|\bpjan|\bd2jan|jahresanfang|"
         r"(start|beginning) of (the )?year",
         "end": r"\b31 (st )?(de )?(de[cz]|dic|12\b)|\bdec\w* 31\b|jahresende|"
         r"end of (the )?year|\byear end\b",
         "mid": r"\bmid(year)?\b|\b1 (st |er )?ju[il]|\bjuly 1\b|\b30 (th )?jun|"
-        r"\b(average|mean)\b|durchschnitt",
+        r"\b(average|mean)\b|durchschnitt|\b(medel|middel)folk|keskivaki",
     }
     # The date in a line such as "Last modified: 01 Jan 2022" is not that of the count.
     spaced = re.sub(r"\b(last modified|updated|released|extracted|published|stand)\b.*", "", spaced)
@@ -207,7 +231,7 @@ class Heading(NamedTuple):
     rest: str = ""
 
 
-_YEAR_INSIDE = re.compile(
+YEAR_INSIDE = re.compile(
     r"(?<![\d,.])(?:\d\d?[./]\d\d?[./])?(?:1[5-9]|2[0-2])\d\d(?:[-\u2013]\d{4})?(?!\d)"
 )
 _SEX_LETTERS = {"f": "female", "w": "female", "m": "male", "h": "male", "t": "total", "b": "total"}
@@ -215,18 +239,21 @@ _SEX_LETTERS = {"f": "female", "w": "female", "m": "male", "h": "male", "t": "to
 
 def split_heading(text: str, *, years: bool, ages: bool, letters: bool = False) -> Heading:
     """Take a heading apart. Years, ages and sexes of one letter are sought only if asked for."""
-    if years and parse_year(text):
+    if years and parse_time(text):
         return Heading(year=text)
     if ages and _is_age(text):
         return Heading(age=text)
     year = age = ""
-    if years and len(inside := _YEAR_INSIDE.findall(text)) == 1:
+    if years and len(inside := YEAR_INSIDE.findall(text)) == 1:
         year, text = inside[0], text.replace(inside[0], " ")
+    text = re.sub(r"(?i)\bi alt\b", "ialt", text)
     pieces = re.split(r"([^\W\d_]+)", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))
     sex = sex_in(text) or ""
     for i in range(1, len(pieces), 2):
         word = fold(pieces[i])
-        if (sex and word in SEX_WORDS) or (word in ("sexes", "sexos") and sex == "total"):
+        if (sex and word in SEX_WORDS) or (
+            word in ("sexes", "sexos", "konen", "kjonn") and sex == "total"
+        ):
             pieces[i] = ""
         elif not sex and letters and word in _SEX_LETTERS:
             sex, pieces[i] = _SEX_LETTERS[word], ""

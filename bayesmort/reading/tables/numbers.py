@@ -31,7 +31,7 @@ class Mark(IntEnum):
 
 
 _MISSING = re.compile(
-    r"\.+|:( ?[a-z]{1,2})?|/|\?|#?n[./]? ?[ad]\.?|nan|<na>|null|none|missing|unreliable|unknown|"
+    r"\.+|:( ?@?[a-z]{1,3})?|/|\?|#?n[./]? ?[ad]\.?|nan|<na>|null|none|missing|unreliable|unknown|"
     r"not (applicable|available)|\[[xzu]\]|#div/0!|f"
 )
 _MARKS = (
@@ -42,7 +42,7 @@ _MARKS = (
     (_MISSING, Mark.MISSING),
 )
 _SPACES = "[ '\u2019\u00a0\u2009\u202f]"
-_FLAGS = r"(?i)(\s+[bdefprsuinz]{1,3}|[pr]|\s*[*" + "\u2020" + r"]+|\s*[(\[][a-z ]+[)\]])$"
+_FLAGS = r"(?i)(\s+[bdefprsuinzm]{1,3}|[pr]|\s*[*" + "\u2020" + r"]+|\s*[(\[][a-z ]+[)\]])$"
 _PLAIN = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 # The minus sign, and the full-width comma, point and digits of East Asian text
 _TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0C, 0xFF1A)}
@@ -50,7 +50,7 @@ _TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0C, 
 
 def looks_numeric(grid: Grid) -> np.ndarray:
     """For each of the grid's texts, whether it could be a number."""
-    pattern = rf"^{TYPED}|^[-+<]?[.,]?\d(\d|[.,]|{_SPACES})*([eE][-+]?\d+)?(\s?[a-z*]{{1,2}})?$"
+    pattern = rf"^{TYPED}|^[-+<]?[.,]?\d(\d|[.,]|{_SPACES})*([eE][-+]?\d+)?(\s?[a-z*]{{1,3}})?$"
     numeric = grid.is_simple.copy()
     others = pc.match_substring_regex(grid.texts.filter(~numeric), pattern)
     numeric[~numeric] = others.to_numpy(zero_copy_only=False)
@@ -83,14 +83,7 @@ def read_numbers(
     typed = pc.starts_with(distinct, TYPED).to_numpy(zero_copy_only=False)
     if typed.any():
         distinct = pc.utf8_ltrim(distinct, TYPED)
-    # Digits with at most one point need no closer look, once the point is known to be decimal.
-    is_simple = grid.is_simple[used]
-    sample = np.flatnonzero(is_simple & ~typed)
-    sample = sample[:: len(sample) // 200 + 1]
-    settled = is_simple & typed
-    if reading.decimal != "," and not _valid(_series(distinct, sample), ",").all():
-        settled = is_simple.copy()
-        settled[sample] = False
+    settled, plain = _plain_numbers(distinct, grid.is_simple[used], typed, reading.decimal)
 
     original = _series(distinct, np.flatnonzero(~settled))
     is_text = ~typed[original.index]
@@ -103,7 +96,7 @@ def read_numbers(
         texts[is_written] = _standardise(written, decimal, grid, reading)
 
     is_number = texts.str.fullmatch(_PLAIN)
-    values = pc.if_else(settled, distinct, None).cast(pa.float64()).to_numpy(False, writable=True)
+    values = pc.if_else(settled, plain, None).cast(pa.float64()).to_numpy(False, writable=True)
     values[texts.index[is_number]] = pa.array(texts[is_number]).cast(pa.float64()).to_numpy()
     marks = np.zeros(len(distinct), np.int8)
     for i in texts.index[~is_number]:
@@ -121,7 +114,30 @@ def read_numbers(
             f"{place(wrong.argmax())} is negative or infinite. Correct it, or leave the cell empty "
             "if it is not known."
         )
-    return Numbers(values[index], marks[index])
+    return Numbers(values.take(index), marks.take(index))
+
+
+def _plain_numbers(
+    texts: pa.Array, is_simple: np.ndarray, typed: np.ndarray, decimal: str | None
+) -> tuple[np.ndarray, pa.Array]:
+    """Which texts need no closer look, and the texts with decimal points.
+
+    Those are digits around at most one mark, once a sample shows that the mark is decimal. The
+    sample itself stays for the closer look, as the proof.
+    """
+    sample = np.flatnonzero(is_simple & ~typed)
+    sample = sample[:: len(sample) // 200 + 1]
+    for other in ",.":
+        if decimal != other and not _valid(_series(texts, sample), other).all():
+            settled = is_simple.copy()
+            validity, offsets, data = texts.buffers()
+            characters = data.to_pybytes()  # searched and changed whole, which is far quicker
+            if other.encode() in characters:
+                settled &= typed | ~pc.match_substring(texts, other).to_numpy(zero_copy_only=False)
+            settled[sample] = False
+            buffers = [validity, offsets, pa.py_buffer(characters.replace(b",", b"."))]
+            return settled, pa.Array.from_buffers(texts.type, len(texts), buffers, -1, texts.offset)
+    return is_simple & typed, texts
 
 
 def _series(texts: pa.Array, positions: np.ndarray) -> pd.Series:

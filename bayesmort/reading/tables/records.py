@@ -2,23 +2,22 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bayesmort import limits
 from bayesmort.data.cells import DIMS
-from bayesmort.data.labels import fold, is_total, parse_sex, sex_in
-from bayesmort.data.wording import listing, quoted
+from bayesmort.data.labels import fold, is_total, sex_in
+from bayesmort.data.wording import quoted
 from bayesmort.errors import DataError
 from bayesmort.reading.formats.grid import Grid
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names
-from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.header import EXTRA_ROLES
-from bayesmort.reading.tables.layout import Layout, row_text
-from bayesmort.reading.tables.year_labels import parse_year
+from bayesmort.reading.tables.header_search import row_text, title_year
+from bayesmort.reading.tables.layout import Layout
 
 ROW, COLUMN, HEADING = "_row", "_column", "heading"
 
@@ -36,11 +35,21 @@ class Table:
     bounds: dict[str, int]  # the columns of `deaths_lower` and `deaths_upper`
     titles: list[str]
     footer: list[str]
+    columns: dict[str, str]  # the frame's column for each of the file's names, in the file's order
+    names: list[str]  # of all the file's columns
+    given: dict[str, str]  # the measure that `columns=` gives to a heading
+    twins: dict[str, str] = field(default_factory=dict)  # for a column of codes, that of its labels
+    summed: list[str] = field(default_factory=list)  # the columns to add up over
+    shared: list[str] = field(default_factory=list)  # those of them that repeat one population
+    is_open: bool = False  # whether a life table shows that its last age is open
     # What `publishers` know, and the table does not say
     territory: str = ""
     moment: str | None = None  # when populations were counted
     thousands_by: str = ""  # the office, if its counts are in thousands
     rate_bases: Sequence[str] = ()  # texts that give the base of the rates
+    hidden: tuple[float, float] | None = None  # the range of the deaths in rows that are left out
+    wholes: Sequence[str] = ()  # regions that take in others
+    rates_give_exposure: bool = False  # whether deaths over rates are exact enough for that
 
     def extras(self) -> list[str]:
         """The columns of labels that have no role."""
@@ -55,26 +64,67 @@ def categorical(index: np.ndarray, labels: Sequence[str]) -> pd.Categorical:
     """`labels[index]`, where labels may repeat."""
     codes, distinct = pd.factorize(np.array(labels, dtype=object))
     codes = codes.astype(np.min_scalar_type(-len(distinct) - 1))
-    return pd.Categorical.from_codes(codes[index], pd.Index(distinct, dtype=object), validate=False)
+    return pd.Categorical.from_codes(
+        codes.take(index), pd.Index(distinct, dtype=object), validate=False
+    )
 
 
 def levels(column: pd.Series) -> list[str]:
     """The labels that occur in a categorical column."""
     codes = column.array.codes
+    if len(codes) > 100_000:  # where a sample mostly has them all
+        sample = np.concatenate([codes[:5000], codes[::97]])
+        if np.count_nonzero(np.bincount(sample)) == len(column.cat.categories):
+            return column.cat.categories.tolist()
     changes = np.append(codes[:1], codes[1:][codes[1:] != codes[:-1]])  # few, in a sorted table
     return column.cat.categories[np.flatnonzero(np.bincount(changes))].tolist()
 
 
 def per_label(column: pd.Series, function: Callable[[str], object]) -> np.ndarray:
     """A function of each record's label, computed once for each distinct label."""
-    return np.array([function(label) for label in column.cat.categories])[column.array.codes]
+    return np.array([function(label) for label in column.cat.categories]).take(column.array.codes)
 
 
 def relabel(table: Table, name: str, function: Callable[[str], str]) -> None:
     """Replace each label of a column, if the table has it, by a function of itself."""
     if (column := table.frame.get(name)) is not None:
-        labels = categorical(column.array.codes, list(map(function, column.cat.categories)))
-        table.frame = table.frame.assign(**{name: labels})
+        labels = list(map(function, column.cat.categories))
+        if labels != list(column.cat.categories):  # `where=` still knows them as they are written
+            new = categorical(column.array.codes, labels)
+            table.frame = table.frame.assign(**{name: new, f"_{name}": column})
+            table.twins[f"_{name}"] = name
+
+
+def spellings(table: Table, name: str) -> list[tuple[str, str]]:
+    """Each label of a column, paired with itself and with each of its codes."""
+    frame = table.frame
+    if name not in frame:
+        return []
+    pairs = [(label, label) for label in frame[name].cat.categories]
+    for twin in (twin for twin, main in table.twins.items() if main == name and twin in frame):
+        pairs += frame[[name, twin]].drop_duplicates().itertuples(index=False, name=None)
+    return pairs
+
+
+def combined(function: Callable[..., str], *columns: pd.Series) -> pd.Categorical:
+    """A label for each record from its labels in several columns, made once for each set."""
+    index = np.zeros(len(columns[0]), np.int64)
+    sets: list[tuple[str, ...]] = [()]
+    for column in columns:
+        more = column.cat.categories
+        index, pairs = pd.factorize(index * len(more) + column.array.codes)
+        sets = [(*sets[pair // len(more)], more[pair % len(more)]) for pair in pairs]
+    return categorical(index, [function(*labels) for labels in sets])
+
+
+def rename(table: Table, old: str, new: str) -> None:
+    """Give a column another name or role."""
+    table.frame = table.frame.rename(columns={old: new})
+    table.columns = {name: new if own == old else own for name, own in table.columns.items()}
+    table.twins = {
+        new if code == old else code: new if own == old else own
+        for code, own in table.twins.items()
+    }
 
 
 def make_table(layout: Layout, reading: Reading) -> Table:
@@ -83,12 +133,17 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     role_at = {column: role for role, column in header.roles.items()}
     bounds = {role: i for role, i in header.roles.items() if role.startswith("deaths_")}
     by_row: dict[str, pd.Categorical] = {}
+    columns: dict[str, str] = {}
     for i, name in enumerate(header.names):
         is_label = i not in header.values and i not in bounds.values()
         if is_label and (labels := _row_labels(layout, i, is_needed=i in role_at)) is not None:
             own = name if is_extra(name) else name.title()  # apart from the roles' own names
             own = own if is_extra(own) and own not in (*by_row, HEADING) else f"column {i + 1}"
             by_row[role_at.get(i, own)] = labels
+            columns[f"column {i + 1}"] = role_at.get(i, own)
+            columns.setdefault(name, role_at.get(i, own))
+        elif is_label and grid.codes[:, i][body].any():
+            reading.note(f"{grid.name}: did not use the column {quoted(name)}.")
     _mark_totals(by_row)
     by_row = _sections(layout, by_row) | by_row
 
@@ -123,12 +178,12 @@ def make_table(layout: Layout, reading: Reading) -> Table:
         copy=False,
     )
     origins = {role: header.names[i] for role, i in header.roles.items()}
-    table = Table(grid, frame, origins, bounds, layout.titles, layout.footer)
+    given = {header.values[i].rest: role for i, role in header.given.items() if i in header.values}
+    table = Table(
+        grid, frame, origins, bounds, layout.titles, layout.footer, columns, header.names, given
+    )
     _add_context(table, reading)
     _note_layout(table, header.across, reading)
-    reading.available += [*header.names[:40], *table.extras()]
-    _apply_where(table, reading)
-    _refuse_parts_of_years(table, reading)
     return table
 
 
@@ -145,10 +200,7 @@ def _row_labels(layout: Layout, column: int, is_needed: bool) -> pd.Categorical 
     index, distinct = grid.distinct(codes)
     if not is_needed and (not codes.any() or len(distinct) > 5 * limits.MAX_REGIONS):
         return None
-    labels = grid.lookup(distinct)
-    if re.match(r"[A-Z_]+: \w", layout.header.names[column]):  # SDMX writes "code: label"
-        labels = [label.split(": ", 1)[-1] for label in labels]
-    return categorical(index, labels)
+    return categorical(index, grid.lookup(distinct))
 
 
 def _mark_totals(by_row: dict[str, pd.Categorical]) -> None:
@@ -210,7 +262,9 @@ def _add_context(table: Table, reading: Reading) -> None:
 
     sheet = names.split_heading(grid.sheet, years=True, ages=False)
     if "year" not in frame:
-        label_all("year", sheet.year)
+        label_all("year", year := sheet.year or title_year(table.titles))
+        if not sheet.year:
+            reading.note(f"{grid.name}: the year is {year}, by the title.")
     if "sex" not in frame:
         by_title = sex_in(" ".join(table.titles))
         if sex := sheet.sex or by_title:
@@ -221,7 +275,7 @@ def _add_context(table: Table, reading: Reading) -> None:
     if grid.sheet and "sheet" not in frame:
         label_all("sheet", sheet_subject(grid.sheet) or grid.sheet)
     for name in ("sheet", "section", HEADING):
-        if name in frame and reading.role_of(name) == "region":
+        if name in frame and reading.roles_among([name]).get(name) == "region":
             frame["region"] = frame.pop(name) if name != HEADING else frame[name]
 
 
@@ -242,59 +296,3 @@ def _note_layout(table: Table, across: set[str], reading: Reading) -> None:
     ]
     if parts:
         reading.note(f"{table.grid.name}: {', '.join(parts)}.")
-
-
-def find_column(frame: pd.DataFrame, origins: dict[str, str], name: str) -> str | None:
-    """The frame's column that the user means, by its name in the file or by its role."""
-    known = {str(column): column for column in frame} | {old: new for new, old in origins.items()}
-    return next(
-        (new for old, new in known.items() if fold(old) == fold(name) and new in frame), None
-    )
-
-
-def _apply_where(table: Table, reading: Reading) -> None:
-    for name, wanted in reading.where.items():
-        if (column := find_column(table.frame, table.origins, name)) is None:
-            continue
-        reading.matched.add(fold(name))
-        labels = levels(table.frame[column])
-        matches = [[label for label in labels if _matches(column, label, one)] for one in wanted]
-        kept = [label for found in matches for label in found]
-        if (
-            (not all(matches) and not table.grid.sheet)
-            or not wanted
-            or (not kept and len(labels) > 1)
-        ):
-            absent = [one for one, found in zip(wanted, matches, strict=True) if not found]
-            raise DataError(
-                f"{table.grid.name}: no row has {name} = {listing(absent, quote=True)}. It has "
-                f"{listing(labels, 20, quote=True)}."
-            )
-        table.frame = table.frame[table.frame[column].isin(kept)]
-        reading.note(f"Kept only the rows where {name} is {listing(wanted, quote=True)}.")
-
-
-def _matches(column: str, label: str, wanted: str) -> bool:
-    if fold(label) == fold(wanted):
-        return True
-    if column == "sex":
-        return parse_sex(wanted) is not None and parse_sex(label) == parse_sex(wanted)
-    if column == "year" and (year := parse_year(label)) and (span := parse_year(wanted)):
-        return span.first <= year.first and year.last <= span.last
-    if column == "age" and (age := parse_age(label)) and (ages := parse_age(wanted)):
-        return age.end > 0 and ages.start <= age.start < ages.end
-    return False
-
-
-def _refuse_parts_of_years(table: Table, reading: Reading) -> None:
-    summed = {fold(name) for name in reading.sum_over}
-    for name in table.extras():
-        is_part = names.label_role(name) == "subannual" and fold(name) not in summed
-        labels = levels(table.frame[name]) if is_part else []
-        if len(labels) > 1 and not any(map(is_total, labels)):
-            raise DataError(
-                f"{table.grid.name} is divided by {quoted(name)}: weekly, monthly or "
-                "quarterly data "
-                "cannot be fitted, as the models need whole calendar years. Use the yearly table, "
-                f"or add up counts over complete years with sum_over={name!r} (--sum-over)."
-            )

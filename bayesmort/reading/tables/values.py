@@ -1,17 +1,18 @@
 """The values of one measure in plain units, and the range in which each hidden count lies."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.cells import DIMS
 from bayesmort.data.wording import count, quoted
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.numbers import Mark, read_numbers
-from bayesmort.reading.tables.records import ROW, Table, per_label
+from bayesmort.reading.tables.records import ROW, Table, levels, per_label
 
 # A value lies from LOW to HIGH, which differ only if it is censored.
 LOW, HIGH = "_low", "_high"
@@ -121,3 +122,19 @@ def bounds_of(
     )
     settle(unsettled, (np.nan, np.nan), "counts marked as not available are missing")
     return low, high
+
+
+def implied_exposure(deaths: Measure, rates: Measure, reading: Reading) -> Measure:
+    """Person-years, as deaths over rates."""
+    ours, theirs = deaths.frame, rates.frame
+    labels = [name for name in ours if not name.startswith("_")]
+    keys = [name for name in labels if set(levels(ours[name])) & set(levels(theirs[name]))]
+    rate = ours[keys].merge(theirs.drop_duplicates(keys), "left", keys)[LOW].to_numpy()
+    years = ours[LOW] / np.where(rate > 0, rate, np.nan)
+    # A week or a cause without deaths has the exposure of the others.
+    usual = years.groupby([ours[dim] for dim in DIMS if dim in ours], observed=True)
+    years = years.fillna(usual.transform("median"))
+    reading.note(f"{deaths.table.grid.name}: exposures were computed as deaths over rates.")
+    return replace(
+        deaths, kind="exposure", frame=ours.assign(**{LOW: years, HIGH: years}), label=""
+    )
