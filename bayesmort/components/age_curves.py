@@ -54,5 +54,7 @@ def group_curves(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     old = np.clip((ages - 50) / 55, 0, 1)
     fading = 1 - old**2 * (3 - 2 * old)
-    shapes = leading_modes(matern(age_distance(ages, 10) / 30), 0.3 + 0.7 * fading, 0.98)
-    return np.column_stack([fading, np.full(len(ages), 0.3)]), shapes
+    shapes = leading_modes(
+        matern(age_distance(ages, 10) / 30), 0.3 + 0.7 * fading + 1.5 * expit((35 - ages) / 8), 0.98
+    )
+    return np.column_stack([fading, np.full(len(ages), 0.5)]), shapes

@@ -90,7 +90,7 @@ class Coherent(LocalTrend):
         if self.reference is not None:
             return priors | {
                 "book_level": scale_prior(0.35, 0.3),
-                "book_pattern": scale_prior(0.06, 0.5),
+                "book_pattern": scale_prior(0.08, 0.5),
                 "book_trend_scale": scale_prior(0.003, 0.5),
             }
         return priors | {

@@ -4,13 +4,14 @@ The effects fall into three sets, and each is drawn given those before it:
 
 1. shared: those that several units have in common, in a dense block;
 2. a unit's core: its profiles, cohorts and other effects that reach across years, also dense;
-3. a unit's local effects, a year at a time. Each year is tied only to the next few.
+3. a unit's local effects, a year at a time. Each year is tied only to the last few.
 
 The curvature of the likelihood is exact, however uneven the deaths or the gaps in the table. Only
 the prior of a local trend is cut short, to a memory of `_MEMORY` years.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -23,13 +24,21 @@ from bayesmort.inference.linear.terms import Piece
 _MEMORY = 2
 
 
+class Factor(NamedTuple):
+    """R such that R R' is a covariance, and each effect's sd given those drawn before it."""
+
+    basis: LinearMap
+    sds: np.ndarray
+
+
 class Elimination:
     """Makes bases for one density. The parts that never change are recorded once."""
 
     def __init__(self, density: LinearDensity) -> None:
         self._density, self._size = density, density.latents
-        homes = [set(density.units[piece.loading != 0]) for piece in density.pieces]
-        pairs = list(zip(density.pieces, homes, strict=True))
+        # The last in a block are drawn first, so a heavy-tailed effect has a direction to itself.
+        pieces = sorted(density.pieces, key=lambda piece: piece.term.tails > 0)
+        pairs = [(piece, set(density.units[piece.loading != 0])) for piece in pieces]
         self._shared = [piece for piece, home in pairs if len(home) > 1]
         self._units = [
             _Unit([piece for piece, home in pairs if home == {label}], density.units == label)
@@ -41,8 +50,8 @@ class Elimination:
         self._surface = span(self._fixed.reserve(density.offset.size), *density.shape)
         record_design(self._fixed, self._surface, self._size, self._border)
 
-    def basis(self, point: np.ndarray, weights: np.ndarray, spread: float = 0.0) -> LinearMap:
-        """R such that R R' is the effects' covariance, where the cells' information is `weights`.
+    def factor(self, point: np.ndarray, weights: np.ndarray, spread: float = 0.0) -> Factor:
+        """The factor of the effects' covariance, where the cells' information is `weights`.
 
         A heavy-tailed effect counts as a normal one about as large as it is, and at least `spread`.
         """
@@ -75,20 +84,26 @@ class Elimination:
             shared += own[count:, count:] - scaled.T @ scaled
             solved.append((unit, root, -root @ scaled, years))
 
-        above = self._record_block(tape, self._shared, _inverse_root(shared)) if self._shared else 0
+        sds = np.empty(self._size)
+        above = (
+            self._record_block(tape, sds, self._shared, _inverse_root(shared))
+            if self._shared
+            else 0
+        )
         for unit, root, follows, _ in solved:
-            self._record_block(tape, unit.core, root, follows, above)
+            self._record_block(tape, sds, unit.core, root, follows, above)
         tape.append(self._fixed)
         weighted = span(tape.reserve(weights.size), *weights.shape)
         tape.entries(weighted, self._surface, weights)
         for *_, years in solved:
             if years:
-                years.record(tape, weighted)
-        return tape.finished()
+                years.record(tape, sds, weighted)
+        return Factor(tape.finished(), sds)
 
     def _record_block(
         self,
         tape: Tape,
+        sds: np.ndarray,
         pieces: Sequence[Piece],
         root: np.ndarray,
         follows: np.ndarray | None = None,
@@ -112,6 +127,7 @@ class Elimination:
             tape.product(values[0], above, follows, rounded=True)
         places = np.concatenate([span(piece.place.start, piece.size) for piece in pieces])
         tape.entries(self._size + places, values)
+        sds[places] = np.diag(root)
         return values[0]
 
 
@@ -154,6 +170,13 @@ class _Years:
             if not piece.term.tails:  # so that a scale acts on nearly one entry at a time
                 turn[modes, modes] = np.linalg.eigh(seen[:, modes, modes].sum(axis=0))[1]
 
+        # From here on the years run backward. The first is then drawn first, and a crisis forward.
+        band[:years, :, 0], self._cross = (
+            band[years - 1 :: -1, :, 0].copy(),
+            self._cross[::-1].copy(),
+        )
+        for lag in range(1, min(_MEMORY + 1, years)):
+            band[: years - lag, :, lag] = band[years - lag - 1 :: -1, :, lag].mT.copy()
         self._roots = np.empty((years, width, width))
         self._links = np.empty((years, width, _MEMORY * width))
         for t in range(years):
@@ -172,17 +195,19 @@ class _Years:
         del self._cross  # the largest array here
         return flat.T @ flat
 
-    def record(self, tape: Tape, weighted: np.ndarray) -> None:
+    def record(self, tape: Tape, sds: np.ndarray, weighted: np.ndarray) -> None:
         """Draw the local effects. `weighted` holds the border's surface times the weights."""
         unit, (years, width, _) = self._unit, self._roots.shape
         pull, white, values = (tape.reserve((years + _MEMORY) * width) for _ in range(3))
         for population, ages in self._ages.items():
-            tape.product(pull, weighted[population, 0, 0], -ages.T, years, rounded=True)
+            last, strides = weighted[population, -1, 0], (width, -len(ages))
+            tape.product(pull, last, -ages.T, years, strides, rounded=True)
         roots, links = self._roots.copy(), self._links.copy()
         for piece, modes in zip(unit.local, unit.modes, strict=True):
             shape, own = piece.term.shape, span(piece.place.start, *piece.term.shape)
-            roots[shape[1] :, modes] = 0
-            to = span(white, years, width).T[modes, : shape[1]]
+            sds[own] = np.diagonal(roots, 0, 1, 2)[::-1].T[modes, : shape[1]]
+            roots[: years - shape[1], modes] = 0
+            to = span(white, years, width)[::-1].T[modes, : shape[1]]
             tape.rows_times(to, own, np.eye(shape[1]) if piece.term.tails else _waves(shape[1]))
         tape.product(pull + width, pull, links.mT, years, (width, width), rounded=True)
         tape.product(white, pull, roots.mT, years, rounded=True)
@@ -192,7 +217,7 @@ class _Years:
         for piece, modes, inverse in zip(unit.local, unit.modes, unit.inverses, strict=True):
             to = span(tape.inputs + piece.place.start, *piece.term.shape)
             inverse = np.where(np.abs(inverse) > 1e-12, inverse, 0)
-            tape.rows_times(to, span(values, years, width).T[modes, : len(inverse)], inverse)
+            tape.rows_times(to, span(values, years, width)[::-1].T[modes, : len(inverse)], inverse)
 
     def _with(self, piece: Piece, weights: np.ndarray) -> np.ndarray:
         """The information (year, mode, entry) between each year's values and a border piece."""

@@ -12,7 +12,8 @@ import numpy as np
 from bayesmort.inference import pilot
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.density import Gradient
-from bayesmort.inference.linear.elimination import Elimination
+from bayesmort.inference.linear.bending import bend
+from bayesmort.inference.linear.elimination import Elimination, Factor
 from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import LinearMap
 
@@ -31,19 +32,19 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
     elimination, count = Elimination(density), density.hypers
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SCORE_PROBES, density.latents))
 
-    def basis_at(point: np.ndarray) -> LinearMap:
-        return elimination.basis(point, density.information(point, density.log_rates(point)))
+    def factor_at(point: np.ndarray) -> Factor:
+        return elimination.factor(point, density.information(point, density.log_rates(point)))
 
     point, crude = density.start.copy(), density.scatter.crude(density.offset)
     weights = density.information(point, crude)
-    basis = elimination.basis(point, weights, _FIRST_SPREAD)
+    basis = elimination.factor(point, weights, _FIRST_SPREAD).basis
     point[count:] = basis @ ((weights.ravel() * (crude - density.offset)) @ density.design @ basis)
     pilot.check_start(density, point)
-    basis = basis_at(point)
+    basis, sds = factor_at(point)
     trust, last = np.full(count, _TRUST), np.zeros(count)
     for _ in range(_ROUNDS):
         point = _conditional_mode(density, point, basis)
-        basis = basis_at(point)
+        basis, sds = factor_at(point)
         coordinates = _linearise(density, point, basis, signs[:_SLOPE_PROBES])
         score, curvature = _averaged(coordinates, signs)
         root = pilot.inverse_root(curvature, 0.25)
@@ -55,7 +56,9 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
         point = coordinates.unwhiten(origin)
         overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
-    return replace(coordinates, origin=origin, hyper_basis=root), settled
+    tails = np.concatenate([np.full(piece.size, piece.term.tails) for piece in density.pieces])
+    scales = np.sqrt(density.priors.variances(coordinates.pilot))
+    return bend(replace(coordinates, origin=origin, hyper_basis=root), tails, scales, sds), settled
 
 
 def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: LinearMap) -> np.ndarray:

@@ -14,6 +14,8 @@ from bayesmort.inference.linear.lanes import PANEL, RUN, add_panel, add_run
 
 _EXACT, _ROUNDED, _RUNS, _ENTRIES = range(4)
 _SHORTEST_RUN = 12
+# A step is nine integers: its kind plus four times its panels; the places that it writes and reads,
+# and that of its weights; its length; its repeats; and how far each of the places then moves.
 
 
 class Tape:
@@ -27,11 +29,12 @@ class Tape:
         self._steps: tuple[list, list] = [], []  # forward and transposed
         self._pools: list[list[np.ndarray]] = [[], [], []]  # doubles, singles and places
         self._filled = [0, 0, 0]
+        self._stacks: dict[tuple, tuple[int, np.ndarray]] = {}  # each holds on to its memory
 
     def continued(self) -> "Tape":
         """A tape with this one's array and no steps, to which `append` can add this one's."""
         other = copy.copy(self)
-        other._steps = [], []
+        other._steps, other._stacks = ([], []), {}
         other._pools, other._filled = [pool.copy() for pool in self._pools], self._filled.copy()
         return other
 
@@ -125,22 +128,22 @@ class Tape:
         """Cut matrices into panels of rows. One repeat must end before the next begins."""
         count, rows, columns = stack.shape
         panels = -(-rows // PANEL)
-        padded = np.zeros((count, panels * PANEL, columns), [np.float64, np.float32][kind])
-        padded[:, :rows] = stack
-        cut = padded.reshape(count, panels, PANEL, columns).mT
-        if repeats > 1:
-            at = self._store(kind, cut)
-            stride = cut[0].size if count > 1 else 0
-            # The number of panels shares a field with the kind.
-            self._steps[way].append(
-                (kind + 4 * panels, to, source, at, columns, repeats, *by, stride)
-            )
+        if repeats == 1:  # a triangular matrix needs only half of its values
+            for index, panel in enumerate(_cut(stack, kind)[0]):
+                if (used := np.flatnonzero(panel.any(axis=1))).size:
+                    kept = panel[used[0] : used[-1] + 1]
+                    places = to + index * PANEL, source + used[0], self._store(kind, kept)
+                    self._steps[way].append((kind + 4, *places, len(kept), 1, 0, 0, 0))
             return
-        for index, panel in enumerate(cut[0]):  # a triangular matrix needs only half of its values
-            if (used := np.flatnonzero(panel.any(axis=1))).size:
-                kept, places = panel[used[0] : used[-1] + 1], (to + index * PANEL, source + used[0])
-                at = self._store(kind, kept)
-                self._steps[way].append((kind + 4, *places, at, len(kept), 1, 0, 0, 0))
+        # Reading matrices is most of the cost, so steps that use one stack share it.
+        is_reversed, stride = stack.strides[0] < 0, panels * PANEL * columns * (count > 1)
+        stack = stack[::-1] if is_reversed else stack
+        key = kind, stack.ctypes.data, stack.shape, stack.strides
+        if key not in self._stacks:
+            self._stacks[key] = self._store(kind, _cut(stack, kind)), stack
+        at = self._stacks[key][0] + is_reversed * (count - 1) * stride
+        counts = columns, repeats, *by, -stride if is_reversed else stride
+        self._steps[way].append((kind + 4 * panels, to, source, at, *counts))
 
 
 class LinearMap:
@@ -163,6 +166,14 @@ class LinearMap:
 def span(first: int, *shape: int) -> np.ndarray:
     """The places of an array that starts at `first`."""
     return first + np.arange(np.prod(shape)).reshape(shape)
+
+
+def _cut(stack: np.ndarray, kind: int) -> np.ndarray:
+    """Matrices as (matrix, panel, column, PANEL), with rows of zeros to fill the last panel."""
+    count, rows, columns = stack.shape
+    padded = np.zeros((count, rows + -rows % PANEL, columns), [np.float64, np.float32][kind])
+    padded[:, :rows] = stack
+    return padded.reshape(count, -1, PANEL, columns).mT
 
 
 @compiled
