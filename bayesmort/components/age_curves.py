@@ -46,6 +46,16 @@ def crisis_curves(ages: np.ndarray) -> np.ndarray:
     return curves[:, curves.max(axis=0) >= min(_NEGLIGIBLE, curves.max())]
 
 
+def crisis_details(ages: np.ndarray) -> np.ndarray:
+    """Bumps (age, curve) by which a fitted crisis departs from those curves.
+
+    A war's toll changes from one year of age to the next. What these missed would pass for a trend.
+    """
+    bumps = (0.5, 0.7), (3, 3), (18.5, 2), (23, 5), (35, 8), (48, 10)
+    curves = np.column_stack([np.exp(-(((ages - centre) / width) ** 2)) for centre, width in bumps])
+    return curves[:, curves.max(axis=0) >= _NEGLIGIBLE]
+
+
 def group_curves(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How a group's log rates differ from its nation's: two levels, and smooth shapes (age, mode).
 

@@ -60,14 +60,13 @@ def _normal_sample(
     report: Report,
 ) -> Sample:
     """Draws with `lp` and `log_q`, the log densities of posterior and approximation."""
-    count = settings.chains * settings.draws
+    count, sd = settings.chains * settings.draws, np.exp(log_sd)
     points, logp, log_q = np.empty((count, coordinates.size)), np.empty(count), np.empty(count)
     for i in range(count):
         noise = rng.normal(size=coordinates.size)
-        points[i] = mean + np.exp(log_sd) * noise
-        logp[i], log_q[i] = coordinates(points[i])[0], -noise @ noise / 2
+        (points[i], logp[i]), log_q[i] = coordinates.place(mean + sd * noise), -noise @ noise / 2
         report(i + 1, count)
-    facts = {"forecast_error": _forecast_error(coordinates, mean, np.exp(log_sd), settings, rng)}
+    facts = {"forecast_error": _forecast_error(coordinates, mean, sd, settings, rng)}
     return Sample(points, {"lp": logp, "log_q": log_q}, facts)
 
 

@@ -16,7 +16,7 @@ added, so a poor pilot costs speed and never changes the posterior.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pymc.logprob.transforms import Transform
@@ -51,6 +51,8 @@ class Coordinates:
     hyper_basis: np.ndarray  # (hyper, hyper)
     origin: np.ndarray  # added to a whitened point first
 
+    is_nearly_normal: ClassVar[bool] = False
+
     @property
     def size(self) -> int:
         return self.pilot.size
@@ -65,23 +67,32 @@ class Coordinates:
     def __call__(self, white: np.ndarray) -> tuple[float, np.ndarray]:
         point, log_jacobian, work = self._forward(white)
         logp, gradient = self.density(point)
-        return logp + log_jacobian, _backward(
-            gradient, gradient[self._spanned] @ self.basis, work, self.hyper, self.latent,
-            self.slopes, self.pull, self.hyper_basis,
-        )  # fmt: skip
+        return logp + log_jacobian, self._backward(gradient, work)
 
     @np.errstate(all="ignore")
     def unwhiten(self, white: np.ndarray) -> np.ndarray:
         """The density's own point for a whitened one."""
         return self._forward(white)[0]
 
-    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    @np.errstate(all="ignore")
+    def place(self, white: np.ndarray) -> tuple[np.ndarray, float]:
+        """The density's own point, and the whitened log density without its gradient."""
+        point, log_jacobian, _ = self._forward(white)
+        return point, self.density.value(point) + log_jacobian
+
+    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
         point, weights, log_jacobian, work = _forward(
             white, self.origin, self.pilot, self.hyper, self.latent, self.share, self.slopes,
             self.pull, self.hyper_basis,
         )  # fmt: skip
         point[self._spanned] += self.basis @ weights
         return point, log_jacobian, work
+
+    def _backward(self, gradient: np.ndarray, work: Any) -> np.ndarray:
+        return _backward(
+            gradient, gradient[self._spanned] @ self.basis, work, self.hyper, self.latent,
+            self.slopes, self.pull, self.hyper_basis,
+        )  # fmt: skip
 
 
 @compiled

@@ -18,7 +18,7 @@ from pytensor.graph.fg import FrozenFunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import toposort
 
-from bayesmort.inference.graphs import GRAPH_LOCK, INTERPRETED, evaluate, evaluate_draws
+from bayesmort.inference.graphs import GRAPH_LOCK, INTERPRETED, draws_function, evaluate
 
 type Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -40,21 +40,31 @@ class FlatGraph(ABC):
         ends = np.cumsum([0] + [int(np.prod(shape)) for shape in self._shapes])
         #: Where each free variable lies in the flat vector.
         self.slices = {rv: slice(*ends[i : i + 2]) for i, rv in enumerate(shapes)}
+        self._constrainers: dict[tuple[str, ...], Callable] = {}
 
     @abstractmethod
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]: ...
 
+    def value(self, point: np.ndarray) -> float:
+        """The log density alone."""
+        return self(point)[0]
+
     def constrain(self, points: np.ndarray, skip: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
         """Free variables and deterministics, by name, at each row of `points`."""
-        graph = self.graph
-        draws = {
-            graph.rvs_to_values[rv]: points[:, place].reshape(len(points), *shape)
-            for (rv, place), shape in zip(self.slices.items(), self._shapes, strict=True)
-        }
+        graph, values = self.graph, {}
+        for (rv, place), shape in zip(self.slices.items(), self._shapes, strict=True):
+            values[rv] = points[:, place].reshape(len(points), *shape)
         wanted = [v for v in (*graph.free_RVs, *graph.deterministics) if v.name not in skip]
-        with GRAPH_LOCK:
-            outputs = graph.replace_rvs_by_values(wanted)
-        return dict(zip((v.name for v in wanted), evaluate_draws(outputs, draws), strict=True))
+        plain = {rv: values[rv] for rv in values if graph.rvs_to_transforms[rv] is None}
+        computed = [variable for variable in wanted if variable not in plain]
+        if skip not in self._constrainers:
+            with GRAPH_LOCK:
+                outputs = graph.replace_rvs_by_values(computed)
+            inputs = [graph.rvs_to_values[rv] for rv in values]
+            self._constrainers[skip] = draws_function(outputs, inputs)
+        results = self._constrainers[skip](list(values.values()))
+        found = plain | dict(zip(computed, results, strict=True))
+        return {variable.name: np.ascontiguousarray(found[variable]) for variable in wanted}
 
 
 class Density(FlatGraph):

@@ -1,7 +1,7 @@
 """Evaluate parts of a PyMC graph with NumPy, which needs no compiler."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pymc as pm
@@ -26,27 +26,38 @@ def evaluate_draws(
     outputs: Sequence[Variable], draws: Mapping[Variable, np.ndarray]
 ) -> list[np.ndarray]:
     """The values of expressions for each draw. Inputs and results have draws on the first axis."""
-    count = len(next(iter(draws.values())))
-    needed = set(ancestors(outputs, blockers=draws))
-    inputs = {
+    return draws_function(outputs, list(draws))(list(draws.values()))
+
+
+def draws_function(
+    outputs: Sequence[Variable], inputs: Sequence[Variable]
+) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+    """`evaluate_draws` as a function of the draws of `inputs`, for use more than once."""
+    needed = set(ancestors(outputs, blockers=inputs))
+    batched = {
         variable: pt.tensor(dtype=variable.dtype, shape=(None, *variable.type.shape))
-        for variable in draws
+        for variable in inputs
         if variable in needed
     }
     with GRAPH_LOCK:
-        batched = vectorize_graph(list(outputs), replace=inputs)
-        function = pytensor.function(list(inputs.values()), batched, mode=INTERPRETED)
-    results: list[np.ndarray] = []
-    for first in range(0, count, _BLOCK):
-        block = slice(first, first + _BLOCK)
-        values = function(*(draws[variable][block] for variable in inputs))
-        results = results or [
-            np.empty((count, *value.shape[value.ndim - output.ndim :]), value.dtype)
-            for output, value in zip(outputs, values, strict=True)
-        ]
-        for result, value in zip(results, values, strict=True):
-            result[block] = value
-    return results
+        vectorised = vectorize_graph(list(outputs), replace=batched)
+        function = pytensor.function(list(batched.values()), vectorised, mode=INTERPRETED)
+
+    def evaluated(draws: Sequence[np.ndarray]) -> list[np.ndarray]:
+        count, results = len(draws[0]), list[np.ndarray]()
+        used = [each for variable, each in zip(inputs, draws, strict=True) if variable in batched]
+        for first in range(0, count, _BLOCK):
+            block = slice(first, first + _BLOCK)
+            values = function(*(each[block] for each in used))
+            results = results or [
+                np.empty((count, *value.shape[value.ndim - output.ndim :]), value.dtype)
+                for output, value in zip(outputs, values, strict=True)
+            ]
+            for result, value in zip(results, values, strict=True):
+                result[block] = value
+        return results
+
+    return evaluated
 
 
 def label_draws(graph: pm.Model, values: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:

@@ -30,10 +30,10 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     model = nutpie.compiled_pyfunc.from_pyfunc(
         coordinates.size,
         lambda: coordinates,
-        lambda *_: lambda white: {"white": np.array(white)},
+        lambda *_: lambda white: {"point": coordinates.unwhiten(np.array(white))},
         [np.dtype(float)],
         [(coordinates.size,)],
-        ["white"],
+        ["point"],
         make_initial_point_fn=start,
     )
     sampler = nutpie.sample(
@@ -44,6 +44,8 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
         cores=min(settings.cores or _cores(coordinates, settings.chains), settings.chains),
         seed=settings.seed,
         target_accept=settings.target_accept,
+        # Following a standard normal's orbits exactly doubles the steps that such a density allows.
+        exact_normal_trajectory=coordinates.is_nearly_normal,
         save_warmup=False,
         progress_bar=False,
         progress_callback=progress,
@@ -58,7 +60,7 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     stats["lp"] = trace.sample_stats["logp"].to_numpy().ravel()
     stats["tree_depth"] = stats.pop("depth")
     stats["acceptance_rate"] = stats.pop("mean_tree_accept")
-    points = trace.posterior["white"].to_numpy().reshape(-1, coordinates.size)
+    points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
     return Sample(points, stats, {"target_accept": settings.target_accept})
 
 

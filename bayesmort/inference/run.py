@@ -52,9 +52,8 @@ def infer(
         for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
             more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
             mixed = mixing(posterior, settings.strict)
-            can_help = (
-                mixed.problems and min(mixed.min_ess, mixed.min_tail_ess) * 2**left >= MIN_ESS / 2
-            )  # an ESS is rough
+            reached = min(mixed.min_ess, mixed.min_tail_ess) * 2**left
+            can_help = mixed.problems and reached >= MIN_ESS / 2  # as an ESS is itself rough
             if not can_help or _bytes(density, more) > limits.available_memory():
                 break
             bar.stage("sampling more")
@@ -90,14 +89,9 @@ def _draw(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the statistics of one run."""
     sample, density = METHODS[method](coordinates, settings, bar.advance), coordinates.density
-    points = np.require(sample.points, requirements=["C", "W"])
-    for point in points:
-        point[:] = coordinates.unwhiten(point)
-    posterior = label_draws(density.graph, density.constrain(points, skip), settings.chains)
+    posterior = label_draws(density.graph, density.constrain(sample.points, skip), settings.chains)
     stats = label_draws(density.graph, sample.stats, settings.chains)
-    return posterior, stats.assign_attrs(
-        sample.facts | (sample.check(posterior) if sample.check else {})
-    )
+    return posterior, stats.assign_attrs(sample.facts)
 
 
 def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:

@@ -6,7 +6,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayesmort.errors import DataError
 
@@ -45,12 +44,8 @@ class Settings:
 
 @dataclass(frozen=True)
 class Sample:
-    """Whitened points (chain * draw, size), statistics of each, and facts about the run.
-
-    `check` gives further facts from the posterior (chain, draw, ...) that the points become.
-    """
+    """The density's own points (chain * draw, size), statistics of each, and facts of the run."""
 
     points: np.ndarray
     stats: dict[str, np.ndarray]
     facts: dict[str, Any] = field(default_factory=dict)
-    check: Callable[[xr.Dataset], dict[str, Any]] | None = None

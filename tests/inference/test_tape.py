@@ -17,12 +17,14 @@ def dense(tape):
 
 @pytest.mark.parametrize("shape", [(1, 1), (7, 33), (32, 32), (70, 5)])
 @pytest.mark.parametrize("repeats", [1, 3])
-def test_products_of_any_shape(shape, repeats):
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+def test_products_of_any_shape(shape, repeats, kind):
     stack = np.triu(np.random.default_rng(1).normal(size=(repeats, *shape)))
-    tape = Tape(repeats * shape[1], repeats * shape[0])
+    tape = Tape(repeats * shape[1], repeats * shape[0], rounded=kind is np.float32)
     tape.product(tape.inputs, 0, stack, repeats)
-    tape.product(tape.inputs, 0, stack[0], repeats, rounded=True)
-    expected = np.einsum("ij,irc->irjc", np.eye(repeats), stack + stack[0].astype(np.float32))
+    tape.product(tape.inputs, 0, stack[0], repeats)
+    kept = stack.astype(kind).astype(float)
+    expected = np.einsum("ij,irc->irjc", np.eye(repeats), kept + kept[0])
     np.testing.assert_allclose(dense(tape), expected.reshape(tape.outputs, -1), atol=1e-12)
 
 

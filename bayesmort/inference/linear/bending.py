@@ -6,6 +6,7 @@ short steps in its peak. As a sinh(b w + c), it leaves w close to a standard nor
 
 import math
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -22,14 +23,17 @@ class BentCoordinates(Coordinates):
     bent: np.ndarray
     bends: np.ndarray  # b and tanh(c) of each
 
-    def __call__(self, white: np.ndarray) -> tuple[float, np.ndarray]:
-        straight, log_jacobian, slopes = _straighten(white, self.bent, self.bends)
-        logp, gradient = super().__call__(straight)
-        _chain(gradient, self.bent, slopes)
-        return logp + log_jacobian, gradient
+    is_nearly_normal = True
 
-    def unwhiten(self, white: np.ndarray) -> np.ndarray:
-        return super().unwhiten(_straighten(white, self.bent, self.bends)[0])
+    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
+        straight, first, slopes = _straighten(white, self.bent, self.bends)
+        point, second, work = super()._forward(straight)
+        return point, first + second, (work, slopes)
+
+    def _backward(self, gradient: np.ndarray, work: Any) -> np.ndarray:
+        gradient = super()._backward(gradient, work[0])
+        _chain(gradient, self.bent, work[1])
+        return gradient
 
 
 def bend(

@@ -44,9 +44,10 @@ class Elimination:
             _Unit([piece for piece, home in pairs if home == {label}], density.units == label)
             for label in np.unique(density.units)
         ]
+        self._units = [unit for unit in self._units if unit.core]  # a reference has none to itself
         self._border = [*self._shared, *(piece for unit in self._units for piece in unit.core)]
 
-        self._fixed = Tape(self._size, self._size)
+        self._fixed = Tape(self._size, self._size, rounded=True)  # any basis gives one posterior
         self._surface = span(self._fixed.reserve(density.offset.size), *density.shape)
         record_design(self._fixed, self._surface, self._size, self._border)
 
@@ -122,9 +123,9 @@ class Elimination:
             else:
                 tape.rows_times(to, source, _waves(piece.size))
             first += piece.size
-        tape.product(values[0], white[0], root, rounded=True)
+        tape.product(values[0], white[0], root)
         if follows is not None and follows.size:
-            tape.product(values[0], above, follows, rounded=True)
+            tape.product(values[0], above, follows)
         places = np.concatenate([span(piece.place.start, piece.size) for piece in pieces])
         tape.entries(self._size + places, values)
         sds[places] = np.diag(root)
@@ -201,7 +202,7 @@ class _Years:
         pull, white, values = (tape.reserve((years + _MEMORY) * width) for _ in range(3))
         for population, ages in self._ages.items():
             last, strides = weighted[population, -1, 0], (width, -len(ages))
-            tape.product(pull, last, -ages.T, years, strides, rounded=True)
+            tape.product(pull, last, -ages.T, years, strides)
         roots, links = self._roots.copy(), self._links.copy()
         for piece, modes in zip(unit.local, unit.modes, strict=True):
             shape, own = piece.term.shape, span(piece.place.start, *piece.term.shape)
@@ -209,11 +210,11 @@ class _Years:
             roots[: years - shape[1], modes] = 0
             to = span(white, years, width)[::-1].T[modes, : shape[1]]
             tape.rows_times(to, own, np.eye(shape[1]) if piece.term.tails else _waves(shape[1]))
-        tape.product(pull + width, pull, links.mT, years, (width, width), rounded=True)
-        tape.product(white, pull, roots.mT, years, rounded=True)
-        tape.product(values, white, roots, years, rounded=True)
+        tape.product(pull + width, pull, links.mT, years, (width, width))
+        tape.product(white, pull, roots.mT, years)
+        tape.product(values, white, roots, years)
         last = values + (years - 1) * width
-        tape.product(last, last + width, links[::-1], years, (-width, -width), rounded=True)
+        tape.product(last, last + width, links[::-1], years, (-width, -width))
         for piece, modes, inverse in zip(unit.local, unit.modes, unit.inverses, strict=True):
             to = span(tape.inputs + piece.place.start, *piece.term.shape)
             inverse = np.where(np.abs(inverse) > 1e-12, inverse, 0)

@@ -50,14 +50,22 @@ class LinearDensity(FlatGraph):
         _compiled[:] = [True]
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        logp, gradient, by_rate = self._evaluate(point)
+        gradient[self.hypers :] += by_rate @ self.design
+        return logp, gradient
+
+    def value(self, point: np.ndarray) -> float:
+        return self._evaluate(point)[0]
+
+    def _evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log density, its gradient with the log rates held still, and that for the rates."""
         logp, gradient, values, _ = self.priors(point)
         at = self._noise
         noise = _NO_NOISE if at is None else values[0, at : at + 1]
         total, by_rate, by_noise = self.scatter(self.log_rates(point), noise)
-        gradient[self.hypers :] += by_rate @ self.design
         if at is not None and at < self.hypers:
             gradient[at] += by_noise * values[1, at]
-        return float(logp + total), gradient
+        return float(logp + total), gradient, by_rate
 
     def log_rates(self, point: np.ndarray) -> np.ndarray:
         log_rates = self.design @ point[self.hypers :]

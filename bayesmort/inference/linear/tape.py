@@ -21,10 +21,12 @@ _SHORTEST_RUN = 12
 class Tape:
     """Records a map from the first `inputs` values of its array to the next `outputs`.
 
-    Places in the array are plain offsets. No step may add to the values that it reads.
+    Places in the array are plain offsets. No step may add to the values that it reads. A
+    `rounded` tape keeps its matrices in single precision, and still computes in double.
     """
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    def __init__(self, inputs: int, outputs: int, rounded: bool = False) -> None:
+        self._kind = _ROUNDED if rounded else _EXACT
         self.inputs, self.outputs, self.size = inputs, outputs, inputs + outputs
         self._steps: tuple[list, list] = [], []  # forward and transposed
         self._pools: list[list[np.ndarray]] = [[], [], []]  # doubles, singles and places
@@ -55,16 +57,15 @@ class Tape:
         matrix: np.ndarray,
         repeats: int = 1,
         strides: tuple[int, int] | None = None,
-        rounded: bool = False,
     ) -> None:
         """Add `matrix` times the values at `source` to those at `to`, `repeats` times in turn.
 
         Between repeats the two places move by `strides`, by default the matrix's shape. A stack of
-        matrices has one for each repeat. `rounded` keeps the matrix in single precision.
+        matrices has one for each repeat.
         """
         stack = matrix.reshape(-1, *matrix.shape[-2:])
         ahead, behind = strides or stack.shape[1:]
-        last, kind = repeats - 1, _ROUNDED if rounded else _EXACT
+        last, kind = repeats - 1, self._kind
         self._panels(0, kind, to, source, stack, repeats, ahead, behind)
         end = source + last * behind, to + last * ahead
         self._panels(1, kind, *end, stack[::-1].mT, repeats, -behind, -ahead)

@@ -66,8 +66,10 @@ class LocalTrend(MortalityModel):
     catch_up: float = 0.012
     edition: int = 2
 
-    default_draws = 800
+    default_draws = 1000
     default_tune = 80
+    default_target_accept = 0.7
+    _approximate_draws = 600
     _strict = ("slope", "drift")  # which carry the forecast
     _calibrated = True
     _format_1: ClassVar = {"edition": 1}

@@ -118,7 +118,8 @@ def _layer(
         curves = age_curves.shock_curves(ages)
         parts["surface"] += passing_shocks(effects, curves, len(data.years), variance("shock"))
     if "crisis" in has:
-        curves, patterns = age_curves.crisis_curves(ages), np.hstack(list(axes.values()))
+        curves = np.hstack([age_curves.crisis_curves(ages), age_curves.crisis_details(ages)])
+        patterns = np.hstack(list(axes.values()))
         scales = variance("declared"), variance("crisis")
         parts["surface"] += crises(effects, data, curves, patterns, declared, *scales)
     return parts

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmort.components import crises
+from bayesmort.components.age_curves import crisis_curves
 from bayesmort.components.ages import mid_ages
 from bayesmort.components.catching_up import lag
 from bayesmort.components.cohorts import project_cohort_effects
@@ -21,6 +22,7 @@ from bayesmort.results.protocol import State
 
 _PACE_SD = 0.25  # of the long-run pace, as a share of the typical one
 _WIDEST_LAG = 1.0  # in log rate; a wider one is closed no faster
+_OUT_OF_REACH = 1.5  # a mean lag at which catching up has faded: the poorest do not, on average
 _LAG_WALK, _LAG_DRIFT = 0.02, 0.01  # yearly changes in a lag, as shares of it
 _CRISIS_CHANCE = 0.015  # in a year, where mortality is lowest
 _LAG_CRISES = 1.0  # how much a lag of one adds to that chance, and to a crisis's size, as a share
@@ -62,11 +64,15 @@ class Outlook:
         pairs = [(level, np.ones(1)), (typical, pace)]
         if self.long_term_rate is None:
             closed = np.cumsum(self.catch_up * (1 - self.catch_up) ** years * (1 - own))[chosen]
-            pairs += [(slope, ahead - shared), (typical, shared), (behind, -closed)]
+            reach = plan.nations.T @ np.exp(
+                -((lags.mean(axis=-1, keepdims=True) / _OUT_OF_REACH) ** 2)
+            )
+            pairs += [(slope, ahead - shared), (typical, shared), (behind * reach, -closed)]
         walks = _lag_walks((len(level), len(plan.nations)), years, rng)[..., chosen]
         pairs.append((np.maximum(behind, 0), plan.nations.T @ walks))
-        onsets = plan.nations.T @ _crises_to_come(lags, state, ahead, rng).swapaxes(0, 1)
-        pairs += zip(state["crisis_curves"].T, onsets, strict=True)
+        struck = crisis_curves(ages).T
+        onsets = plan.nations.T @ _crises_to_come(lags, len(struck), ahead, rng).swapaxes(0, 1)
+        pairs += zip(struck, onsets, strict=True)
         shape = (*level.shape[:2], len(times))
         curves = np.stack([np.broadcast_to(curve, level.shape) for curve, _ in pairs], axis=-1)
         result = curves @ np.stack([np.broadcast_to(weight, shape) for _, weight in pairs], axis=-2)
@@ -141,11 +147,11 @@ def _lag_walks(shape: tuple[int, int], years: np.ndarray, rng: np.random.Generat
 
 
 def _crises_to_come(
-    lags: np.ndarray, state: State, ahead: np.ndarray, rng: np.random.Generator
+    lags: np.ndarray, curves: int, ahead: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Weights (draw, curve, nation, time) on the crisis curves. Laggards meet more, and worse."""
     frailty = 1 + _LAG_CRISES * np.maximum(lags.mean(axis=-1), 0)[:, None]
-    shape = round(ahead[-1]), len(lags), state["crisis_curves"].shape[1], lags.shape[1]
-    strikes = rng.spawn(1)[0].random(shape) < _CRISIS_CHANCE * frailty / shape[2]
+    shape = round(ahead[-1]), len(lags), curves, lags.shape[1]
+    strikes = rng.spawn(1)[0].random(shape) < _CRISIS_CHANCE * frailty / curves
     sizes = _CRISIS_SIZE * frailty * np.exp(_CRISIS_SPREAD * np.minimum(shocks(rng, *shape), 2))
     return crises.faded(strikes * sizes, ahead)

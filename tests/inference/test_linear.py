@@ -1,0 +1,134 @@
+"""The quick density of a linear graph against the graph's own, and its coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from pytensor.graph import graph_replace
+
+import bayesmort as bm
+from bayesmort.inference.graphs import evaluate
+from bayesmort.inference.linear.posterior import linear_density
+from bayesmort.inference.linear.search import find_linear_coordinates
+from tests import simulated, together
+
+AGES, YEARS = np.arange(50, 90, 5), np.r_[2012:2016, 2018:2024]
+CHANGED = {
+    "slope_spread": 0.002,
+    "walk_scale": bm.Prior("HalfNormal", sigma=0.01),
+    "drift_scale": bm.Prior("Gamma", mu=0.01, sigma=0.003),
+    "narrow_scale": bm.Prior("InverseGamma", alpha=5, beta=0.05),
+    "shock_scale": bm.Prior("Uniform", lower=0.001, upper=0.02),
+    "crisis_scale": bm.Prior("Exponential", lam=200),
+    "cohort_volatility": bm.Prior("Gamma", alpha=4, beta=300),
+    "cohort_persistence": bm.Prior("Beta", alpha=8, beta=2),
+    "dispersion": 0.03,
+}
+
+
+def untidy():
+    """Simulated counts with uneven years, and fractional, zero, censored and missing cells."""
+    deaths = simulated.table(AGES, YEARS, exposure=3000).deaths.to_numpy() + 0.25
+    exposure = np.full(deaths.shape, 3000.0)
+    deaths[0, 1], deaths[:2, 3], exposure[4, 5] = 0, np.nan, 0
+    deaths[4, 5] = np.nan
+    return bm.MortalityData.from_arrays(
+        deaths=deaths, exposure=exposure, ages=AGES, years=YEARS, censored=(1, 19)
+    )
+
+
+def several(**labels):
+    data = together.simulate(labels, years=np.arange(2015, 2023)).data
+    return data.regroup_ages(range(60, 90, 5))
+
+
+def rates_alone():
+    rates = simulated.table(AGES, YEARS).rates.to_numpy()
+    return bm.MortalityData.from_arrays(rate=rates, ages=AGES, years=YEARS)
+
+
+BOTH = {"sex": together.SEXES, "region": ["a", "b"]}
+CASES = {
+    **{
+        name: lambda name=name: (bm.LocalTrend(likelihood=name), untidy())
+        for name in ("poisson", "negative_binomial", "lognormal", "weighted_lognormal")
+    },
+    "rates": lambda: (bm.LocalTrend(crises=()), rates_alone()),
+    "priors": lambda: (bm.LocalTrend(priors=CHANGED), untidy()),
+    "first edition": lambda: (
+        bm.LocalTrend(edition=1, priors={"cohort_persistence": 0.5}),
+        untidy(),
+    ),
+    "sexes and regions": lambda: (bm.Coherent(), several(**BOTH)),
+    "a book": lambda: (bm.Coherent(reference="b"), several(**BOTH)),
+    "many books": lambda: (bm.Coherent(reference="c"), several(region=list("abcdef"))),
+}
+
+
+def graphs_own(density, point):
+    graph = density.graph
+    values = {
+        graph.rvs_to_values[rv]: pt.constant(point[place].reshape(shape))
+        for (rv, place), shape in zip(density.slices.items(), density._shapes, strict=True)
+    }
+    terms = graph_replace(graph.logp(sum=False), values, strict=False)
+    return sum(term.sum() for term in evaluate(terms))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
+    model, data = CASES[name]()
+    density, rng = linear_density(model.build(data)), np.random.default_rng(1)
+    coordinates, found = find_linear_coordinates(density)
+    assert found
+    white = rng.normal(0, 1.5, coordinates.size)
+    point = coordinates.unwhiten(white)
+    assert density(point)[0] == pytest.approx(graphs_own(density, point), abs=1e-6)
+    # The whitened gradient passes through the density's, and through the basis's transpose.
+    directions = [*np.eye(coordinates.size)[: density.hypers], *rng.normal(size=(5, len(white)))]
+    slopes = [
+        (coordinates(white + 1e-4 * d)[0] - coordinates(white - 1e-4 * d)[0]) for d in directions
+    ]
+    expected = np.array(directions) @ coordinates(white)[1]
+    np.testing.assert_allclose(np.array(slopes) / 2e-4, expected, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["negative_binomial", "sexes and regions", "many books"])
+def test_the_basis_whitens_the_effects(name):
+    model, data = CASES[name]()
+    coordinates, _ = find_linear_coordinates(linear_density(model.build(data)))
+    steps = 1e-3 * np.eye(coordinates.size)[coordinates.latent]
+    here = coordinates(0 * steps[0])[1]
+    curvature = np.array([here - coordinates(step)[1] for step in steps])[:, coordinates.latent]
+    values = np.linalg.eigvalsh(curvature + curvature.T) / 2e-3
+    assert 0.4 < values.min() < values.max() < 1.8
+    assert np.median(values) == pytest.approx(1, abs=0.05)
+
+
+@dataclass(frozen=True)
+class Shifted(bm.LocalTrend):
+    def log_rate(self, data, prior):
+        return super().log_rate(data, prior) + pm.Data("shift", 0.0)
+
+
+def test_a_graph_that_holds_more_than_it_describes_takes_the_general_path():
+    assert linear_density(Shifted().build(untidy())) is None
+    unusual = bm.LocalTrend(priors={"walk_scale": bm.Prior("HalfCauchy", beta=0.01)})
+    assert linear_density(unusual.build(untidy())) is None
+    for extra in (lambda: pm.Normal("x"), lambda: pm.Normal("y", observed=1.0)):
+        with bm.LocalTrend().build(untidy()) as graph:
+            extra()
+        assert linear_density(graph) is None
+
+
+@pytest.mark.slow
+def test_both_paths_give_one_posterior():
+    data = simulated.table(AGES, YEARS)
+    quick, general = (model.fit(data, seed=1).posterior for model in (bm.LocalTrend(), Shifted()))
+    draws = "chain", "draw"
+    for name in ("walk_scale", "narrow_scale", "crisis_scale", "dispersion", "level", "drift"):
+        sd = general[name].std(draws)
+        assert np.abs((quick[name].mean(draws) - general[name].mean(draws)) / sd).max() < 0.15
+        np.testing.assert_allclose(quick[name].std(draws), sd, rtol=0.15)
