@@ -57,14 +57,14 @@ def describe(fit: bm.Fit) -> None:
 def main() -> None:
     for sex, degree in DEGREES.items():
         data, model = united_states(sex), bm.CohortCBD(degree)
-        fit = model.fit(data, seed=1, draws=500)
-        print(f"\n{sex}, learned VAR")
+        fit = model.fit(data, seed=1)
+        print(f"\n{sex}, learned VAR, in {fit.diagnostics.cpu_seconds:.0f} CPU s")
         describe(fit)
-        gap = laplace_gap(fit, model.fit(data, "laplace", 1, draws=250))
-        print(f"Laplace against NUTS: {gap:.3f} years")
+        approximate = model.fit(data, "laplace", 1, draws=250)
+        print(f"Laplace against NUTS: {laplace_gap(fit, approximate):.3f} years")
         if degree == 2:
-            linear = bm.CohortCBD(1).fit(data, seed=1, draws=500)
-            print(bm.compare({"quadratic": fit, "linear": linear}))
+            linear = bm.CohortCBD(1).fit(data, "laplace", 1, draws=250)
+            print(bm.compare({"quadratic": approximate, "linear": linear}))
         print(f"\n{sex}, learned VAR with smoking")
         describe(bm.CohortCBD(degree, smoking(sex)).fit(data, "laplace", 1, draws=250))
         print(f"\n{sex}, the paper's route")

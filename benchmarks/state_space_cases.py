@@ -9,7 +9,11 @@ import bayesmort as bm
 SWEDEN, USA = ("SWE", "male", 1930, 1960), ("USA", "female", 1950, 1980)
 CASES = [
     *((SWEDEN, bm.StateSpace(components)) for components in (1, 2, 3)),
-    (SWEDEN, bm.StateSpace(3, random_drift=True)),
+    *(
+        (("SWE", "male", *years), bm.StateSpace(3, random_drift=True))
+        for years in ((1930, 1960), (1930, 1990), (1970, 2000))
+    ),
+    (("SWE", "female", 1950, 1980), bm.StateSpace(2)),
     (USA, bm.StateSpace(3)),
 ]
 
@@ -24,14 +28,16 @@ def study(population: tuple, model: bm.StateSpace) -> dict[str, float]:
     data = hmd(country).select(sex=sex, ages=(0, 90))
     past, future = data.select(years=(first, last)), data.select(years=(last + 1, 2016))
     fit = model.fit(past, seed=1, progress=False)
-    forecast = fit.forecast(2016 - last)
+    forecast = fit.thin(3).forecast(2016 - last)
     crude = forecast.crude_rates(future.exposure, seed=1)
     expectancy = bm.intervals(forecast.life_expectancy(year=[2016]), 0.95).iloc[0]
     figures = {
+        "converged": fit.diagnostics.ok,
+        "CPU s": fit.diagnostics.cpu_seconds,
         "R-hat": fit.diagnostics.max_rhat,
         "ESS": fit.diagnostics.min_ess,
         "divergences": fit.diagnostics.divergences,
-        "R2 fitted": bm.deviance_r2(fit),
+        "R2 fitted": bm.deviance_r2(fit.thin(3)),
         "R2 held out": bm.deviance_r2(forecast, future),
         "95% coverage, ten years": coverage(crude[..., :10], future.rates[:, :10], 0.95),
         "80% coverage": coverage(crude, future.rates, 0.8),
@@ -41,7 +47,7 @@ def study(population: tuple, model: bm.StateSpace) -> dict[str, float]:
     }
     if model == bm.StateSpace(3):
         print(country, model.r2_by_components(past).round(3).to_string(), sep="\n")
-        splits = [bm.variance_split(fit), bm.variance_split(forecast, future.exposure)]
+        splits = [bm.variance_split(fit.thin(3)), bm.variance_split(forecast, future.exposure)]
         share = xr.concat([split["poisson_share"] for split in splits], "year")
         years = [last - 15, last + 1, last + 10, 2016]
         print(share.sel(age=[0, 10, 40, 80], year=years).to_pandas().round(2))
@@ -50,7 +56,7 @@ def study(population: tuple, model: bm.StateSpace) -> dict[str, float]:
 
 if __name__ == "__main__":
     table = {
-        (population[0], model.components, model.random_drift): study(population, model)
+        (*population, model.components, model.random_drift): study(population, model)
         for population, model in CASES
     }
-    print(pd.DataFrame(table).round(3).to_string())
+    print(pd.DataFrame(table).astype(float).round(3).to_string())
