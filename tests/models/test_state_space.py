@@ -236,13 +236,21 @@ def test_simulated_parameters_are_recovered():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("country", "sex", "first", "components"),
-    [("SWE", "male", 1930, 2), ("USA", "female", 1950, 3)],
+    ("country", "sex", "first", "components", "interval", "observed"),
+    [
+        ("SWE", "male", 1930, 2, [68.0, 76.4, 82.6], 80.6),
+        ("USA", "female", 1950, 3, [78.8, 83.4, 87.4], 81.2),
+    ],
 )
-def test_the_papers_cases_converge_and_forecast_to_2016(reference, country, sex, first, components):
+def test_the_papers_cases_converge_and_forecast_to_2016(
+    reference, country, sex, first, components, interval, observed
+):
     data = hmd(reference, country).select(sex=sex, ages=(0, 90), years=(first, first + 30))
     fit = bm.StateSpace(components).fit(data, seed=1)
     assert fit.diagnostics.ok
     assert bm.deviance_r2(fit) > 0.9
     expectancy = fit.forecast(2016 - first - 30).life_expectancy(year=2016)
-    assert 60 < float(expectancy.quantile(0.01)) < float(expectancy.quantile(0.99)) < 90
+    lower, median, upper = np.quantile(expectancy, [0.025, 0.5, 0.975])
+    assert median == pytest.approx(interval[1], abs=0.5)
+    assert [lower, upper] == pytest.approx(interval[::2], abs=1.5)
+    assert lower < observed < upper
