@@ -39,7 +39,8 @@ def test_it_is_small_and_holds_the_outputs_of_one_clean_run(path):
 
 
 def test_the_model_of_ones_own_is_under_40_lines():
-    cells = code_cells(nbformat.read(NOTEBOOKS[-1], as_version=4))
+    (path,) = [each for each in NOTEBOOKS if "your-own-model" in each.name]
+    cells = code_cells(nbformat.read(path, as_version=4))
     (source,) = [cell.source for cell in cells if "(bm.MortalityModel)" in cell.source]
     assert "import " in source
     assert len(source.splitlines()) < 40

@@ -118,7 +118,9 @@ def _summary(thing: object) -> str:
 
 
 def _pages(pattern: str) -> list[str]:
-    return sorted(path.relative_to(ROOT).with_suffix("").as_posix() for path in ROOT.glob(pattern))
+    """The matching pages in order, with 10 after 9."""
+    names = (path.relative_to(ROOT).with_suffix("").as_posix() for path in ROOT.glob(pattern))
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda x: x[0].zfill(4), name))
 
 
 def _contents(pages: list[str], caption: str) -> str:
