@@ -2,7 +2,7 @@
 
 Where populations have much the same second factor, as the sexes do, the likelihood hardly changes
 if some of the common factor moves into every own one. Li and Lee settle this by fitting the common
-factor first. Here two numbers are held at their values in that two-step fit: how much of the own
+factor first. Here two numbers are held at their values in a classical fit: how much of the own
 loadings B has, and how much of B they have. One more for each population sets the scale of its b.
 """
 
@@ -49,7 +49,7 @@ def own_loadings(name: str, found: TwoStepLiLee, modes: np.ndarray) -> TensorVar
 
 
 def loadings_start(found: TwoStepLiLee, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The free variables of `common_loadings` and `own_loadings` at the two-step fit."""
+    """The free variables of `common_loadings` and `own_loadings` at the classical fit."""
     return _free_axes(found).T @ found.B, _weights(found, modes)
 
 

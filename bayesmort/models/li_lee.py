@@ -39,7 +39,7 @@ class LiLee(MortalityModel):
 
     B sums to one, and K and each k to zero. Each b is smooth in age, with a mean square near one.
     Since k is stationary, the ratio of two populations' rates settles. How the factors divide what
-    either could explain is held as in Li and Lee's two-step fit.
+    either could explain is held as in a least-squares fit.
 
     Parameters
     ----------
@@ -80,7 +80,7 @@ class LiLee(MortalityModel):
             shape = [pm.modelcontext(None).dim_lengths[dim] for dim in (*dims, *along)]
             pm.Deterministic(name, values.reshape(shape), dims=(*dims, *along))
 
-        found, (levels, shapes) = two_step_li_lee(data), _modes(data)
+        found, (levels, shapes) = two_step_li_lee(data, refine=True), _modes(data)
         levels, apart = pm.Data("a_modes", levels), pm.Data("a_contrasts", contrasts(count))
         weights = pm.Normal("a_weights", shape=(apart.shape[1], levels.shape[1]))
         a = age_profile("shared_a", data, roughness=0.1) + apart @ weights @ levels.T
@@ -101,7 +101,7 @@ class LiLee(MortalityModel):
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
         if count_populations(data) == 1:
             return {}
-        found = two_step_li_lee(data)
+        found = two_step_li_lee(data, refine=True)
         common, own = loadings_start(found, _modes(data)[1])
         steps = np.diff(found.K) * len(data.ages)
         return {"B_coefficients": common, "K_steps": steps, "b_weights": own, "k_series": found.k}

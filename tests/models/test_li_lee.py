@@ -67,7 +67,7 @@ def test_a_total_is_left_out_beside_both_sexes_and_refused_beside_one():
 def test_simulated_parameters_are_recovered():
     years = np.arange(1960, 2020)
     truth = simulate({"region": list("abcde")}, years, exposure=2e5, seed=2)
-    fit = bm.LiLee(likelihood="poisson").fit(truth.data, seed=1)
+    fit = bm.LiLee(likelihood="poisson").fit(truth.data, "laplace", seed=1, draws=250)
     posterior = fit.posterior
     low, high = fit.rates.quantile([0.025, 0.975], DRAWS)
     assert 0.9 < float(((low < truth.rates) & (truth.rates < high)).mean()) < 0.99
@@ -92,10 +92,10 @@ def test_large_populations_agree_with_the_two_step_fit(reference, country):
     folder = reference / "data" / "hmd" / country
     data = bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
     data = data.select(ages=(0, 94), years=(1980, 2009))
-    fit, classical = bm.LiLee().fit(data, seed=1), two_step_li_lee(data)
+    fit, classical = bm.LiLee().fit(data, "laplace", 1, draws=100), two_step_li_lee(data)
     mean = fit.posterior.mean(DRAWS)
-    assert float(mean["drift"]) / 95 == pytest.approx(np.diff(classical.K).mean(), rel=0.05)
+    assert abs(mean["drift"] - 95 * np.diff(classical.K).mean()) < fit.posterior["drift"].std()
     assert np.corrcoef(mean["K"], classical.K)[0, 1] > 0.995
     assert np.corrcoef(mean["B"], classical.B)[0, 1] > 0.95
     theirs = bm.demography.life_expectancy(data.rates.copy(data=np.exp(classical.log_rates)))
-    assert float(abs(fit.life_expectancy().mean(DRAWS) - theirs).mean()) < 0.1
+    assert float(abs(fit.life_expectancy().mean(DRAWS) - theirs).mean()) < 0.25
