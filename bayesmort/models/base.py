@@ -59,6 +59,7 @@ class MortalityModel(ABC):
     fewest_years: ClassVar[int] = 3
     fewest_ages: ClassVar[int] = 2
     default_draws: ClassVar[int] = 1000
+    _approximate_draws: ClassVar[int | None] = None  # for ADVI and Laplace, if not the same
     default_tune: ClassVar[int] = 300
     default_target_accept: ClassVar[float] = 0.8
     _strict: ClassVar[tuple[str, ...]] = ()  # vectors that a default run checks entry by entry
@@ -247,8 +248,9 @@ class MortalityModel(ABC):
         """
         if method not in METHODS:
             raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
+        usual = (method != "nuts" and self._approximate_draws) or self.default_draws
         settings = Settings(
-            draws=self.default_draws if draws is None else draws,
+            draws=usual if draws is None else draws,
             tune=self.default_tune if tune is None else tune,
             chains=chains,
             seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,

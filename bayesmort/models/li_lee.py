@@ -80,8 +80,11 @@ class LiLee(MortalityModel):
             shape = [pm.modelcontext(None).dim_lengths[dim] for dim in (*dims, *along)]
             pm.Deterministic(name, values.reshape(shape), dims=(*dims, *along))
 
-        found, (levels, shapes) = two_step_li_lee(data, refine=True), _modes(data)
-        levels, apart = pm.Data("a_modes", levels), pm.Data("a_contrasts", contrasts(count))
+        found, shapes = two_step_li_lee(data, refine=True), _modes(data)
+        levels, apart = (
+            pm.Data("a_modes", _LEVEL_SD * shapes),
+            pm.Data("a_contrasts", contrasts(count)),
+        )
         weights = pm.Normal("a_weights", shape=(apart.shape[1], levels.shape[1]))
         a = age_profile("shared_a", data, roughness=0.1) + apart @ weights @ levels.T
         common = common_loadings("B", found, prior("B_spread"))[:, None] * index
@@ -102,7 +105,7 @@ class LiLee(MortalityModel):
         if count_populations(data) == 1:
             return {}
         found = two_step_li_lee(data, refine=True)
-        common, own = loadings_start(found, _modes(data)[1])
+        common, own = loadings_start(found, _modes(data))
         steps = np.diff(found.K) * len(data.ages)
         return {"B_coefficients": common, "K_steps": steps, "b_weights": own, "k_series": found.k}
 
@@ -122,10 +125,7 @@ class LiLee(MortalityModel):
         return log_rates.reshape(draws, *data.shape[:-1], len(times))
 
 
-def _modes(data: MortalityData) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth curves (age, mode) for the populations' own levels, and for their loadings."""
-    distance, ones = age_distance(mid_ages(data), 5), np.ones(len(data.ages))
-    return (
-        leading_modes(matern(distance / 20), _LEVEL_SD * ones, 0.9995),
-        leading_modes(matern(distance / 20), ones, 0.995),
-    )
+def _modes(data: MortalityData) -> np.ndarray:
+    """Smooth curves (age, mode) of unit variance, for each population's own level and loadings."""
+    distance = age_distance(mid_ages(data), 5)
+    return leading_modes(matern(distance / 20), np.ones(len(distance)), 0.999)

@@ -1,7 +1,7 @@
 """A model's posterior for one data set."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,7 @@ from bayesmort.inference.diagnostics import Diagnostics, Mixing, diagnose
 from bayesmort.inference.graphs import (
     GRAPH_LOCK,
     INTERPRETED,
-    evaluate_draws,
+    draws_function,
     flat_draws,
     label_draws,
 )
@@ -127,13 +127,9 @@ class Fit(Parts[DerivedFit]):
 
     def log_rates(self, draws: slice = slice(None)) -> np.ndarray:
         """Fitted log rates (draw, [sex], [region], age, year) for a slice of all the draws."""
-        graph = self.graph
-        given = {
-            graph[name]: values[draws]
-            for name, values in self._draws.items()
-            if name in graph.named_vars and name != "log_rate"
-        }
-        return evaluate_draws([graph["log_rate"]], given)[0]
+        names, function = self._log_rate_function
+        values = self._draws
+        return function([values[name][draws] for name in names])[0]
 
     def summary(
         self, names: str | Sequence[str] | None = None, probs: float | Sequence[float] = 0.95
@@ -342,6 +338,13 @@ class Fit(Parts[DerivedFit]):
     @property
     def _count(self) -> int:
         return self._chains * self.idata["posterior"].sizes["draw"]
+
+    @cached_property
+    def _log_rate_function(self) -> tuple[list[str], Callable[..., list[np.ndarray]]]:
+        """The names of its inputs, and the function, which is slow to build."""
+        graph = self.graph
+        names = [name for name in self._draws if name in graph.named_vars and name != "log_rate"]
+        return names, draws_function([graph["log_rate"]], [graph[name] for name in names])
 
     @property
     def _draws(self) -> dict[str, np.ndarray]:

@@ -68,6 +68,13 @@ def checks(diagnostics: "Diagnostics") -> dict[str, str]:
             "part of the posterior.",
         }
     found = {"Approximation": "Its intervals are approximate. NUTS gives exact ones."}
+    if np.isfinite(diagnostics.forecast_error):
+        from bayesmort.inference.diagnostics import MAX_FORECAST_ERROR  # charts load no ArviZ
+
+        found["Forecast error"] = (
+            f"The ends of forecast intervals are out by about {diagnostics.forecast_error:.2f} "
+            f"standard deviations. {MAX_FORECAST_ERROR} or less is good."
+        )
     if np.isfinite(diagnostics.pareto_k):
         found["Pareto k"] = (
             f"{diagnostics.pareto_k:.2f}. Below 0.7 the approximation is close in all parameters "

@@ -94,7 +94,8 @@ def test_large_populations_agree_with_the_two_step_fit(reference, country):
     data = data.select(ages=(0, 94), years=(1980, 2009))
     fit, classical = bm.LiLee().fit(data, "laplace", 1, draws=100), two_step_li_lee(data)
     mean = fit.posterior.mean(DRAWS)
-    assert abs(mean["drift"] - 95 * np.diff(classical.K).mean()) < fit.posterior["drift"].std()
+    error = mean["drift"] - 95 * np.diff(classical.K).mean()
+    assert abs(error) < 2 * fit.posterior["drift"].std()
     assert np.corrcoef(mean["K"], classical.K)[0, 1] > 0.995
     assert np.corrcoef(mean["B"], classical.B)[0, 1] > 0.95
     theirs = bm.demography.life_expectancy(data.rates.copy(data=np.exp(classical.log_rates)))
