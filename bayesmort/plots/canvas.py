@@ -72,7 +72,7 @@ def finish(ax: Axes, x: str, y: str, title: str = "", grid: bool = True) -> Axes
 def legend(ax: Axes, **options: Any) -> None:
     """A key to whatever has a label, with each label once."""
     handles, labels = ax.get_legend_handles_labels()
-    once = dict(zip(labels, handles, strict=True))
+    once = {x: handles[at] for at, x in enumerate(labels) if x not in labels[at + 1 :]}
     style: dict[str, Any] = {"frameon": False, "fontsize": "small"} | options
     ax.legend(once.values(), once, **style)
 

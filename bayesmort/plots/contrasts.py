@@ -132,8 +132,8 @@ def ratio_curve(
     ax.axhline(1, color=canvas.GREY, linewidth=0.8, zorder=1)
     unknown = np.r_[False, data.missing.all("year"), False]
     edges = np.r_[data.ages, data.ages[-1] + canvas.widths(ratio, "age")[-1]] - 0.5
-    for low, high in edges[np.flatnonzero(np.diff(unknown))].reshape(-1, 2):
-        ax.axvspan(low, high, color=canvas.SHADE, zorder=0, linewidth=0, label="No data")
+    for at, span in enumerate(edges[np.flatnonzero(np.diff(unknown))].reshape(-1, 2)):
+        ax.axvspan(*span, color=canvas.SHADE, zorder=0, lw=0, label=None if at else "No data")
     canvas.log_rates(ax)
     canvas.legend(ax)
     when = year_label(int(ratio["year"]), int(ratio["year_width"]))

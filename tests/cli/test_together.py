@@ -1,11 +1,13 @@
 """Joint models, references, crises and saved fits from the shell. The data are simulated."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesmort as bm
-from bayesmort.cli import candidates, reference
+from bayesmort.cli import candidates, reference, workers
 from tests.together import SEXES, both_sexes, simulate
 
 pytestmark = pytest.mark.xdist_group("li-lee")
@@ -54,6 +56,34 @@ def test_a_saved_fit_refuses_what_it_cannot_obey(run, tmp_path, monkeypatch, fla
     assert status == 2
     assert message in messages
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("default::bayesmort.DataWarning")
+def test_a_book_follows_its_reference_to_a_long_term_rate(run, file, tmp_path):
+    book = DATA.select(sex="male", ages=(70, 79), years=(2008, 2013)).to_frame()
+    book.assign(exposure=2 * book["exposure"]).to_csv(tmp_path / "book.csv", index=False)
+    flags = ["--reference", file, "--long-term-rate", 0.05, "--convergence-years", 2]
+    quick = ["--method", "laplace", "--draws", 50, "--horizon", 8, "--out", tmp_path]
+    assert run("forecast", tmp_path / "book.csv", *flags, *quick)[0] == 0
+    rates = pd.read_csv(tmp_path / "rates.csv").set_index(["region", "age", "year"])["median"]
+    assert rates["book", 75, 2014] / rates["reference", 75, 2014] == pytest.approx(0.5, abs=0.04)
+    assert rates["book", 60, 2021] / rates["book", 60, 2017] == pytest.approx(0.95**4, abs=0.03)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Ratio to the reference" in page
+    assert "assumes long_term_rate=0.05" in page
+    assert "cells are missing" not in page
+
+
+def test_the_default_says_that_the_sexes_can_be_fitted_together(run, file, tmp_path):
+    (tmp_path / "rates.csv").touch()  # which stops it before any fit
+    assert "together with --model coherent" in run("forecast", file, "--out", tmp_path)[2]
+    assert "coherent" not in run("forecast", file, "--sex", "male", "--out", tmp_path)[2]
+
+
+@pytest.mark.slow
+def test_a_workers_warning_is_repeated_where_the_report_hears_it():
+    with workers.workers(2, None) as executor, pytest.warns(UserWarning, match="from afar"):
+        list(workers.in_order(warnings.warn, ["from afar"], executor))
 
 
 def test_a_reference_is_cut_as_the_book_is(file):

@@ -57,6 +57,7 @@ def test_an_observed_start_is_unbiased_at_every_size(hidden):
     np.testing.assert_allclose(used.mean(axis=0), expected, rtol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning")  # as so few deaths earn
 def test_an_observed_start_from_few_deaths_is_warned_of():
     fit = bm.LeeCarter().fit(simulated.table(exposure=100.0), "laplace", 1, draws=50)
     with pytest.warns(bm.DataWarning, match="too few deaths to start from without bias"):
