@@ -47,13 +47,13 @@ def crisis_curves(ages: np.ndarray) -> np.ndarray:
 
 
 def crisis_details(ages: np.ndarray) -> np.ndarray:
-    """Bumps (age, curve) by which a fitted crisis departs from those curves.
+    """Bumps (age, curve) for what smooth curves miss in a crisis's own pattern.
 
-    A war's toll changes from one year of age to the next. What these missed would pass for a trend.
+    A war's toll changes from one year of age to the next.
     """
-    bumps = (0.5, 0.7), (3, 3), (18.5, 2), (23, 5), (35, 8), (48, 10)
+    bumps = (3, 3), (18.5, 2), (22, 3)
     curves = np.column_stack([np.exp(-(((ages - centre) / width) ** 2)) for centre, width in bumps])
-    return curves[:, curves.max(axis=0) >= _NEGLIGIBLE]
+    return 3 * curves[:, curves.max(axis=0) >= _NEGLIGIBLE]
 
 
 def group_curves(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,8 @@ from bayesmort.inference.linear.terms import Variance
 
 type State = Mapping[str, np.ndarray]
 
-PANDEMIC = (2020, 2021, 2022)
+#: Years in which a crisis is likely anywhere: the world wars, and COVID-19.
+LIKELY = (*range(1914, 1919), *range(1939, 1946), *range(2020, 2023))
 SHOCK_TAILS, CRISIS_TAILS = 4, 3  # degrees of freedom
 LINGERING = 0.6  # the share of a crisis that is usually left a year later
 _AFTERMATH = 0.2  # of a declared year's scale, which the year after it has

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pytensor.tensor import TensorVariable
 
-from bayesmort.components.crises import PANDEMIC
+from bayesmort.components.crises import LIKELY
 from bayesmort.components.improvement_basis import check_basis
 from bayesmort.components.priors import Prior, Priors, scale_prior
 from bayesmort.components.var import check_off_bounds
@@ -45,8 +45,8 @@ class LocalTrend(MortalityModel):
     broad_damping, narrow_damping
         The share of each drift that is left a year later.
     crises
-        Years whose excess is expected to pass: by default 2020 to 2022, and `()` for none. The
-        model may find others.
+        Years whose excess is expected to pass: by default 2020 to 2022 and the world wars, and
+        `()` for none. The model may find others.
     slope_damping
         The share of the population's own pace that is left a year later. With 1 it lasts, and
         nothing catches up.
@@ -161,7 +161,7 @@ class LocalTrend(MortalityModel):
 
     @property
     def _declared(self) -> Sequence[int]:
-        return PANDEMIC if self.crises is None else self.crises
+        return LIKELY if self.crises is None else self.crises
 
 
 def _years(given: object) -> tuple[int, ...]:

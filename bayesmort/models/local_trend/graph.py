@@ -118,8 +118,8 @@ def _layer(
         curves = age_curves.shock_curves(ages)
         parts["surface"] += passing_shocks(effects, curves, len(data.years), variance("shock"))
     if "crisis" in has:
-        curves = np.hstack([age_curves.crisis_curves(ages), age_curves.crisis_details(ages)])
-        patterns = np.hstack(list(axes.values()))
+        curves = age_curves.crisis_curves(ages)
+        patterns = np.hstack([*axes.values(), age_curves.crisis_details(ages)])
         scales = variance("declared"), variance("crisis")
         parts["surface"] += crises(effects, data, curves, patterns, declared, *scales)
     return parts
