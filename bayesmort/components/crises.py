@@ -16,7 +16,8 @@ type State = Mapping[str, np.ndarray]
 
 #: Years in which a crisis is likely anywhere: the world wars, and COVID-19.
 LIKELY = (*range(1914, 1919), *range(1939, 1946), *range(2020, 2023))
-SHOCK_TAILS, CRISIS_TAILS = 4, 3  # degrees of freedom
+#: Degrees of freedom. With fewer, a middling outlier's posterior has two modes, and mixes badly.
+TAILS = 7
 LINGERING = 0.6  # the share of a crisis that is usually left a year later
 _AFTERMATH = 0.2  # of a declared year's scale, which the year after it has
 _OWN_PATTERN = 0.3  # its scale over that of the crisis
@@ -31,14 +32,14 @@ def declared_shares(data: MortalityData, years: Iterable[int]) -> np.ndarray:
 
 
 def passing_shocks(
-    effects: Effects, curves: np.ndarray, years: int, *parts: Variance
+    effects: Effects, curves: np.ndarray, years: int, *parts: Variance, tails: int = TAILS
 ) -> TensorVariable:
     """Student's t weights on `curves` (age, curve), new each year: ([group], age, year)."""
     graph = pm.modelcontext(None)
     graph.add_coord("shock_curve", np.arange(curves.shape[1]))
     stored, each = effects.data("shock_curves", curves), effects.data("shock_times", np.eye(years))
     dims = "shock_curve", "year"
-    return stored @ effects.surface("shock", stored, each, parts, SHOCK_TAILS, True, dims)
+    return stored @ effects.surface("shock", stored, each, parts, tails, True, dims)
 
 
 def crises(
@@ -52,8 +53,8 @@ def crises(
 ) -> TensorVariable:
     """Excess log rates ([group], age, year), of which `LINGERING` is left each year.
 
-    Each year adds Student's t weights on `curves`, with the variance `scale`, so small and so
-    heavy-tailed that a year has either nearly none or plenty. The `declared` years add the
+    Each year adds Student's t weights on `curves`, with the variance `scale`, which is small:
+    a year has either nearly none, or what only the tails explain. The `declared` years add the
     variance `size`, and weights on `patterns` for an age pattern of their own. So does the last
     year, with `scale`, since no later year can show what in it was passing.
     """
@@ -66,7 +67,7 @@ def crises(
     pm.modelcontext(None).add_coord("crisis_curve", np.arange(curves.shape[1]))
     ages, times = effects.data("crisis_curves", curves), effects.data("crisis_fading", fading)
     dims = "crisis_curve", "year"
-    weights = effects.surface("crisis", ages, times, parts, CRISIS_TAILS, True, dims)
+    weights = effects.surface("crisis", ages, times, parts, TAILS, True, dims)
 
     chosen = np.union1d(np.flatnonzero(share), [len(share) - 1])
     parts = [
@@ -76,7 +77,7 @@ def crises(
         effects.data("shock_patterns", patterns),
         effects.data("shock_years", fading[chosen]),
     )
-    own = effects.surface("shock_own", modes, years, parts, CRISIS_TAILS)
+    own = effects.surface("shock_own", modes, years, parts, TAILS)
     return ages @ (weights @ times) + modes @ (own @ years)
 
 
@@ -107,10 +108,10 @@ def remaining(ahead: np.ndarray, shape: tuple[int, ...], rng: np.random.Generato
 
 
 def heavy_tailed(
-    tails: int, scale: np.ndarray, steps: int, curves: int, rng: np.random.Generator
+    scale: np.ndarray, steps: int, curves: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Student's t weights (step, draw, [group], curve), where `scale` is (draw, [group])."""
-    return scale[..., None] * rng.spawn(1)[0].standard_t(tails, (steps, *scale.shape, curves))
+    return scale[..., None] * rng.spawn(1)[0].standard_t(TAILS, (steps, *scale.shape, curves))
 
 
 def faded(onsets: np.ndarray, ahead: np.ndarray) -> np.ndarray:

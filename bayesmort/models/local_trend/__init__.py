@@ -102,7 +102,7 @@ class LocalTrend(MortalityModel):
             return dict(first_edition.PRIORS)
         return first_edition.PRIORS | {
             "slope_spread": scale_prior(0.002, 0.4),
-            "crisis_scale": scale_prior(0.003, 0.4),
+            "crisis_scale": scale_prior(0.005, 0.1),  # a wider one lets it trade with the trend
         }
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:

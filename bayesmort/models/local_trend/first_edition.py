@@ -15,7 +15,7 @@ from scipy import stats
 from bayesmort.components import age_curves
 from bayesmort.components.ages import mid_ages, typical_log_rate
 from bayesmort.components.cohorts import project_cohort_effects
-from bayesmort.components.crises import SHOCK_TAILS, passing_shocks
+from bayesmort.components.crises import passing_shocks
 from bayesmort.components.effects import Effects
 from bayesmort.components.improvement_basis import steered_change
 from bayesmort.components.local_trends import local_trend, local_trend_forward
@@ -37,6 +37,7 @@ PRIORS = {
     "cohort_persistence": Prior("Beta", mu=0.9, sigma=0.03),
     "cohort_volatility": scale_prior(0.012, 0.5),
 }
+_TAILS = 4  # degrees of freedom
 _OWN_PATTERN = 0.5  # its scale over the shock's size
 _CRISIS = 0.04  # the least excess that marks a crisis; a bad influenza year is about this
 _NEIGHBOURS = 15  # years that set the trend from which one stands out
@@ -92,7 +93,7 @@ def project(
     result += project_cohort_effects(*cohort, data, times, rng)
 
     curves, patterns, scale = state["shock_curves"], state["shock_patterns"], state["shock_scale"]
-    weights = rng.spawn(1)[0].standard_t(SHOCK_TAILS, (len(times), len(scale), curves.shape[1]))
+    weights = rng.spawn(1)[0].standard_t(_TAILS, (len(times), len(scale), curves.shape[1]))
     size = np.abs(weights[..., :1])
     own = _OWN_PATTERN * size * shocks(rng, len(times), len(scale), patterns.shape[1])
     both = scale[:, None] * np.concatenate([weights, own], axis=-1)
@@ -105,7 +106,7 @@ def _shocks(
     """Only the one year in seven, and at least four, that stand out most have their own pattern."""
     curves, sizes = age_curves.shock_curves(mid_ages(data)), np.abs(excess(data))
     extra = Variance(crisis(data) ** 2)
-    surface = passing_shocks(effects, curves, len(sizes), scale, extra)
+    surface = passing_shocks(effects, curves, len(sizes), scale, extra, tails=_TAILS)
     chosen = np.sort(np.argsort(-sizes, kind="stable")[: max(4, len(sizes) // 7)])
     years = effects.data("shock_years", _OWN_PATTERN * np.diag(sizes)[chosen])
     main = curves[:, 0] / np.linalg.norm(curves[:, 0])  # left to the heavy-tailed weight alone

@@ -105,13 +105,10 @@ class Outlook:
                 parts[f"{name}_axes"] = local_trend_forward(
                     prefix + name, state, *scales, damping, ahead, rng, layer.reversion, is_steered
                 )
-        for name, tails, steps in (
-            ("shock", crises.SHOCK_TAILS, len(times)),
-            ("crisis", crises.CRISIS_TAILS, round(ahead[-1])),
-        ):
+        for name, steps in {"shock": len(times), "crisis": round(ahead[-1])}.items():
             if name in has:
                 count = state[f"{prefix}{name}_curves"].shape[1]
-                new = crises.heavy_tailed(tails, layer.scale(name, state), steps, count, rng)
+                new = crises.heavy_tailed(layer.scale(name, state), steps, count, rng)
                 is_shock = name == "shock"
                 parts[f"{name}_curves"] = (
                     np.moveaxis(new, 0, -1) if is_shock else crises.faded(new, ahead)
