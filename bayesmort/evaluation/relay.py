@@ -86,5 +86,5 @@ def _recording() -> Iterator[None]:
             show(message, category, *place, **more)
 
     with warnings.catch_warnings():
-        warnings.showwarning = note  # type: ignore[assignment]
+        warnings.showwarning = note
         yield

@@ -41,7 +41,7 @@ def compiled_alone(function: Callable) -> Any:
 def compiled_callback(function: Callable, signature: Any) -> CFunc:
     """A `numba.cfunc`, compiled now and kept as `compiled` keeps a function."""
     options = {"error_model": "numpy"}
-    callback = CFunc(function, normalize_signature(signature), {}, options)
+    callback: Any = CFunc(function, normalize_signature(signature), {}, options)
     callback._cache = _Cache(function, options)
     callback.compile()
     return callback

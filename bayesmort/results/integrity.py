@@ -3,6 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -39,7 +40,7 @@ def checksums(tree: xr.DataTree) -> dict[str, str]:
     """A hash of each group's values and attributes, which survives a copy by a NetCDF tool."""
     found = {}
     for node in tree.subtree:
-        attrs = {k: v for k, v in node.attrs.items() if k != "bayesmort_checksums"}
+        attrs = {str(k): v for k, v in node.attrs.items() if k != "bayesmort_checksums"}
         digest = hashlib.sha256(_text(sorted(attrs.items())))
         for name, variable in sorted(node.variables.items(), key=lambda item: str(item[0])):
             values = variable.to_numpy()
@@ -70,7 +71,7 @@ def refuse_other_files(path: Path) -> None:
             )
 
 
-def _text(items: list[tuple[str, object]]) -> bytes:
+def _text(items: list[tuple[str, Any]]) -> bytes:
     return json.dumps(
         [(key, np.ravel(value).tolist()) for key, value in items], default=str
     ).encode()
