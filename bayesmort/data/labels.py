@@ -107,7 +107,7 @@ def parse_sex(label: str, *, codes: bool = True) -> str | None:
     found = [word for word in words(label) if word not in _SEX_FILLER]
     if len(found) == 1 and found[0] in _SEX_CODES:
         return _SEX_CODES[found[0]] if codes else None
-    if is_total(label):
+    if is_total(re.sub(r"^\d+ ", "", label)):
         return "total"
     if is_unknown(label):
         return "unknown"

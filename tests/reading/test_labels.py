@@ -93,3 +93,10 @@ def test_sexes():
 def test_m_is_female_beside_h():
     frame = pd.DataFrame({"year": 2000, "age": 50, "sexo": ["H", "M"], "rate": [0.02, 0.01]})
     assert bm.read(frame).rates.sel(sex="female").item() == 0.01
+
+
+@pytest.mark.parametrize(
+    ("label", "span"), [("6.1E+01", (61, 62)), ("[1-4]", (1, 5)), ("- 4", (0, 5))]
+)
+def test_ages_as_programs_print_them(label, span):
+    assert parse_age(label)[1:3] == span

@@ -472,3 +472,11 @@ def test_an_error_in_a_workbook_is_not_an_empty_cell(long):
     rows = [long.columns, *long.assign(deaths=["#REF!", *long.deaths[1:]]).values]
     with pytest.raises(bm.DataError, match="row 2, column 4: '#REF!' is not a number"):
         bm.read(workbook(T=rows))
+
+
+def test_eurostat_rates_whose_open_group_moves(save):
+    rows = ["Y84\t0.1\t0.1", "Y85\t:\t0.11", "Y_GE85\t0.2\t:", "Y_GE86\t:\t0.22"]
+    path = save("\n".join(["indic_de,age\\time\t2000\t2001", *(f"DEATHRATE,{x}" for x in rows)]))
+    with pytest.warns(bm.DataWarning, match=r"only the rate for ages 85\+"):
+        bm.read(path)
+    assert bm.read(path, where={"year": 2000}).rates.values.tolist() == [[0.1], [0.2]]

@@ -174,3 +174,25 @@ def test_a_sum_over_what_divides_nothing_is_refused(long):
         bm.read(frame, sum_over="State")
     assert bm.read(frame, sum_over=["State", "County"]).deaths.sum() == frame.deaths.sum()
     assert bm.read(frame, sum_over="County").regions == ["A", "B"]
+
+
+def test_a_total_that_passes_for_age_0_warns():
+    ages = {
+        "age": ["Kopa", "1", "2", "3"],
+        "deaths": [50, 2, 1, 1],
+        "exposure": [4e4, 1e3, 1e3, 1e3],
+    }
+    with pytest.warns(bm.DataWarning, match="age 0 is 40 times that at 1"):
+        bm.read(pd.DataFrame(ages).assign(year=2000))
+
+
+@pytest.mark.parametrize("seed", [670, 1152])
+def test_counts_that_look_like_years_do_not_make_a_header(seed):
+    case = make_case(seed)
+    assert case.is_right(case.read()[0])
+
+
+def test_a_lone_thousand_among_hundreds_is_no_fraction():
+    text = "year,age,deaths,exposure\n2000,60,551,90000\n2000,61,633,90000\n2000,62+,2.129,90000"
+    with pytest.raises(bm.DataError, match="thousands separator"):
+        bm.read(io.StringIO(text))

@@ -158,6 +158,15 @@ def remove_overlap(
             total = np.sum([groups.pop(part) for part in parts], axis=0)
             groups[wide] = np.where(np.isnan(total), given[wide], total)
             reading.note(f"{name}: added up ages {wide}, as part of the table has only that group.")
+        elif tiles and alone.any() and all(np.isnan(groups[part]).all() for part in parts):
+            groups = {span: x for span, x in groups.items() if span not in parts}
+            groups[wide] = given[wide]
+        elif tiles and alone.any():  # rates, which cannot be added up
+            reading.warn(
+                f"{name}: part of the table has only the rate for ages {wide}, and the rest has "
+                "finer groups, so those ages are missing in that part. To use it, read that part "
+                "alone, with where= (--where)."
+            )
         elif any(span.holds(wide) for span in kept):
             reading.warn(f"{name}: left out age {wide}, which lies inside a wider group.")
         else:

@@ -1,7 +1,6 @@
 """What a demographer looks at first: the open group, jumps between ages, and life expectancy.
 
-The limits lie outside every national series of the Human Mortality Database and the UN. They catch
-a misreading, and do not judge the quality of data.
+The limits are wide, to catch a misreading. Real data pass them too where ages are badly heaped.
 """
 
 import warnings
@@ -57,6 +56,13 @@ def doubts(data: MortalityData) -> Iterator[str]:
             f"that at {labels[age]}{when}. Check those rows, and that the ages of deaths and "
             "exposures are the same."
         )
+    if data.has_counts and data.ages[0] == 0 and data.ages[1] == 1:
+        infants, next_group = (float(data.dataset.exposure.isel(age=i).sum()) for i in (0, 1))
+        if infants > 8 * next_group > 0:
+            yield (
+                f"the exposure at age 0 is {infants / next_group:,.0f} times that at {labels[1]}. "
+                "Check that its rows are not totals."
+            )
     yield from _life_expectancy(data, rates, deaths)
 
 

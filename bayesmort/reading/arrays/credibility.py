@@ -25,6 +25,7 @@ def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
     return kept
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an exposure may be next to nothing
 def check(data: MortalityData, name: str, reading: Reading) -> None:
     """Refuse what cannot be mortality, and report what is doubtful."""
     stored = {key: array.to_numpy() for key, array in data.dataset.items()}

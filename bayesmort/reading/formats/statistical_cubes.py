@@ -79,12 +79,16 @@ def _pc_axis(text: str, name: str) -> Grid:
         codes = entries.get(("CODES", variable), labels)
         dimensions.append(_Dimension(variable, labels, f"{variable} code", codes))
     titles = [text for word in ("TITLE", "CONTENTS", "UNITS") for text in entries.get((word,), [])]
-    periods = {texts[0] for key, texts in entries.items() if key[0] == "REFPERIOD" and texts}
-    titles += [f"Reference period: {period}" for period in periods if len(periods) == 1]
+    titles += _period({x[0] for key, x in entries.items() if key[0] == "REFPERIOD" and x})
     cells = re.findall(r'[^\s,;"]+', text[key.end() :])
     # A dash is nil, and the decimal mark is always a point.
     values = [TYPED + "0" if x == "-" else TYPED * x[-1].isdigit() + x for x in cells]
     return _long_grid(name, titles, dimensions, values)
+
+
+def _period(periods: set[str]) -> list[str]:
+    """A title that says when people were counted, if all the measures agree on it."""
+    return [f"Reference period: {period}" for period in periods if len(periods) == 1]
 
 
 def _strings(text: str) -> list[str]:
@@ -104,7 +108,8 @@ def _json_stat(content: Mapping[str, Any], name: str) -> Grid:
             raise DataError(f"{name} holds {len(datasets)} JSON-stat datasets. Download one.")
         content = datasets[0]
     described, dimensions = content["dimension"], []
-    for key in content.get("id") or described["id"]:
+    keys = content.get("id") or described["id"]
+    for key in keys:
         category = described[key]["category"]
         index = category.get("index") or list(category["label"])
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
@@ -126,7 +131,9 @@ def _json_stat(content: Mapping[str, Any], name: str) -> Grid:
         check_shape(size, 2 * len(dimensions), name)
         values = [values.get(str(i)) for i in range(size)]
     cells = [".." if value is None else cell_text(value) for value in values]
-    return _long_grid(name, [content.get("label") or ""], dimensions, cells)
+    extensions = [described[key].get("extension", {}) for key in keys]
+    periods = {x for extension in extensions for x in extension.get("refperiod", {}).values()}
+    return _long_grid(name, [content.get("label") or "", *_period(periods)], dimensions, cells)
 
 
 def _long_grid(

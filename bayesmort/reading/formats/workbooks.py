@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesmort.errors import DataError
 from bayesmort.reading.formats import delimited, files
 from bayesmort.reading.formats.grid import TYPED, Grid, cell_text, check_shape
 
@@ -51,13 +52,16 @@ def _tidied(content: bytes, name: str) -> bytes:
             part = source.read(member)
             if re.search(r"worksheets/[^/]+\.xml$", member):
                 part = _without_gaps(part, name).replace(b' t="e"', b' t="str"')
+            elif member == "content.xml":  # ods repeats an empty row to the sheet's end
+                part = re.sub(rb'(?<=s-repeated=")\d{4,}', b"999", part)
             target.writestr(member, part)
     return result.getvalue()
 
 
 def _without_gaps(sheet: bytes, name: str) -> bytes:
-    rows, columns = set(), set()
+    rows, columns, n_cells = set(), set(), 0
     for cell in _CELL.finditer(sheet):
+        n_cells += 1
         columns.add(cell[2])
         rows.add(cell[3])
     across = {c: sum((x - 64) * 26**i for i, x in enumerate(reversed(c))) for c in columns}
@@ -65,7 +69,10 @@ def _without_gaps(sheet: bytes, name: str) -> bytes:
     if max(across.values(), default=0) * max(down.values(), default=0) <= _ROOMY:
         return sheet
     across, down = _closer(across), _closer(down)
-    check_shape(max(down.values()), max(across.values()), name)
+    if max(across.values()) * max(down.values()) > _ROOMY + 200 * n_cells:
+        raise DataError(
+            f"{name} has cells scattered all over a sheet. Copy the table to a new one."
+        )
     letters = {old: _letters(new) for old, new in across.items()}
     return _CELL.sub(lambda cell: b'%b%b%d"' % (cell[1], letters[cell[2]], down[cell[3]]), sheet)
 

@@ -27,12 +27,14 @@ class GlobalBurdenOfDisease(Publisher):
             find_column(table, f"{name}_name") or find_column(table, name)
             for name in ("measure", "metric")
         )
-        if not (measure and metric and "val" in table.names):
+        if not (measure and metric and "val" in map(fold, table.names)):
             return
 
         def heading(column: str, what: str, unit: str) -> str:
             other = "Percent" if fold(what) == "deaths" else what
-            return _HEADINGS.get((fold(what), fold(unit)), other) if column == "val" else column
+            return (
+                _HEADINGS.get((fold(what), fold(unit)), other) if fold(column) == "val" else column
+            )
 
         frame = table.frame
         frame[HEADING] = combined(heading, frame[HEADING], frame[measure], frame[metric])

@@ -80,7 +80,8 @@ def _revise_input(table: Table, reading: Reading) -> None:
     frame["age"] = combined(_age_group, frame["age"], column["AgeInterval"])
     if "YearInterval" in column:
         frame["year"] = combined(_period, frame["year"], column["YearInterval"])
-    if "PopName" in column and len(levels(frame["region"])) == 1:  # one Area, known by a number
+    # With a single Area, the name says more than its number.
+    if "PopName" in column and "region" in frame and len(levels(frame["region"])) == 1:
         frame["region"] = column["PopName"]
     keep = np.ones(len(frame), bool)
     if "LDB" in column and not (keep := np.asarray(column["LDB"] != "0")).all():

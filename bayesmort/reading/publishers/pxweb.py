@@ -13,6 +13,7 @@ from bayesmort.reading.publishers.publisher import Publisher
 from bayesmort.reading.tables import names
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.records import (
+    HEADING,
     Table,
     is_extra,
     relabel,
@@ -57,8 +58,9 @@ class PxWeb(Publisher):
             relabel(
                 table, column, lambda x: x.replace("Mortality of group", "Probability of dying")
             )
+        is_stated = any(map(names.moment, [*table.titles, *table.frame[HEADING].cat.categories]))
         for i, line in enumerate(table.footer):
-            if _REFERENCE.match(line):
+            if _REFERENCE.match(line) and not is_stated:
                 table.moment = table.moment or names.moment(" ".join(table.footer[i : i + 3]))
         countries = [x for x, _ in spellings(table, "region") if _COUNTRY.fullmatch(fold(x))]
         table.wholes = [*table.wholes, *countries]

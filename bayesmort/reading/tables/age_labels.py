@@ -78,6 +78,9 @@ def parse_age(label: str) -> Age | None:
         return Age("rest")
     if re.fullmatch(r"infants?|(under|less than) one( year)?|under a year", text):
         return Age("exact", 0, 1)
+    text = re.sub(r"^\[([^,]*)\]$", r"\1", text)
+    if re.fullmatch(r"\d([.,]\d+)?e\+?\d\d?", text):  # 6.0E+01, and not 6+
+        text = f"{float(text.replace(',', '.')):f}"
     # A footnote, or a preamble as in "Age at time of death, 1 to 4 years", says nothing.
     text = re.sub(r"(?<=\S) ?(\*+|\[note \d+\]|\(\w\))$", "", text)
     text = re.sub(r"^0*(\S+) (?=\1(?!\S))", "", text)  # a code before its text: "5-9 5-9 years"

@@ -110,6 +110,9 @@ def _holds_values(header: Header, sample: Sample) -> bool:
         ages = [parse_age(texts[i]) for i in stub if i not in numbers]
         if any(age and age.end for age in ages):
             return True
+        corner = texts[header.roles["age"]] if "age" in header.roles else ""
+        if len(numbers) and not header.across and is_age_in_words(corner):  # a count may be 2001
+            return True
     return False
 
 

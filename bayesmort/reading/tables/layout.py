@@ -34,6 +34,8 @@ def find_table(grid: Grid, reading: Reading, one_year: bool) -> Layout:
     filled = np.count_nonzero(grid.codes, axis=1)
     numeric = numbers.looks_numeric(grid)
     header, first = find_header(grid, numeric, reading, one_year)
+    if not one_year and _lies_in_one_year(grid, header, numeric, reading):
+        raise NoTableError(f"{grid.name} has a table of one year, unlike the other sheets.")
     _check_columns(grid, header, first, numeric)
 
     rows = np.flatnonzero(filled)
@@ -78,6 +80,17 @@ def find_table(grid: Grid, reading: Reading, one_year: bool) -> Layout:
         start = f" The title is {quoted(titles[0])}." if titles else ""
         reading.note(f"{grid.name}: passed over {' and '.join(parts)}.{start}")
     return Layout(grid, header, rows[:end][~is_heading], rows[:end][is_heading], titles, footer)
+
+
+def _lies_in_one_year(grid: Grid, header: Header, numeric: np.ndarray, reading: Reading) -> bool:
+    """Whether what passed for a header, with counts such as 1951, is a row of an earlier table."""
+    above = grid.codes[: header.rows[0]]
+    if not any(map(PARSERS["year"], grid.lookup(np.unique(above[numeric[above]])))):
+        return False
+    try:
+        return find_header(grid, numeric, reading, True)[1] <= header.rows[0]
+    except NoTableError:
+        return False
 
 
 def _continuing(grid: Grid, header: Header, body: np.ndarray, below: np.ndarray) -> int:

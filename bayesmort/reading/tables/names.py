@@ -210,6 +210,7 @@ def moment(text: str) -> str | None:
     spaced = " ".join(words(text))
     patterns = {
         "start": r"\b0?1 (st |er )?(de )?(jan|ene|gen)|\bjan\w* 1\b|\bpjan|\bd2jan|jahresanfang|"
+        r"(period|time|tid) 0?1 0?1\b|"
         r"(start|beginning) of (the )?year",
         "end": r"\b31 (st )?(de )?(de[cz]|dic|12\b)|\bdec\w* 31\b|jahresende|"
         r"end of (the )?year|\byear end\b",

@@ -200,7 +200,13 @@ def _decimal_mark(
     if np.intersect1d(groups[whole], groups[padded]).size:
         return "." if mark == "," else ","
     # A file that is separated by commas has decimal points. But three decimals every time are odd.
-    if grid.delimiter == "," and (mark == "," or len(unsure) < 5):
+    # So is 2.129 among counts in the hundreds.
+    beside = whole & np.isin(groups, groups[np.isin(index, unsure.index)])
+    least = min(map(int, texts[np.unique(index[beside])]), default=0)
+    may_be_fractions = len(unsure) < 5 and any(
+        5 * float(x.replace(",", ".")) > least for x in unsure
+    )
+    if grid.delimiter == "," and (mark == "," or may_be_fractions):
         return "."
     raise DataError(
         f"{place(unsure.index[0])} may have a decimal mark or a thousands separator, and no other "

@@ -223,7 +223,8 @@ def _sections(layout: Layout, by_row: dict[str, pd.Categorical]) -> dict[str, pd
     grid, header = layout.grid, layout.header
     if not len(layout.headings) and header.has("year"):
         return {}
-    stub = [i for i in range(len(header.names)) if i not in header.values]
+    totals = {i for i, name in enumerate(header.names) if is_total(name)} - {*header.roles.values()}
+    stub = [i for i in range(len(header.names)) if i not in {*header.values, *totals}]
     rows = [header.rows[0] - 1] * bool(layout.titles) + [header.rows[-1], *layout.headings]
     texts = layout.titles[-1:] + [
         row_text(grid, row)
