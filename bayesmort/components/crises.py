@@ -20,9 +20,9 @@ LIKELY = (*range(1914, 1919), *range(1939, 1946), *range(2020, 2023))
 TAILS = 7
 LINGERING = 0.6  # the share of a crisis that is usually left a year later
 _AFTERMATH = 0.2  # of a declared year's scale, which the year after it has
-_OWN_PATTERN = 0.3  # its scale over that of the crisis
+_OWN_PATTERN = 0.5  # its scale over that of the crisis
 _UNSTEADY = 0.5  # the sd of the log of the share that is left, in a forecast
-_STAYS = 0.2  # the chance that part of a crisis stays for good
+_STAYS = 0.15  # the chance that part of a crisis stays for good
 
 
 def declared_shares(data: MortalityData, years: Iterable[int]) -> np.ndarray:

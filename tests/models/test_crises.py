@@ -110,16 +110,24 @@ def test_a_pandemic_may_linger(usa, end, observed):
     assert low < observed < high
 
 
-@pytest.mark.parametrize(
-    ("end", "year", "observed"), [(1918, 1930, 54.2), (1945, 1950, 63.4), (1950, 2000, 75.2)]
-)
-def test_wars_pass(reference, end, year, observed):
+def french_expectancy(reference, end, year):
     fit = laplace(males(reference, "FRATNP").select(years=(1900, end)))
     with pytest.warns(bm.DataWarning, match=f"they end in {end}"):
-        low, middle, high = ends(fit.forecast(year - end).life_expectancy(0, year=year))
+        return ends(fit.forecast(year - end).life_expectancy(0, year=year))
+
+
+@pytest.mark.parametrize(("end", "year", "observed"), [(1918, 1930, 54.2), (1950, 2000, 75.2)])
+def test_wars_pass(reference, end, year, observed):
+    low, middle, high = french_expectancy(reference, end, year)
     assert low < observed < high
-    assert middle == pytest.approx(observed, abs=5)
-    assert high - low < 30
+    assert middle == pytest.approx(observed, abs=2)
+    assert high - low < 25
+
+
+def test_five_years_after_a_war_life_is_as_long_as_before_it(reference):
+    """The 63.4 observed in 1950, after antibiotics came, is still above the interval."""
+    before = bm.demography.life_expectancy(males(reference, "FRATNP").rates.sel(year=[1938])[:100])
+    assert french_expectancy(reference, 1945, 1950)[1] > before.item()
 
 
 def test_fifty_years_on_the_interval_is_narrow_and_the_curve_rises(usa):

@@ -51,17 +51,17 @@ class Elimination:
         self._surface = span(self._fixed.reserve(density.offset.size), *density.shape)
         record_design(self._fixed, self._surface, self._size, self._border)
 
-    def factor(self, point: np.ndarray, weights: np.ndarray, spread: float = 0.0) -> Factor:
+    def factor(self, point: np.ndarray, weights: np.ndarray, spread: float = 1.0) -> Factor:
         """The factor of the effects' covariance, where the cells' information is `weights`.
 
-        A heavy-tailed effect counts as a normal one about as large as it is, and at least `spread`.
+        A heavy-tailed effect counts as a normal one about as large as it is, times `spread`.
         """
         density, tape = self._density, self._fixed.continued()
         variances, values = density.priors.variances(point), density.priors(point)[2][0]
         for piece in density.pieces:
             if tails := piece.term.tails:
-                size = np.maximum(point[density.hypers :][piece.place] ** 2, spread**2 * tails)
-                variances[piece.place] += size / (tails + 1)
+                variances[piece.place] += point[density.hypers :][piece.place] ** 2 / (tails + 1)
+                variances[piece.place] *= spread**2
 
         def precision(pieces: Sequence[Piece]) -> np.ndarray:
             blocks = [_prior(piece, variances, values, density) for piece in pieces]

@@ -23,8 +23,8 @@ _STEP = 1e-3
 _SLOPE_PROBES, _SCORE_PROBES = 8, 12
 _TRUST = 1.0  # the furthest that a hyperparameter moves in a round
 _SETTLED = 0.15
-# Heavy-tailed effects start this wide, so that a war goes to them and not to the trend.
-_FIRST_SPREAD = 0.1
+# Heavy-tailed effects start this many times too wide, so that a war goes to them, not the trend.
+_FIRST_SPREAD = 10
 
 
 def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
