@@ -6,11 +6,16 @@ factor first. Here two numbers are held at their values in a classical fit: how 
 loadings B has, and how much of B they have. One more for each population sets the scale of its b.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from bayesmort.classical.two_step_li_lee import TwoStepLiLee
+if TYPE_CHECKING:
+    from bayesmort.classical.two_step_li_lee import TwoStepLiLee
 
 
 def common_loadings(name: str, found: TwoStepLiLee, spread: TensorVariable) -> TensorVariable:
