@@ -14,7 +14,7 @@ from pymc.logprob.transforms import LogTransform
 from scipy import linalg, optimize
 
 from bayesmort.inference.coordinates import Basis, Coordinates, Whitening
-from bayesmort.inference.density import Density, FlatGraph, Gradient
+from bayesmort.inference.density import FlatGraph, Gradient
 from bayesmort.inference.packing import PackedBasis
 
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
@@ -27,7 +27,7 @@ _TRUST = 2.0  # the furthest that a hyperparameter moves before the coordinates 
 _SETTLED = 0.3  # a move small enough for the coordinates to carry
 
 
-def find_coordinates(density: Density) -> tuple[Coordinates, bool]:
+def find_coordinates(density: FlatGraph) -> tuple[Coordinates, bool]:
     """Whitened coordinates with the mode at zero, and whether the search for it converged."""
     hyper, latent = _partition(density)
     point, basis = density.start, 1e-3 * np.eye(latent.size)
@@ -66,7 +66,7 @@ def check_start(density: Gradient, point: np.ndarray) -> None:
         )
 
 
-def _partition(density: Density) -> tuple[np.ndarray, np.ndarray]:
+def _partition(density: FlatGraph) -> tuple[np.ndarray, np.ndarray]:
     """Indices of hyperparameters (variables with bounds) and of the dense latent block."""
     hyper, latent = [], []
     for rv, place in density.slices.items():
@@ -81,7 +81,7 @@ def _partition(density: Density) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _conditional_mode(
-    density: Density, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
+    density: FlatGraph, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The mode with hyperparameters fixed, a basis that whitens it, and whether it was found."""
     limit = np.full(point.size, np.inf)
@@ -98,7 +98,7 @@ def _conditional_mode(
 
 
 def _linearise(
-    density: Density, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
+    density: FlatGraph, point: np.ndarray, hyper: np.ndarray, latent: np.ndarray, basis: np.ndarray
 ) -> Coordinates:
     """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
     gradient, steps = density(point)[1], np.ascontiguousarray(_STEP * basis.T)

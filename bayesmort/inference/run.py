@@ -73,7 +73,7 @@ def infer(
     return xr.DataTree.from_dict(groups), mixed
 
 
-def search(density: Density | LinearDensity) -> tuple[Coordinates, bool]:
+def search(density: FlatGraph) -> tuple[Coordinates, bool]:
     """Coordinates around the mode, by the route that suits `density`, and whether it was found."""
     if isinstance(density, LinearDensity):
         return find_linear_coordinates(density)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from bayesmort.classical.svd_lee_carter import ClassicalLeeCarter, classical_lee_carter
@@ -10,8 +11,12 @@ from bayesmort.components.ages import age_loadings, age_profile
 from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
 from bayesmort.components.series import random_walk, walk_forward
 from bayesmort.data import MortalityData
+from bayesmort.inference.linear.bilinear import Product, Vector
+from bayesmort.inference.linear.terms import Variance, offer_predictor
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.summary import AGE_PERIOD
+
+_ROUGHNESS = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,10 @@ class LeeCarter(MortalityModel):
         }
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
-        a = age_profile("a", data, roughness=0.1)
+        a = age_profile("a", data, _ROUGHNESS)
         b = age_loadings("b", data, prior("b_spread"))
         k = random_walk("k", prior("drift"), prior("volatility"), data.times)
-        return a[:, None] + b[:, None] * k
+        return offer_predictor(a[:, None] + b[:, None] * k, _described(pm.modelcontext(None)))
 
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
@@ -58,3 +63,21 @@ class LeeCarter(MortalityModel):
             As in `bm.classical_lee_carter`, which this calls.
         """
         return classical_lee_carter(data, normalise=normalise, refit=refit)
+
+
+def _described(graph: pm.Model) -> Product | None:
+    """The graph for the quick density, which takes only a normal prior on the drift."""
+    distribution, given = graph["drift"].tag.prior
+    if distribution != "Normal" or set(given) != {"mu", "sigma"}:
+        return None
+
+    def stored(name: str) -> np.ndarray:
+        return graph[name].get_value()
+
+    gaps, spread = stored("k_gaps"), Variance(1, (graph["b_spread"],))
+    levels = Variance(stored("a_variances")[:, None] + _ROUGHNESS**2)
+    steps = Variance(gaps[:, None], (graph["volatility"],))
+    a = Vector(graph["a_coefficients"], stored("a_typical"), stored("a_axes"), levels)
+    b = Vector(graph["b_coefficients"], stored("b_mean"), stored("b_axes"), spread)
+    k = Vector(graph["k_steps"], np.zeros(()), stored("k_sums"), steps)
+    return Product(a, b, k, gaps, graph["drift"], float(given["mu"]), float(given["sigma"]))

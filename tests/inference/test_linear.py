@@ -11,7 +11,7 @@ from pytensor.graph import graph_replace
 import bayesmort as bm
 from bayesmort.inference.graphs import evaluate
 from bayesmort.inference.linear.posterior import linear_density
-from bayesmort.inference.linear.search import find_linear_coordinates
+from bayesmort.inference.run import search
 from tests import simulated, together
 
 AGES, YEARS = np.arange(50, 90, 5), np.r_[2012:2016, 2018:2024]
@@ -61,6 +61,8 @@ CASES = {
         bm.LocalTrend(edition=1, priors={"cohort_persistence": 0.5}),
         untidy(),
     ),
+    "lee-carter": lambda: (bm.LeeCarter(priors={"drift": {"mu": -0.2}}), untidy()),
+    "lee-carter on rates": lambda: (bm.LeeCarter(priors={"b_spread": 0.3}), rates_alone()),
     "sexes and regions": lambda: (bm.Coherent(), several(**BOTH)),
     "a book": lambda: (bm.Coherent(reference="b"), several(**BOTH)),
     "many books": lambda: (bm.Coherent(reference="c"), several(region=list("abcdef"))),
@@ -81,7 +83,7 @@ def graphs_own(density, point):
 def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
     model, data = CASES[name]()
     density, rng = linear_density(model.build(data)), np.random.default_rng(1)
-    coordinates, found = find_linear_coordinates(density)
+    coordinates, found = search(density)
     assert found
     white = rng.normal(0, 1.5, coordinates.size)
     point = coordinates.unwhiten(white)
@@ -98,7 +100,7 @@ def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
 @pytest.mark.parametrize("name", ["negative_binomial", "sexes and regions", "many books"])
 def test_the_basis_whitens_the_effects(name):
     model, data = CASES[name]()
-    coordinates, _ = find_linear_coordinates(linear_density(model.build(data)))
+    coordinates, _ = search(linear_density(model.build(data)))
     steps = 1e-3 * np.eye(coordinates.size)[coordinates.latent]
     here = coordinates(0 * steps[0])[1]
     curvature = np.array([here - coordinates(step)[1] for step in steps])[:, coordinates.latent]

@@ -90,16 +90,20 @@ class Predictor:
     terms: Sequence[Term]
     units: np.ndarray
 
-    def pieces(self) -> Iterator[Piece]:
-        first = 0
-        for term in self.terms:
-            for group in range(len(term.loading)):
-                size = term.shape[0] * term.shape[1]
-                yield Piece(term, group, slice(first, first + size))
-                first += size
+
+def pieces(terms: Sequence[Term]) -> Iterator[Piece]:
+    first = 0
+    for term in terms:
+        for group in range(len(term.loading)):
+            size = term.shape[0] * term.shape[1]
+            yield Piece(term, group, slice(first, first + size))
+            first += size
 
 
-def offer_predictor(log_rate: Variable, predictor: Predictor) -> Variable:
-    """Say that `log_rate` equals `predictor`. Anything computed from it loses the mark."""
+def offer_predictor(log_rate: Variable, predictor: Any) -> Variable:
+    """Say that `log_rate` equals a `Predictor` or a `Product`.
+
+    Anything computed from it loses the mark.
+    """
     log_rate.tag.predictor = predictor
     return log_rate
