@@ -3,14 +3,13 @@
 Both forms keep `intercept`, `transition`, `covariance` and `covariate_effect` in the graph.
 """
 
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayesmort.classical.cohort_regressions import FittedVAR
 from bayesmort.components.ages import contrasts
 from bayesmort.components.priors import Priors
 from bayesmort.components.var import (
@@ -20,6 +19,9 @@ from bayesmort.components.var import (
     stable_transition,
     vector_autoregression,
 )
+
+if TYPE_CHECKING:
+    from bayesmort.classical.cohort_regressions import FittedVAR
 
 _FIRST_STEP_SD = 0.02
 _FAST = 0.2  # waves shorter than 2 / _FAST cohorts are barely seen, even in a large population
@@ -103,7 +105,7 @@ def _blended_draws(fast: Any, spread: Any, separate: Any, *own: Any) -> Any:
     return steps - fast @ (steps - fast @ steps @ spread.T) @ spread.T  # as spread^3 is zero
 
 
-def fixed_steps(var: FittedVAR, changes: np.ndarray) -> TensorVariable:
+def fixed_steps(var: "FittedVAR", changes: np.ndarray) -> TensorVariable:
     """Steps (cohort_step, coefficient) that follow `var`, given the covariates' changes."""
     kept = {"intercept": _SQUARE[:1], "transition": _SQUARE, "covariance": _SQUARE}
     for name, dims in (kept | ({"covariate_effect": _EFFECT} if changes.size else {})).items():

@@ -85,9 +85,11 @@ def test_the_default_adds_a_curve_that_no_cohort_can_take_and_walks_on_uneven_ye
     np.testing.assert_allclose(np.diff(state["period"]).std(axis=(0, 1)), [0.02, 0.04], rtol=0.08)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning")  # the run is short
 def test_a_parabola_gives_danish_women_a_credible_life():
     data = bm.datasets.denmark().select(sex="female", ages=(35, 95))
-    fit = bm.CohortCBD(degree=2).fit(data, "laplace", seed=1, draws=50)
+    fit = bm.CohortCBD(degree=2).fit(data, seed=1, draws=150, chains=1)
     lower, median, upper = fit.life_expectancy(65, "cohort", year=2012).quantile([0.05, 0.5, 0.95])
     assert float(median) == pytest.approx(22, abs=1)
     assert 19.5 < lower < upper < 25
