@@ -3,13 +3,10 @@
 import importlib
 import sys
 
-import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-
-from bayesmort.inference import kernels
 
 INNER = """
 from bayesmort.inference.kernels import compiled
@@ -27,8 +24,6 @@ def twice(x):
     return (inner.grow(inner.grow(x)),)
 class Twice(Kernel):
     function = twice
-def callback(x):
-    return inner.grow(x)
 """
 
 
@@ -65,14 +60,6 @@ def test_a_graph_follows_what_its_kernel_uses(install):
         return pytensor.function([x], install(rate).Twice()(x), mode="NUMBA")(np.ones(1))[0]
 
     assert [run(2.0), run(3.0)] == [4, 9]
-
-
-def test_a_callback_does_too(install):
-    def run(rate):
-        callback = kernels.compiled_callback(install(rate).callback, numba.double(numba.double))
-        return callback.ctypes(1.0), callback.cache_hits
-
-    assert [run(2.0), run(2.0), run(3.0)] == [(2, 0), (2, 1), (3, 0)]
 
 
 def test_the_packages_hash_follows_any_file(tmp_path):

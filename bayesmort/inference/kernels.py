@@ -9,8 +9,6 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numba.core.caching import FunctionCache, NullCache
-from numba.core.ccallback import CFunc
-from numba.core.sigutils import normalize_signature
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS, compile_numba_function_src
@@ -36,15 +34,6 @@ def compiled_alone(function: Callable) -> Any:
     is optimised again, and would round differently.
     """
     return compiled(function, fastmath={"reassoc", "contract"})
-
-
-def compiled_callback(function: Callable, signature: Any) -> CFunc:
-    """A `numba.cfunc`, compiled now and kept as `compiled` keeps a function."""
-    options = {"error_model": "numpy"}
-    callback: Any = CFunc(function, normalize_signature(signature), {}, options)
-    callback._cache = _Cache(function, options)
-    callback.compile()
-    return callback
 
 
 class _Cache(NullCache):

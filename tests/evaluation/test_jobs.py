@@ -248,5 +248,5 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_table(cluster, tmp_
     flags += ["--model", "lee-carter", "--scheduler", client.scheduler.address]
     for command, file in {"backtest": "scores.csv", "forecast": "rates.csv"}.items():
         with pytest.raises(SystemExit, match="0"):
-            main([command, *flags, "--years", "2005-2012", "--out", str(tmp_path / command)])
+            main([command, *flags, "--years", "1990-2012", "--out", str(tmp_path / command)])
         assert set(pd.read_csv(tmp_path / command / file)["sex"]) == {"female", "male"}
