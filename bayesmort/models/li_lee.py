@@ -1,5 +1,6 @@
 """The Li-Lee model of several populations."""
 
+import warnings
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -23,10 +24,12 @@ from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
 from bayesmort.components.series import random_walk, walk_forward
 from bayesmort.data import MortalityData
 from bayesmort.data.populations import count_populations
+from bayesmort.errors import DataWarning
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.summary import LOG_RATE
 
 _LEVEL_SD = 0.5  # of a population's mean log rate about the group's, at any age
+_MOST_OWN = 1 / 3  # of the group's past change, that the own factors may carry between them
 
 
 @dataclass(frozen=True)
@@ -117,12 +120,27 @@ class LiLee(MortalityModel):
         a = state["a"].reshape(draws, -1, len(data.ages), 1)
         log_rates = a + (state["B"][:, :, None] * index[:, None, :])[:, None]
         if count_populations(data) > 1:
+            _warn_of_lost_trend(state)
             series = state["k_series"]
             kept, sd = (state[x].reshape(draws, -1) for x in ("persistence", "own_volatility"))
             k = depart_forward(series[..., -1], kept, sd, gaps, rng)
             k -= series.mean(axis=-1, keepdims=True)
             log_rates += state["b"].reshape(a.shape) * k[:, :, None, :]
         return log_rates.reshape(draws, *data.shape[:-1], len(times))
+
+
+def _warn_of_lost_trend(state: State) -> None:
+    """Only K has a drift, so a trend that the own factors took over would stop in the forecast."""
+    common = (state["B"].mean(axis=-1) * (state["K"][:, -1] - state["K"][:, 0])).mean()
+    own = (state["b"].mean(axis=-1) * (state["k"][..., -1] - state["k"][..., 0])).mean()
+    if abs(own) > max(_MOST_OWN * abs(common + own), 0.05):
+        warnings.warn(
+            "The populations' own factors carry over a third of their past change, which this "
+            "forecast does not continue. They are too unlike for one common factor: fit a more "
+            "alike group, or use bm.Coherent.",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def _modes(data: MortalityData) -> np.ndarray:

@@ -55,6 +55,15 @@ def test_the_ratio_of_the_sexes_settles_while_their_level_wanders():
     assert float(level[1] / level[0]) > 1.4
 
 
+def test_a_trend_that_the_own_factors_took_is_warned_of():
+    data, ones, fall = simulate({"sex": SEXES}).data, np.ones(1), np.linspace(0.2, -0.2, 14)
+    own = {"b": np.ones((1, 2, 30)), "k": np.tile(fall, (1, 2, 1))}
+    state = own | {"a": own["b"], "k_series": own["k"], "B": np.ones((1, 30)), "K": fall[None]}
+    state |= dict.fromkeys(["drift", "volatility", "persistence", "own_volatility"], ones / 2)
+    with pytest.warns(bm.DataWarning, match="own factors carry over a third"):
+        bm.LiLee().project(state, data, np.array([2014.0]), np.random.default_rng(0))
+
+
 def test_a_total_is_left_out_beside_both_sexes_and_refused_beside_one():
     data = simulate({"sex": SEXES}).data
     three = bm.MortalityData(xr.concat([data.dataset, data.select(sex="total").dataset], "sex"))
