@@ -32,6 +32,11 @@ _BETWEEN_SEXES: Sizes = {
     "crisis": (1, "crisis_scale"),
     "declared": (0.4 * DECLARED, None),
 }
+#: The mean of two sexes moves a little less than either does.
+_MEAN_OF_SEXES: Sizes = {
+    **WHOLE,
+    **{part: (0.8, WHOLE[part][1]) for part in ("broad_walk", "broad_drift", "shock", "crisis")},
+}
 _SHARED: Sizes = {
     **_broad("shared_trend_scale"),
     **_narrow("shared_narrow_scale"),
@@ -130,7 +135,8 @@ class Coherent(LocalTrend):
             ]
             return Plan(layers, np.eye(everyone.size), each, each / sexes, each.argmax(axis=0))
 
-        layers = [Layer("", everyone, WHOLE), *contrast("sex_", everyone, _BETWEEN_SEXES)]
+        shared = Layer("", everyone, _MEAN_OF_SEXES if sexes > 1 else WHOLE)
+        layers = [shared, *contrast("sex_", everyone, _BETWEEN_SEXES)]
         is_book = np.array(
             [name != self.reference for name in data.regions] if regions > 1 else [False]
         )
