@@ -228,6 +228,6 @@ def _doubt(members: pd.DataFrame, headings: dict[str, str], reading: Reading) ->
             )
     if any(map(roles.is_identity, members)) and (twice := members.duplicated()).any():
         reading.warn(
-            f"{count(twice.sum(), 'row')}, first at {members.index.name} {twice.idxmax()}, repeat "
-            "an earlier one in full. Each is valued as another life."
+            f"Rows that repeat an earlier one in full: {twice.sum():,}, the first at "
+            f"{members.index.name} {twice.idxmax()}. Each is valued as another life."
         )

@@ -29,7 +29,7 @@ def test_any_usual_way_of_writing_gives_the_same_members(people, date_format, ma
     lines = [["Invented members"], [], ["Member ID", "Gender", "Date of Birth", "Pension (£ p.a.)"]]
     for born, pence in people:
         amount = f"{pence / 100:,.2f}".translate({ord(","): thousands, ord("."): decimal})
-        lines.append(["007", "F", born.strftime(date_format), f'"£{amount}"'])
+        lines.append([f"00{len(lines) + 4}", "F", born.strftime(date_format), f'"£{amount}"'])
     members = read("\n".join(map(separator.join, lines)))
     assert members["date_of_birth"].dt.date.tolist() == [born for born, _ in people]
     assert_allclose(members["pension"], [pence / 100 for _, pence in people])
