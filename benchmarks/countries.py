@@ -72,12 +72,14 @@ def gaps() -> None:
     for _ in range(2):
         timed(bm.LocalTrend(), data.select(sex="male", region="USA"), "laplace")
     fit = timed(bm.Coherent(), data, "laplace")
-    life = fit.thin(12).forecast(75, seed=1).life_expectancy(0, to_age=95).median(DRAWS)
+    life = fit.thin(12).forecast(75, seed=1).life_expectancy(0).median(DRAWS)
     for country in COUNTRIES:
-        past = bm.demography.life_expectancy(hmd(country).select(ages=AGES).rates, to_age=95)
+        past = bm.demography.life_expectancy(
+            hmd(country).select(ages=AGES, years=(1950, None)).rates
+        )
         seen, ahead = (
             each.sel(sex="female") - each.sel(sex="male")
-            for each in (past.sel(year=slice(1950, None)), life.sel(region=country))
+            for each in (past, life.sel(region=country))
         )
         ranges = (f"{each.min().item():.1f} to {each.max().item():.1f}" for each in (ahead, seen))
         print(country, "ahead {}, and since 1950 {}".format(*ranges))

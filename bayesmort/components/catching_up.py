@@ -5,6 +5,7 @@ from scipy.interpolate import PchipInterpolator
 
 from bayesmort.components.age_curves import typical_slope
 from bayesmort.components.ages import age_distance
+from bayesmort.data import MortalityData
 
 # The lower quartile of the log death rates of the USA, Sweden, Japan, England and Wales, Denmark,
 # France, Hungary and Spain, in the five years around each of these (Human Mortality Database).
@@ -21,6 +22,11 @@ _MALES = [
     [-5.9, -8.8, -9.3, -9.5, -8.8, -7.8, -7.4, -6.9, -5.8, -4.9, -4.0, -2.9, -1.75, -0.75],
 ]
 _SMOOTHING = 5  # years of age, over which a lag is averaged
+
+
+def sexes_of(data: MortalityData) -> list[str | None]:
+    """The sexes that the data hold, where None is an unknown one."""
+    return [*data.sexes] or [data.sex]
 
 
 def frontier(ages: np.ndarray, year: float, sex: str | None) -> np.ndarray:

@@ -189,7 +189,8 @@ def last_width(ages: np.ndarray, deaths: np.ndarray | None, open_last: bool | No
 
     Unless `open_last` settles it, the group is open if it starts at 110 or later, if ages are
     grouped and it starts at 85 or later, or if it starts at 60 or later and holds 1.5 times the
-    deaths that the two groups before it point to. Otherwise it is as wide as the one before.
+    deaths that the two groups before it point to (under 85, by far more than chance would give).
+    Otherwise it is as wide as the one before.
 
     Parameters
     ----------
@@ -204,6 +205,9 @@ def last_width(ages: np.ndarray, deaths: np.ndarray | None, open_last: bool | No
             oldest = np.moveaxis(deaths[..., -3:, :], -2, 0).reshape(3, -1)
             first, second, third = oldest[:, ~np.isnan(oldest).any(axis=0)].sum(axis=1)
             open_last = bool(min(first, second) >= 30 and third > 1.5 * second**2 / first)
+            if open_last and last < 85:  # where a true one holds many times as much
+                error = np.sqrt(1 / first + 4 / second + 1 / third)
+                open_last = bool(np.log(third * first / second**2) > 4 * error)
     return np.inf if open_last else step
 
 

@@ -35,7 +35,7 @@ _BETWEEN_SEXES: Sizes = {
 #: The mean of two sexes moves a little less than either does.
 _MEAN_OF_SEXES: Sizes = {
     **WHOLE,
-    **{part: (0.8, WHOLE[part][1]) for part in ("broad_walk", "broad_drift", "shock", "crisis")},
+    **{part: (0.8, WHOLE[part][1]) for part in ("broad_walk", "shock", "crisis")},
 }
 _SHARED: Sizes = {
     **_broad("shared_trend_scale"),
@@ -108,7 +108,7 @@ class Coherent(LocalTrend):
 
     def prepare(self, data: MortalityData) -> MortalityData:
         data = super().prepare(data)
-        if self.reference is not None and self.reference not in (data.regions or [data.region]):
+        if self.reference is not None and self.reference not in [*data.regions, data.region]:
             held = ", ".join(map(repr, data.regions)) or "one population"
             raise DataError(
                 f"The reference {self.reference!r} is not a region of the data, which hold {held}. "
@@ -119,10 +119,12 @@ class Coherent(LocalTrend):
     def _plan(self, data: MortalityData) -> Plan:
         sexes, regions = max(len(data.sexes), 1), max(len(data.regions), 1)
         everyone, each = np.ones((1, sexes * regions)), np.tile(np.eye(regions), sexes)
-        between = np.repeat([0.5 if sex == "male" else -0.5 for sex in data.sexes or [0]], regions)
+        between = np.repeat([0.5 if sex == "male" else -0.5 for sex in data.sexes or [""]], regions)
 
         def contrast(prefix: str, groups: np.ndarray, sizes: Sizes, **options: Any) -> list[Layer]:
-            layer = Layer(prefix, groups * between, sizes, reversion=_SEX_REVERSION, **options)
+            layer = Layer(
+                prefix, groups * between, sizes, reversion=_SEX_REVERSION, returns=True, **options
+            )
             return [layer] if sexes > 1 else []
 
         if regions > 1 and self.reference is None:

@@ -165,3 +165,13 @@ def test_bundled_data():
 def test_reading_does_not_import_pymc():
     code = "import sys, bayesmort as bm; bm.datasets.denmark(); sys.exit('pytensor' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_chance_does_not_open_the_last_age_of_a_small_book():
+    def is_open(last):
+        deaths = np.array([[110.0], [90.0], [last]])
+        cells = {"exposure": np.full((3, 1), 4000), "ages": [72, 73, 74], "years": [2000]}
+        return bm.MortalityData.from_arrays(deaths=deaths, **cells).open_ended
+
+    assert not is_open(125)
+    assert is_open(1500)

@@ -55,12 +55,12 @@ class BilinearDensity(DescribedDensity):
         product, places, centred = self._product, self._places, point.copy()
         centred[places[2]] -= point[-1] * product.gaps
         centred[-1] -= product.mu
-        a, b, k = (f.offset + f.axes @ point[at] for f, at in zip(product, places, strict=False))
+        a, b, k = (f.offset + f.axes @ point[at] for f, at in zip(product[:3], places, strict=True))
         logp, gradient, by_rate = self._evaluate(centred, (a[:, None] + b[:, None] * k).ravel())
         gradient[-1] -= gradient[places[2]] @ product.gaps
         by_rate = by_rate.reshape(len(a), len(k))
         for f, at, by in zip(
-            product, places, (by_rate.sum(1), by_rate @ k, b @ by_rate), strict=False
+            product[:3], places, (by_rate.sum(1), by_rate @ k, b @ by_rate), strict=True
         ):
             gradient[at] += by @ f.axes
         return logp, gradient

@@ -117,9 +117,9 @@ def _log_prior(
     )
     for k in range(len(parts)):
         variance[parts[k, 0]] += weights[k] * (values[0, parts[k, 1]] * values[0, parts[k, 2]]) ** 2
-    for slot in range(len(counts)):
-        precision[slot] = 1 / variance[slot]
-        logp -= counts[slot] * log(variance[slot]) / 2
+    for k in range(len(counts)):
+        precision[k] = 1 / variance[k]
+        logp -= counts[k] * log(variance[k]) / 2
 
     for run in range(len(runs)):
         first, last, link, nu = runs[run, 0], runs[run, 1], runs[run, 2], tails[run]

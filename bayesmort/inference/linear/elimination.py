@@ -11,7 +11,7 @@ the prior of a local trend is cut short, to a memory of `_MEMORY` years.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -136,7 +136,7 @@ class _Unit:
     """The pieces that belong to some populations alone."""
 
     def __init__(self, pieces: Sequence[Piece], is_member: np.ndarray) -> None:
-        self.populations = np.flatnonzero(is_member)
+        self.populations = np.flatnonzero(is_member).tolist()
         self.core = [piece for piece in pieces if not piece.term.is_local]
         self.local = [piece for piece in pieces if piece.term.is_local]
         ends = np.cumsum([0, *(piece.term.shape[0] for piece in self.local)])
@@ -157,7 +157,7 @@ class _Years:
     ) -> None:
         self._unit, years, width = unit, weights.shape[1], unit.modes[-1].stop
         self._ages = {population: unit.ages(population) for population in unit.populations}
-        seen = sum(by_year(ages, ages, weights[p]) for p, ages in self._ages.items())
+        seen: Any = sum(by_year(ages, ages, weights[p]) for p, ages in self._ages.items())
         self._cross = np.concatenate([self._with(piece, weights) for piece in border], axis=2)
         # band[t, :, lag] is the block between the years t and t + lag.
         band = np.zeros((years + _MEMORY, width, _MEMORY + 1, width))
@@ -223,7 +223,7 @@ class _Years:
     def _with(self, piece: Piece, weights: np.ndarray) -> np.ndarray:
         """The information (year, mode, entry) between each year's values and a border piece."""
         term = piece.term
-        products = sum(
+        products: Any = sum(
             by_year(ages, term.ages, piece.loading[p] * weights[p])
             for p, ages in self._ages.items()
         )

@@ -6,6 +6,7 @@ The value v is exp(x), or for a prior with two bounds the logistic function betw
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from pytensor.graph import Variable
@@ -19,13 +20,14 @@ def offer_prior(variable: Variable, distribution: str, parameters: Mapping) -> N
     variable.tag.prior = distribution, dict(parameters)
 
 
-def fixed_value(variable: Variable) -> np.ndarray | None:
-    return getattr(variable.tag, "prior", ("", {}))[1].get("value")
+def fixed_value(variable: Variable) -> Any:
+    """The value of a variable that is fixed, and otherwise None."""
+    return _offered(variable)[1].get("value")
 
 
 def coefficients(variable: Variable) -> np.ndarray | None:
     """The `COLUMNS` numbers of a variable's prior, or None if the formula does not cover it."""
-    name, given = getattr(variable.tag, "prior", ("", {}))
+    name, given = _offered(variable)
     if any(np.ndim(value) for value in given.values()):
         return None
     given = {key: float(value) for key, value in given.items()}
@@ -54,6 +56,10 @@ def coefficients(variable: Variable) -> np.ndarray | None:
             return None
     numbers = np.array([row.get(column, 0.0) for column in range(COLUMNS)])
     return numbers if np.isfinite(numbers).all() else None
+
+
+def _offered(variable: Variable) -> tuple[str, dict[str, Any]]:
+    return getattr(variable.tag, "prior", ("", {}))
 
 
 def _gamma(shape: float, rate: float) -> dict[int, float]:

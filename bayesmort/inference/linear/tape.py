@@ -86,10 +86,10 @@ class Tape:
             for way, places in enumerate([(to[start], source[start]), (source[start], to[start])]):
                 self._steps[way].append((_RUNS, *places, stored[key], len(run), 1, 0, 0, 0))
         if (rest := np.repeat(~is_long, ends - starts)).any():
-            ends = self._store(2, to[rest]), self._store(2, source[rest])
+            lists = self._store(2, to[rest]), self._store(2, source[rest])
             at = self._store(0, weights[rest])
-            for way, places in enumerate([ends, ends[::-1]]):
-                self._steps[way].append((_ENTRIES, *places, at, rest.sum(), 1, 0, 0, 0))
+            for way, pair in enumerate([lists, lists[::-1]]):
+                self._steps[way].append((_ENTRIES, *pair, at, rest.sum(), 1, 0, 0, 0))
 
     def rows_times(self, to: np.ndarray, source: np.ndarray, matrix: np.ndarray) -> None:
         """Add values @ `matrix` to others. `source` and `to` are their places, a row at a time."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pytensor.tensor import TensorVariable
@@ -85,7 +85,7 @@ class LocalTrend(MortalityModel):
             if not 0 <= damping < 1:
                 raise ValueError(f"A damping must be at least 0 and below 1, not {damping}.")
         for name, most in {"slope_damping": 1, "catch_up": 0.1}.items():
-            if not (isinstance(value := getattr(self, name), Real) and 0 <= value <= most):
+            if not (isinstance(value := getattr(self, name), Real) and 0 <= float(value) <= most):
                 raise ValueError(f"{name} must lie between 0 and {most}, not {value!r}.")
         if self.crises is not None:
             object.__setattr__(self, "crises", _years(self.crises))
@@ -164,8 +164,8 @@ class LocalTrend(MortalityModel):
         return LIKELY if self.crises is None else self.crises
 
 
-def _years(given: object) -> tuple[int, ...]:
-    years = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+def _years(given: Any) -> tuple[int, ...]:
+    years: list[Any] = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     for year in years:
         if not isinstance(year, Real) or isinstance(year, bool) or not float(year).is_integer():
             raise ValueError(

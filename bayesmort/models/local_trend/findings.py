@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from bayesmort.components.ages import mid_ages
-from bayesmort.components.catching_up import frontier
+from bayesmort.components.catching_up import frontier, sexes_of
 from bayesmort.components.crises import crisis_excess, declared_shares
 from bayesmort.data import MortalityData
 from bayesmort.models.local_trend.layers import Plan
@@ -108,8 +108,8 @@ def _excess(plan: Plan, state: State, data: MortalityData) -> np.ndarray:
 def _against_frontier(data: MortalityData, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Each population's last rates over the frontier's, and its deaths (infinite if unknown)."""
     ages, times = mid_ages(data), data.times[-_FEWEST_TIMES:]
-    best = [[frontier(ages, time, sex) for time in times] for sex in data.sexes or [data.sex]]
-    best = np.repeat(np.exp(best).mT, shape[0] // len(best), axis=0)
+    logs = [[frontier(ages, time, sex) for time in times] for sex in sexes_of(data)]
+    best = np.repeat(np.exp(logs).mT, shape[0] // len(logs), axis=0)
     if data.has_counts:
         deaths = data.deaths.fillna((data.lower + data.upper) / 2).to_numpy().reshape(shape)
         size = np.where(np.isnan(deaths), 0, data.exposure.to_numpy().reshape(shape))

@@ -43,6 +43,8 @@ class Layer:
         The share of the narrow trend's variance that its age curves carry.
     reversion
         The share of a trend's change since the last fitted year that each later year undoes.
+    returns
+        Whether its trends go back, over decades, to their means in the fitted years.
     labels
         Those of `dim`, if the data do not have it.
     """
@@ -54,6 +56,7 @@ class Layer:
     volatility: str | None = None
     detail: float = 0.98
     reversion: float = 0.0
+    returns: bool = False
     labels: np.ndarray | None = None
 
     def variance(self, part: str, prior: Callable[..., Any]) -> Variance:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesmort.components import crises
 from bayesmort.components.age_curves import crisis_curves
 from bayesmort.components.ages import mid_ages
-from bayesmort.components.catching_up import lag
+from bayesmort.components.catching_up import lag, sexes_of
 from bayesmort.components.cohorts import project_cohort_effects
 from bayesmort.components.improvement_basis import steered_change
 from bayesmort.components.local_trends import local_trend_forward
@@ -24,6 +24,7 @@ _PACE_SD = 0.25  # of the long-run pace, as a share of the typical one
 _WIDEST_LAG = 1.0  # in log rate; a wider one is closed no faster
 _OUT_OF_REACH = 1.5  # a mean lag at which catching up has faded: the poorest do not, on average
 _LAG_WALK, _LAG_DRIFT = 0.02, 0.01  # yearly changes in a lag, as shares of it
+_RETURN_YEARS = 40
 _CRISIS_CHANCE = 0.015  # in a year, where mortality is lowest
 _LAG_CRISES = 1.0  # how much a lag of one adds to that chance, and to a crisis's size, as a share
 _CRISIS_SIZE, _CRISIS_SPREAD = 0.12, 0.7  # its median, and the sd of its logarithm
@@ -105,6 +106,8 @@ class Outlook:
                 parts[f"{name}_axes"] = local_trend_forward(
                     prefix + name, state, *scales, damping, ahead, rng, layer.reversion, is_steered
                 )
+                if layer.returns and not is_steered:
+                    parts[f"{name}_axes"] += _return_to_mean(prefix + name, state, ahead)
         for name, steps in {"shock": len(times), "crisis": round(ahead[-1])}.items():
             if name in has:
                 count = state[f"{prefix}{name}_curves"].shape[1]
@@ -127,7 +130,7 @@ class Outlook:
 
 def nation_lags(plan: Plan, level: np.ndarray, data: MortalityData) -> np.ndarray:
     """Each nation's lag (draw, nation, age), from log rates (draw, population, age)."""
-    ages, sexes = mid_ages(data), data.sexes or [data.sex]
+    ages, sexes = mid_ages(data), sexes_of(data)
     by_sex = level.reshape(len(level), len(sexes), -1, len(ages))
     lags = [lag(by_sex[:, i], ages, data.times[-1], sex) for i, sex in enumerate(sexes)]
     return plan.leaders @ np.concatenate(lags, axis=1)
@@ -135,6 +138,12 @@ def nation_lags(plan: Plan, level: np.ndarray, data: MortalityData) -> np.ndarra
 
 def _softened(lags: np.ndarray) -> np.ndarray:
     return _WIDEST_LAG * np.tanh(lags / _WIDEST_LAG)
+
+
+def _return_to_mean(name: str, state: State, ahead: np.ndarray) -> np.ndarray:
+    """A trend's weights (draw, [group], mode, time) on their slow way to the fitted years' mean."""
+    mean = state[f"{name}_changes"] @ state[f"{name}_paths"].mean(axis=1)
+    return mean[..., None] * -np.expm1(-((ahead / _RETURN_YEARS) ** 2))
 
 
 def _lag_walks(shape: tuple[int, int], years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
