@@ -96,7 +96,7 @@ class Coherent(LocalTrend):
             return priors | {
                 "book_level": scale_prior(0.35, 0.3),
                 "book_pattern": scale_prior(0.08, 0.5),
-                "book_trend_scale": scale_prior(0.003, 0.5),
+                "book_trend_scale": scale_prior(0.004, 0.5),
             }
         return priors | {
             "shared_trend_scale": scale_prior(0.005, 0.5),
