@@ -11,16 +11,9 @@ import typer
 
 import bayesmort as bm
 from bayesmort.cli import app
-from bayesmort.components import ages, priors, series
+from docs.site.public import FOR_MODELS
 
 FILE = Path(__file__).with_name("released.json")
-FOR_MODELS = [
-    ages.age_profile,
-    priors.scale_prior,
-    series.random_walk,
-    series.walk_forward,
-    series.shocks,
-]
 
 
 def arguments(thing):
