@@ -1,7 +1,7 @@
 """The wait for `bayesmort forecast`: all the CPU time of its process, from start to finish.
 
-Cold is a first run, with empty compile caches. Warm is any later one. Each is set beside release 0.1
-(commit 9374025), installed in another environment whose Python is `BAYESMORT_RELEASE_PYTHON`.
+Cold is a first run, with empty compile caches. Warm is any later one. Each is set beside release
+0.1 (commit 9374025), in another environment whose Python is `BAYESMORT_RELEASE_PYTHON`.
 """
 
 import os

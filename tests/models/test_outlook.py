@@ -111,3 +111,9 @@ def test_rates_alone_with_many_zeros_are_refused(reference):
     data = bm.read(reference / "data" / "as_users_bring" / "hmd" / "ISL_Mx_1x1.txt")
     with pytest.raises(bm.DataError, match=r"rates are zero.*Give deaths and exposures"):
         bm.LocalTrend().fit(data.select(sex="female", years=(2004, 2023)))
+
+
+def test_a_rise_is_not_carried_on_for_long():
+    steps = changes(fitted(pace=-2.0), 10).sel(age=60)
+    assert fitted(pace=-2.0).posterior["drift"].sel(age=60).mean() > 0.015
+    assert steps[4:].max() < 0

@@ -24,6 +24,7 @@ _PACE_SD = 0.25  # of the long-run pace, as a share of the typical one
 _WIDEST_LAG = 1.0  # in log rate; a wider one is closed no faster
 _OUT_OF_REACH = 1.5  # a mean lag at which catching up has faded: the poorest do not, on average
 _LAG_WALK, _LAG_DRIFT = 0.02, 0.01  # yearly changes in a lag, as shares of it
+_RISE_YEARS, _RISE_DAMPING = 7, 0.88  # a current rise is undone by so many years of it, fading
 _RETURN_YEARS = 40
 _CRISIS_CHANCE = 0.015  # in a year, where mortality is lowest
 _LAG_CRISES = 1.0  # how much a lag of one adds to that chance, and to a crisis's size, as a share
@@ -69,6 +70,8 @@ class Outlook:
                 -((lags.mean(axis=-1, keepdims=True) / _OUT_OF_REACH) ** 2)
             )
             pairs += [(slope, ahead - shared), (typical, shared), (behind * reach, -closed)]
+            if self.slope_damping < 1:
+                pairs.append((np.maximum(drift, 0), -_RISE_YEARS * (1 - _RISE_DAMPING**ahead)))
         walks = _lag_walks((len(level), len(plan.nations)), years, rng)[..., chosen]
         pairs.append((np.maximum(behind, 0), plan.nations.T @ walks))
         struck = crisis_curves(ages).T
