@@ -7,8 +7,6 @@ import numpy as np
 from bayesmort.data import MortalityData
 
 _FILLS = 200
-_SWEEPS = 300
-_MOST_GROWTH = 1.5  # of the own factors' variance, past which they are cancelling the common one
 
 
 @dataclass(frozen=True)
@@ -32,15 +30,12 @@ class TwoStepLiLee:
         return self.a[:, :, None] + np.outer(self.B, self.K) + own
 
 
-def two_step_li_lee(data: MortalityData, refine: bool = False) -> TwoStepLiLee:
+def two_step_li_lee(data: MortalityData) -> TwoStepLiLee:
     """Take B and K from the populations' mean log rates, and b and k from what each has left.
 
     Every population counts equally, as it does in the Bayesian model once all are large. A cell
     with no deaths counts half a death, and one with no rate is filled from the fit itself. An age
     at which no population has a rate gets zeros.
-
-    With `refine` the two steps are repeated, each on what the other leaves, to reach the joint
-    least-squares fit. If the factors then grow by cancelling each other, the first result stands.
     """
     rates = data.rates
     rates = rates.where(rates != 0, 0.5 / data.exposure if data.has_counts else np.nan)
@@ -53,24 +48,13 @@ def two_step_li_lee(data: MortalityData, refine: bool = False) -> TwoStepLiLee:
         previous, filled = filled, np.where(known, log_rates, found.log_rates)
         if np.abs(filled - previous).max() < 1e-6:
             break
-    return (_joint(filled, found) if refine else None) or found
+    return found
 
 
-def _joint(log_rates: np.ndarray, first: TwoStepLiLee) -> TwoStepLiLee | None:
-    found = first
-    for _ in range(_SWEEPS):
-        previous, found = found, _two_steps(log_rates, found.b.T @ found.k / len(found.b))
-        if (found.k**2).sum() > _MOST_GROWTH * (first.k**2).sum():
-            break
-        if np.abs(np.outer(found.B, found.K) - np.outer(previous.B, previous.K)).max() < 1e-5:
-            return found
-    return None
-
-
-def _two_steps(log_rates: np.ndarray, mean_own: np.ndarray | float = 0) -> TwoStepLiLee:
+def _two_steps(log_rates: np.ndarray) -> TwoStepLiLee:
     a = log_rates.mean(axis=-1)
     centred = log_rates - a[..., None]
-    loadings, index = _first_factor(centred.mean(axis=0) - mean_own)
+    loadings, index = _first_factor(centred.mean(axis=0))
     b, k = _first_factor(centred - np.outer(loadings, index))
     return TwoStepLiLee(a, loadings / loadings.mean(), index * loadings.mean(), b, k)
 

@@ -1,4 +1,4 @@
-"""Stationary AR(1) series, one for each population, on even or uneven years."""
+"""Each population's own factor: smooth loadings, and an AR(1) on even or uneven years."""
 
 from typing import Any
 
@@ -8,6 +8,34 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayesmort.components.series import shocks
+
+_RADIUS_SD = 0.1  # of the log size of a curve before it is scaled; only the sampler feels it
+
+
+def own_loadings(name: str, modes: np.ndarray, count: int) -> TensorVariable:
+    """Loadings (count, age): normal sums of `modes` (age, mode), scaled to a mean square of one.
+
+    The scaling leaves the weights' size free. Normal weights would have their mode at zero, where
+    the curve is undefined, so they keep a normal's direction and get a log-normal size.
+    """
+    shapes = pm.Data(f"{name}_modes", modes)
+    weights = pm.CustomDist(
+        f"{name}_weights",
+        pm.Data(f"{name}_ones", np.ones(count)),
+        shapes,
+        dist=_weight_draws,
+        logp=_weight_density,
+        support_point=lambda rv, size, ones, shapes: pt.outer(ones, pt.ones_like(shapes[0])),
+        signature="(p),(x,m)->(p,m)",
+    )
+    return weights @ shapes.T / _size(weights, shapes)[:, None]
+
+
+def loadings_start(loadings: np.ndarray, modes: np.ndarray) -> np.ndarray:
+    """The weights (count, mode) at which `own_loadings` are near `loadings` (count, age)."""
+    ridge = modes.T @ modes + 0.1 * np.eye(modes.shape[1])
+    weights = np.linalg.solve(ridge, modes.T @ loadings.T).T
+    return weights / _size(weights, modes)[:, None]
 
 
 def departures(
@@ -46,6 +74,27 @@ def depart_forward(
         value += kept * last
         last = value
     return np.moveaxis(path, 0, -1)
+
+
+def _size(weights: Any, modes: Any) -> Any:
+    return ((weights @ modes.T) ** 2).mean(axis=-1) ** 0.5
+
+
+def _log_size(modes: Any) -> Any:
+    """The law of a curve's log size, with the mean that puts the weights' mode at size one."""
+    return modes.shape[1] * _RADIUS_SD**2, _RADIUS_SD
+
+
+def _weight_draws(ones: Any, modes: Any, size: Any) -> Any:
+    normal = pm.Normal.dist(0, pt.outer(ones, pt.ones_like(modes[0])))
+    mean, sd = _log_size(modes)
+    return normal * (pm.LogNormal.dist(mean * ones, sd) / _size(normal, modes))[:, None]
+
+
+def _weight_density(value: Any, ones: Any, modes: Any) -> Any:
+    half = modes.shape[1] / 2
+    sphere = np.log(2) + half * pt.log(np.pi * (value**2).sum(axis=-1)) - pt.gammaln(half)
+    return pt.sum(pm.logp(pm.Normal.dist(*_log_size(modes)), pt.log(_size(value, modes))) - sphere)
 
 
 def _steps(persistence: Any, volatility: Any, times: Any) -> tuple[Any, Any]:

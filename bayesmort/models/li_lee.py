@@ -1,8 +1,7 @@
 """The Li-Lee model of several populations."""
 
-import warnings
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
@@ -18,31 +17,29 @@ from bayesmort.components.ages import (
     matern,
     mid_ages,
 )
-from bayesmort.components.anchors import common_loadings, loadings_start, own_loadings
-from bayesmort.components.departures import depart_forward, departures
+from bayesmort.components.departures import depart_forward, departures, loadings_start, own_loadings
 from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
 from bayesmort.components.series import random_walk, walk_forward
 from bayesmort.data import MortalityData
 from bayesmort.data.populations import count_populations
-from bayesmort.errors import DataWarning
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.summary import LOG_RATE
 
 _LEVEL_SD = 0.5  # of a population's mean log rate about the group's, at any age
-_MOST_OWN = 1 / 3  # of the group's past change, that the own factors may carry between them
 
 
 @dataclass(frozen=True)
 class LiLee(MortalityModel):
     """Li and Lee's (2005) model: a factor that all populations share, and one for each.
 
-        log m[p, x, t] = a[p, x] + B[x] K[t] + b[p, x] k[p, t]
+        log m[p, x, t] = a[p, x] + B[x] K[t] + b[p, x] k[p, t] - c[x, t]
         K[t] - K[s] ~ Normal(drift (t - s), volatility sqrt(t - s))
         k[p, t] - mean[p] = persistence[p] (k[p, t-1] - mean[p]) + Normal(0, own_volatility[p])
 
-    B sums to one, and K and each k to zero. Each b is smooth in age, with a mean square near one.
-    Since k is stationary, the ratio of two populations' rates settles. How the factors divide what
-    either could explain is held as in a least-squares fit.
+    B sums to one, and K and each k to zero. Each b is smooth in age, with a mean square of one.
+    Since k is stationary, the ratio of two populations' rates settles. c is what the populations'
+    mean b k has of a linear trend in time and of B's pattern in age, so B K carries the group's
+    whole trend, as in Li and Lee's two-step fit. In a forecast that line fades as the k do.
 
     Parameters
     ----------
@@ -75,23 +72,23 @@ class LiLee(MortalityModel):
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
         dims, count = data.dims[:-2], count_populations(data)
         index = random_walk("K", prior("drift"), prior("volatility"), data.times)
+        response = age_loadings("B", data, prior("B_spread"))[:, None]
         if count == 1:  # which has nobody to depart from
-            common = age_loadings("B", data, prior("B_spread"))[:, None] * index
-            return (age_profile("a", data, roughness=0.1)[:, None] + common).reshape(data.shape)
+            a = age_profile("a", data, roughness=0.1)
+            return (a[:, None] + response * index).reshape(data.shape)
 
         def labelled(name: str, values: TensorVariable, *along: str) -> None:
             shape = [pm.modelcontext(None).dim_lengths[dim] for dim in (*dims, *along)]
             pm.Deterministic(name, values.reshape(shape), dims=(*dims, *along))
 
-        found, shapes = two_step_li_lee(data, refine=True), _modes(data)
+        shapes = _modes(data)
         levels, apart = (
             pm.Data("a_modes", _LEVEL_SD * shapes),
             pm.Data("a_contrasts", contrasts(count)),
         )
         weights = pm.Normal("a_weights", shape=(apart.shape[1], levels.shape[1]))
         a = age_profile("shared_a", data, roughness=0.1) + apart @ weights @ levels.T
-        common = common_loadings("B", found, prior("B_spread"))[:, None] * index
-        b = own_loadings("b", found, shapes)
+        b = own_loadings("b", shapes, count)
         persistence, volatility = (
             prior(name) if self.pooled else prior(name, dims).ravel()
             for name in ("persistence", "own_volatility")
@@ -101,16 +98,22 @@ class LiLee(MortalityModel):
         labelled("a", a, "age")
         labelled("b", b, "age")
         labelled("k", k, "year")
+        line = pm.Data("k_line", _line(data))
+        trends = (k @ line)[:, None] * line
+        common = response * index - _overlap(response, b, k, trends) / count
         log_rates = a[:, :, None] + common + b[:, :, None] * k[:, None, :]
         return log_rates.reshape([pm.modelcontext(None).dim_lengths[dim] for dim in data.dims])
 
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
         if count_populations(data) == 1:
             return {}
-        found = two_step_li_lee(data, refine=True)
-        common, own = loadings_start(found, _modes(data))
-        steps = np.diff(found.K) * len(data.ages)
-        return {"B_coefficients": common, "K_steps": steps, "b_weights": own, "k_series": found.k}
+        found, count = two_step_li_lee(data), len(data.ages)
+        return {
+            "B_coefficients": found.B @ contrasts(count),
+            "K_steps": np.diff(found.K) * count,
+            "b_weights": loadings_start(found.b, _modes(data)),
+            "k_series": found.k,
+        }
 
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
@@ -118,29 +121,33 @@ class LiLee(MortalityModel):
         gaps, draws = np.diff(times, prepend=data.times[-1]), len(state["K"])
         index = walk_forward(state["K"][:, -1], state["drift"], state["volatility"], gaps, rng)
         a = state["a"].reshape(draws, -1, len(data.ages), 1)
-        log_rates = a + (state["B"][:, :, None] * index[:, None, :])[:, None]
-        if count_populations(data) > 1:
-            _warn_of_lost_trend(state)
-            series = state["k_series"]
+        response, count = state["B"][:, :, None], count_populations(data)
+        log_rates = a + (response * index[:, None, :])[:, None]
+        if count > 1:
+            series, b, line = state["k_series"], state["b"].reshape(a.shape[:-1]), _line(data)
             kept, sd = (state[x].reshape(draws, -1) for x in ("persistence", "own_volatility"))
             k = depart_forward(series[..., -1], kept, sd, gaps, rng)
             k -= series.mean(axis=-1, keepdims=True)
-            log_rates += state["b"].reshape(a.shape) * k[:, :, None, :]
+            fading = (series @ line)[..., None] * line[-1] * kept[..., None] ** gaps.cumsum()
+            log_rates += b[..., None] * k[:, :, None, :]
+            log_rates -= _overlap(response, b, k, fading)[:, None] / count
         return log_rates.reshape(draws, *data.shape[:-1], len(times))
 
 
-def _warn_of_lost_trend(state: State) -> None:
-    """Only K has a drift, so a trend that the own factors took over would stop in the forecast."""
-    common = (state["B"].mean(axis=-1) * (state["K"][:, -1] - state["K"][:, 0])).mean()
-    own = (state["b"].mean(axis=-1) * (state["k"][..., -1] - state["k"][..., 0])).mean()
-    if abs(own) > max(_MOST_OWN * abs(common + own), 0.05):
-        warnings.warn(
-            "The populations' own factors carry over a third of their past change, which this "
-            "forecast does not continue. They are too unlike for one common factor: fit a more "
-            "alike group, or use bm.Coherent.",
-            DataWarning,
-            stacklevel=2,
-        )
+def _line(data: MortalityData) -> np.ndarray:
+    """Time (year,) with mean zero and length one: a series' linear trend is its part along this."""
+    centred = data.times - data.times.mean()
+    return centred / np.linalg.norm(centred)
+
+
+def _overlap(response: Any, b: Any, k: Any, trends: Any) -> Any:
+    """What the own factors' sum (..., age, year) has that is the common factor's to explain.
+
+    It is the `trends` of k (..., population, year), and the part of the rest that lies along the
+    `response` B (..., age, 1). All are arrays, or all are tensors.
+    """
+    along = (b @ response).mT @ (k - trends) / (response**2).sum(axis=-2, keepdims=True)
+    return b.mT @ trends + response * along
 
 
 def _modes(data: MortalityData) -> np.ndarray:

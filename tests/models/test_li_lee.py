@@ -7,11 +7,12 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.classical.two_step_li_lee import two_step_li_lee
-from bayesmort.components.departures import depart_forward, departures
+from bayesmort.components.departures import depart_forward, departures, own_loadings
+from bayesmort.inference.graphs import INTERPRETED, data_groups
 from tests.together import SEXES, both_sexes, simulate
 
 pytestmark = pytest.mark.xdist_group("li-lee")
-DRAWS = ("chain", "draw")
+DRAWS, FALL = ("chain", "draw"), np.linspace(0.2, -0.2, 14)
 
 
 def test_departures_have_the_dense_normal_law_in_the_graph_and_in_forecasts():
@@ -55,13 +56,48 @@ def test_the_ratio_of_the_sexes_settles_while_their_level_wanders():
     assert float(level[1] / level[0]) > 1.4
 
 
-def test_a_trend_that_the_own_factors_took_is_warned_of():
-    data, ones, fall = simulate({"sex": SEXES}).data, np.ones(1), np.linspace(0.2, -0.2, 14)
-    own = {"b": np.ones((1, 2, 30)), "k": np.tile(fall, (1, 2, 1))}
-    state = own | {"a": own["b"], "k_series": own["k"], "B": np.ones((1, 30)), "K": fall[None]}
-    state |= dict.fromkeys(["drift", "volatility", "persistence", "own_volatility"], ones / 2)
-    with pytest.warns(bm.DataWarning, match="own factors carry over a third"):
-        bm.LiLee().project(state, data, np.array([2014.0]), np.random.default_rng(0))
+@pytest.mark.parametrize("k", [FALL, np.r_[0.4, np.zeros(12), -0.4]], ids=["line", "jumps"])
+def test_the_own_factors_cannot_take_the_trend_from_a_forecast(k):
+    data, ahead = simulate({"sex": SEXES}).data, np.array([0, 1, 5, 30])
+    own = {"b": np.ones((1, 2, 30)), "k": np.tile(k, (1, 2, 1))}
+    state = own | {"a": own["b"], "k_series": own["k"], "B": np.ones((1, 30)), "K": FALL[None]}
+    state |= dict.fromkeys(["drift", "persistence"], np.array([0.5]))
+    state |= dict.fromkeys(["volatility", "own_volatility"], np.zeros(1))
+    found = bm.LiLee().project(state, data, data.times[-1] + ahead, np.random.default_rng(0))
+    np.testing.assert_allclose(found, np.broadcast_to(1 + FALL[-1] + 0.5 * ahead, found.shape))
+
+
+def test_the_common_factor_has_the_groups_whole_trend_and_forecasts_start_from_the_fit():
+    fit = both_sexes()
+    state = {name: x.to_numpy()[0] for name, x in fit.posterior.items()}
+    log_rates, times = np.log(fit.rates.to_numpy()[0]), fit.data.times
+    rest = log_rates.mean(axis=1) - state["B"][:, :, None] * state["K"][:, None]
+    np.testing.assert_allclose(rest @ (times - times.mean()), 0, atol=1e-9)
+    rest -= rest.mean(axis=-1, keepdims=True)
+    np.testing.assert_allclose(state["B"][:, None] @ rest, 0, atol=1e-9)
+    now = fit.model.project(state, fit.data, times[-1:], np.random.default_rng(0))
+    np.testing.assert_allclose(now, log_rates[..., -1:])
+
+
+def test_the_graphs_constants_do_not_depend_on_the_deaths():
+    graphs = [bm.LiLee().build(simulate({"sex": SEXES}, seed=seed).data) for seed in (0, 1)]
+    constants = (data_groups(graph)["constant_data"] for graph in graphs)
+    xr.testing.assert_identical(*(each.drop_vars("cell_value") for each in constants))  # the deaths
+    drawn = [pm.draw(graph["log_rate"], random_seed=1, mode=INTERPRETED) for graph in graphs]
+    np.testing.assert_array_equal(*drawn)
+
+
+def test_the_density_of_the_loadings_weights_is_that_of_their_draws():
+    with pm.Model() as graph:
+        own_loadings("b", np.array([[1.0, 0.5], [1, 0], [1, -0.5]]), 1)
+    weights, axis = graph["b_weights"], np.linspace(-4, 4, 80)
+    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 1, 2)
+    value = pt.matrix()
+    logp = pm.compile([value], pm.logp(weights, value), mode="FAST_COMPILE")
+    mass = np.exp([logp(point) for point in grid]).ravel() * (axis[1] - axis[0]) ** 2
+    assert mass.sum() == pytest.approx(1, abs=0.01)
+    drawn = pm.draw(weights, 2000, random_seed=1, mode="FAST_COMPILE")
+    np.testing.assert_allclose((drawn[:, 0] ** 2).mean(axis=0), mass @ grid[:, 0] ** 2, rtol=0.07)
 
 
 def test_a_total_is_left_out_beside_both_sexes_and_refused_beside_one():
