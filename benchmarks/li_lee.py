@@ -31,7 +31,9 @@ def scores(origin: int, sex: str) -> pd.DataFrame:
     table = pd.DataFrame({name: pd.DataFrame(each).mean() for name, each in rows.items()})
     classical = len(past.ages) * np.diff(two_step_li_lee(past).K).mean()
     share = float(fit.posterior["drift"].mean()) / classical
-    print(f"{sex} to {origin}: drift {share:.2f} of the two-step fit's\n{table.T}", flush=True)
+    print(
+        f"{sex} to {origin}: drift {share:.2f} of the two-step fit's", table, sep="\n", flush=True
+    )
     return table
 
 
