@@ -1,7 +1,7 @@
 """Choose among the populations of a fit or a forecast, add them up, or set them side by side."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -13,8 +13,10 @@ from bayesmort.data.selection import Names
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 from bayesmort.results.measures import Measures
-from bayesmort.results.projection import Change
 from bayesmort.results.totals import Totals
+
+if TYPE_CHECKING:  # charts of data import this, and must not load PyMC
+    from bayesmort.results.projection import Change
 
 
 class Parts[Result](Measures):
@@ -71,7 +73,7 @@ class Parts[Result](Measures):
             )
         return self._changed(Totals(self.data, [x for x in present if x in dims], exposure))
 
-    def _changed(self, change: Change) -> Result:
+    def _changed(self, change: "Change") -> Result:
         raise NotImplementedError
 
 

@@ -82,7 +82,7 @@ def test_life_expectancy_is_scored_on_simulated_crude_rates():
     past, future = counts()
     forecast = steady(past, np.tile(RATES, (400, 1)), 3)
     scores = score(forecast, future, seed=1)
-    crude = forecast.crude_rates(future.exposure, seed=1).to_numpy().reshape(-1, 3, 3)
+    crude = forecast.crude_rates(future.exposure, np.random.default_rng(1)).values.reshape(-1, 3, 3)
     draws = np.apply_along_axis(lived, 1, crude)
     observed = np.apply_along_axis(lived, 0, future.rates.to_numpy())
     np.testing.assert_allclose(scores["life_observed"][0], observed)

@@ -200,7 +200,7 @@ def test_the_command_line_forecasts_regions(tmp_path):
     truth = bm.datasets.simulate_regions(4)
     truth.data.to_frame().to_csv(tmp_path / "simulated.csv", index=False)
     pd.DataFrame(truth.adjacency.edges, columns=["a", "b"]).to_csv(tmp_path / "e.csv", index=False)
-    flags = ["--model", "spatial-siler", "--method", "laplace", "--draws", "25", "--horizon", "3"]
+    flags = ["--model", "spatial-siler", "--method", "advi", "--draws", "25", "--horizon", "3"]
     files = [tmp_path / "simulated.csv", "--adjacency", tmp_path / "e.csv", "--out", tmp_path / "o"]
     with pytest.raises(SystemExit) as stop:
         main(["forecast", *flags, *map(str, files)])

@@ -185,7 +185,7 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_variance_split_adds_up_to_the_variance_of_simulated_crude_rates():
-    fit = bm.StateSpace(2, paper=True).fit(simulated.table(), "laplace", seed=1, draws=500)
+    fit = bm.StateSpace(2, paper=True).fit(simulated.table(), "advi", seed=1, draws=500)
     with pytest.warns(UserWarning, match="LOO and WAIC flatter it"):
         fit.waic()
     forecast = fit.forecast(10)
