@@ -2,23 +2,27 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+import bayesmort
 from bayesmort.data import MortalityData
 from bayesmort.data.populations import POPULATION_DIMS, labels_of
 from bayesmort.data.wording import age_span, count, listing, runs, year_span
 from bayesmort.demography import life_expectancy
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
+
+if TYPE_CHECKING:  # charts of data import this, and must not load PyMC
+    from bayesmort.results.forecast import Forecast
 
 COUNTS = ["observed", "expected", "excess"]
 
 
-def excess_deaths(forecast: Forecast, data: MortalityData, seed: int | None = None) -> xr.Dataset:
+def excess_deaths(forecast: "Forecast", data: MortalityData, seed: int | None = None) -> xr.Dataset:
     """Observed deaths, less those that the forecast would give the same people, in each draw.
 
     Parameters
@@ -146,9 +150,9 @@ def excess_table(
     return table
 
 
-def _matching(forecast: Forecast, data: MortalityData, doubts: list[str]) -> MortalityData:
+def _matching(forecast: "Forecast", data: MortalityData, doubts: list[str]) -> MortalityData:
     """The cells of `data` that the forecast covers. `doubts` is told of later ones left out."""
-    if not (isinstance(forecast, Forecast) and isinstance(data, MortalityData)):
+    if not (isinstance(forecast, bayesmort.Forecast) and isinstance(data, MortalityData)):
         raise DataError(
             "excess_deaths takes a forecast, such as fit.forecast(3), and then the MortalityData "
             "of the years that it covers."
