@@ -10,8 +10,9 @@ ranks each true value among its draws. If the sampler is exact, the ranks are un
 import argparse
 import itertools
 import warnings
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partialmethod
 from unittest import mock
 
 import numpy as np
@@ -22,8 +23,10 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.catalogue import MODELS, by_name
-from bayesmort.inference.density import Density
+from bayesmort.inference.density import Density, FlatGraph
 from bayesmort.inference.graphs import INTERPRETED, data_groups, flat_draws
+from bayesmort.inference.linear.bilinear import BilinearDensity
+from bayesmort.inference.linear.posterior import LinearDensity
 
 AGES, YEARS, EXPOSURE = np.arange(60, 100, 5), np.arange(2000, 2008), 20_000.0
 HORIZON = 5
@@ -115,18 +118,22 @@ def p_values(found: pd.DataFrame) -> pd.Series:
     return pd.Series(np.minimum(2 * found.shape[1] * least, 1), found.columns)
 
 
-def without_jacobian() -> AbstractContextManager:
-    """Break the sampler: leave out the Jacobian of each scale that it moves as a logarithm."""
-    exact = Density.__call__
+@contextmanager
+def without_jacobian() -> Iterator[None]:
+    """Break the samplers: leave out the Jacobian of each scale that they move as a logarithm."""
 
-    def broken(density: Density, point: np.ndarray) -> tuple[float, np.ndarray]:
+    def broken(density: FlatGraph, exact: Callable, point: np.ndarray) -> tuple[float, np.ndarray]:
         is_log = np.zeros(point.size)
         for variable, place in density.slices.items():
             is_log[place] = isinstance(density.graph.rvs_to_transforms[variable], LogTransform)
         logp, gradient = exact(density, point)
         return logp - is_log @ point, gradient - is_log
 
-    return mock.patch.object(Density, "__call__", broken)
+    with ExitStack() as stack:
+        for kind in (Density, LinearDensity, BilinearDensity):
+            method = partialmethod(broken, kind.__call__)
+            stack.enter_context(mock.patch.object(kind, "__call__", method))
+        yield
 
 
 def _known_standard(model: bm.MortalityModel, template: bm.MortalityData) -> AbstractContextManager:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmort._version import __version__
-from bayesmort.applications.cohorts import basis_notes, yearly
+from bayesmort.applications.cohort_survival import basis_notes, yearly
 from bayesmort.data.populations import POPULATION_DIMS
 from bayesmort.data.wording import year_span
 from bayesmort.demography import q_table

@@ -14,8 +14,8 @@ from bayesmort.data.labels import fold, parse_sex, words
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.reading.formats.grid import Grid
+from bayesmort.reading.opening import Source, open_source
 from bayesmort.reading.options import Reading
-from bayesmort.reading.sources import Source, open_source
 from bayesmort.reading.tables.numbers import Mark, read_numbers
 
 OLDEST = 120

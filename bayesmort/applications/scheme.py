@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from bayesmort.applications.cohorts import LAST_AGE, Cohorts, rates_from
+from bayesmort.applications.cohort_survival import LAST_AGE, Cohorts, rates_from
 from bayesmort.applications.dates import in_years
 from bayesmort.applications.members import OLDEST, refuse
 from bayesmort.applications.run_off import Lives

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import markup
-from bayesmort.applications.cohorts import alive, basis_notes
+from bayesmort.applications.cohort_survival import alive, basis_notes
 from bayesmort.applications.member_columns import ROLES
 from bayesmort.applications.members import check_members, read_members
 from bayesmort.applications.run_off import RunOff
@@ -21,7 +21,7 @@ from bayesmort.demography.docstrings import described_by
 from bayesmort.demography.payments import Interest, Payments, Timing
 from bayesmort.demography.rate_labels import check_single
 from bayesmort.errors import DataError
-from bayesmort.reading.sources import Source
+from bayesmort.reading.opening import Source
 from bayesmort.results.fit import Fit
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import intervals

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import align, credibility, exposures, totals
+from bayesmort.reading.arrays import align, credibility, exposures, subtotals
 from bayesmort.reading.arrays.cube import Cube
 from bayesmort.reading.one_file import File
 from bayesmort.reading.options import about_exposures
@@ -35,8 +35,10 @@ def join_files(files: list[File]) -> xr.Dataset:
         return main.dataset
     is_apart = size.table is not main.table
     size = exposures.person_years(size, is_apart, reading)
-    dataset = totals.drop_sexes_total(align.join(main, size, reading), reading)
-    dataset = totals.drop_wholes(dataset, main.regions or size.regions, main.table.wholes, reading)
+    dataset = subtotals.drop_sexes_total(align.join(main, size, reading), reading)
+    dataset = subtotals.drop_wholes(
+        dataset, main.regions or size.regions, main.table.wholes, reading
+    )
     if size.kind == "population" and is_apart:
         credibility.check_territory(dataset, size.name, reading)
     return dataset

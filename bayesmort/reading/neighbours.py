@@ -14,7 +14,7 @@ import xarray as xr
 from bayesmort.data.adjacency import Adjacency, match_names
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.reading import sources
+from bayesmort.reading import opening
 from bayesmort.reading.formats import files
 
 type Names = Mapping[Any, str] | Sequence[str] | str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -108,9 +108,9 @@ def _read_file(path: str | os.PathLike[str]) -> Adjacency:
     return _from_rows(_rows(path), name, has_header=None)
 
 
-def _rows(source: sources.Source) -> list[Row]:
+def _rows(source: opening.Source) -> list[Row]:
     """The rows of the first sheet, without empty ones, comments and a title."""
-    name, sheets = sources.open_source(source)
+    name, sheets = opening.open_source(source)
     if not sheets:
         raise DataError(f"{name} has no sheets of cells.")
     grid = next(iter(sheets.values()))()

@@ -6,9 +6,9 @@ from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.reading.arrays import cube, divisions
 from bayesmort.reading.formats.grid import Grid
+from bayesmort.reading.opening import Sheets
 from bayesmort.reading.options import Reading
 from bayesmort.reading.publishers import PUBLISHERS
-from bayesmort.reading.sources import Sheets
 from bayesmort.reading.tables import (
     code_columns,
     layout,

@@ -11,12 +11,12 @@ from bayesmort.data import cells
 from bayesmort.data.mortality import ALIASES, MortalityData
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.reading import sources
+from bayesmort.reading import opening
 from bayesmort.reading.arrays import credibility
 from bayesmort.reading.joining import join_files
 from bayesmort.reading.one_file import File, read_file
+from bayesmort.reading.opening import Source
 from bayesmort.reading.options import FileOptions, Reading, about_exposures, as_texts
-from bayesmort.reading.sources import Source
 from bayesmort.reading.tables import sheet_choice
 from bayesmort.reading.tables.code_columns import region_aliases
 
@@ -115,7 +115,7 @@ def read(
         measure=measure,
         is_pair=is_pair,
     )
-    name, sheets = sources.open_source(source, encoding)
+    name, sheets = opening.open_source(source, encoding)
     expected = "deaths" if is_pair else None
     chosen = sheet_choice.choose(list(sheets), as_texts(sheet), expected, name)
     files = [read_file(name, sheets, chosen, expected, reading)]
@@ -124,7 +124,7 @@ def read(
         with about_exposures():
             other = name
             if exposure is not None:
-                other, sheets = sources.open_source(exposure, second.encoding)
+                other, sheets = opening.open_source(exposure, second.encoding)
             other = "the second table" if other == "the table" else other
             wanted = as_texts(exposure_sheet) or sheet_choice.partners(list(sheets), chosen)
             chosen = sheet_choice.choose(list(sheets), wanted, "exposure", other)

@@ -12,7 +12,7 @@ from bayesmort.data.labels import fold
 from bayesmort.data.selection import code_and_name
 from bayesmort.data.wording import age_label, age_span, listing, quoted, runs, year_span
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import totals
+from bayesmort.reading.arrays import subtotals
 from bayesmort.reading.arrays.cube import Cube
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables.code_columns import region_aliases
@@ -110,7 +110,7 @@ class _Pair:
         elif ours != theirs:
             pairs = _pair_regions(ours, theirs, deaths.table, exposure.table)
             if len(pairs) < len(ours) and "deaths" in self.deaths:
-                sums = totals.sums_of_regions(self.deaths, deaths.regions, self.reading)
+                sums = subtotals.sums_of_regions(self.deaths, deaths.regions, self.reading)
                 if sums := [name for name in sums if name not in pairs]:
                     self.deaths = self.deaths.drop_sel(region=sums)
                     ours = cells.labels(self.deaths, "region")
