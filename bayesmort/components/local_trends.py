@@ -61,7 +61,7 @@ def local_trend(
     name = effects.prefix + name
     mean = pm.Deterministic(f"{name}_last_drift", (changes * weights).sum(axis=-1))
     left = prior[..., 0, 0] * (1 - (weights * with_last).sum(axis=(-2, -1)))
-    pm.Deterministic(f"{name}_last_drift_sd", pt.sqrt(left))
+    pm.Deterministic(f"{name}_last_drift_sd", pt.sqrt(pt.maximum(left, 0)))  # 0 with no walk
     level = (changes * paths.mean(axis=1)).sum(axis=-1)
     return Trend(modes @ (changes @ paths), level @ modes.T, mean @ modes.T)
 

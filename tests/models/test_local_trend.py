@@ -71,3 +71,12 @@ def test_five_year_groups_and_uneven_years_forecast_like_single_ages():
 def test_a_damping_of_one_is_refused():
     with pytest.raises(ValueError, match="below 1"):
         bm.LocalTrend(broad_damping=1)
+
+
+def test_a_scale_fixed_at_zero_is_fitted_or_refused():
+    data = simulated.table(np.arange(60, 90, 5))
+    fit = bm.LocalTrend(priors={"walk_scale": 0}).fit(data, "laplace", seed=1, draws=20)
+    assert fit.posterior["broad_last_drift_sd"].max() < 1e-6
+    assert np.isfinite(fit.forecast(3).rates).all()
+    with pytest.raises(ValueError, match="every prior that you set"):
+        bm.LocalTrend(priors={"narrow_scale": 0}).fit(data)

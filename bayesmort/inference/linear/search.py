@@ -29,6 +29,7 @@ _FIRST_SPREAD = 10
 
 def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
     """Whitened coordinates with the mode at zero, and whether the search for it converged."""
+    pilot.check_start(density, density.start)
     elimination, count = Elimination(density), density.hypers
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SCORE_PROBES, density.latents))
 
@@ -39,7 +40,6 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
     weights = density.information(point, crude)
     basis = elimination.factor(point, weights, _FIRST_SPREAD).basis
     point[count:] = basis @ ((weights.ravel() * (crude - density.offset)) @ density.design @ basis)
-    pilot.check_start(density, point)
     basis, sds = factor_at(point)
     trust, last = np.full(count, _TRUST), np.zeros(count)
     for _ in range(_ROUNDS):
