@@ -100,9 +100,10 @@ class LocalTrend(MortalityModel):
     def default_priors(self) -> dict[str, Prior]:
         if self.edition == 1:
             return dict(first_edition.PRIORS)
+        # If these were wider, either could take the narrow trend's place, in a second mode.
         return first_edition.PRIORS | {
-            "slope_spread": scale_prior(0.002, 0.4),
-            "crisis_scale": scale_prior(0.005, 0.1),  # a wider one lets it trade with the trend
+            "slope_spread": scale_prior(0.002, 0.2),
+            "crisis_scale": scale_prior(0.005, 0.1),
         }
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
