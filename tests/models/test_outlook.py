@@ -1,6 +1,7 @@
 """Where LocalTrend's forecasts go in the long run, on simulated tables."""
 
 import functools
+import warnings
 
 import numpy as np
 import pytest
@@ -26,7 +27,10 @@ def table(lag=0.0, pace=1.0):
 
 @functools.cache
 def fitted(lag=0.0, pace=1.0, **options):
-    return bm.LocalTrend(**options).fit(table(lag, pace), "laplace", seed=1, draws=500, chains=1)
+    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
+        return bm.LocalTrend(**options).fit(
+            table(lag, pace), "laplace", seed=1, draws=500, chains=1
+        )
 
 
 def changes(fit, horizon, **scenario):

@@ -101,10 +101,8 @@ class LocalTrend(MortalityModel):
         if self.edition == 1:
             return dict(first_edition.PRIORS)
         # If these were wider, either could take the narrow trend's place, in a second mode.
-        return first_edition.PRIORS | {
-            "slope_spread": scale_prior(0.002, 0.2),
-            "crisis_scale": scale_prior(0.005, 0.1),
-        }
+        fading = {"slope_spread": scale_prior(0.002, 0.2)} if self.slope_damping < 1 else {}
+        return first_edition.PRIORS | fading | {"crisis_scale": scale_prior(0.005, 0.1)}
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
         if self.edition == 1:

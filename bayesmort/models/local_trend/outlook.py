@@ -20,10 +20,10 @@ from bayesmort.data import MortalityData
 from bayesmort.models.local_trend.layers import Layer, Plan
 from bayesmort.results.protocol import State
 
-_PACE_SD = 0.25  # of the long-run pace, as a share of the typical one
+_PACE_SD = 0.1  # of the long-run pace, as a share of the typical one
 _WIDEST_LAG = 1.0  # in log rate; a wider one is closed no faster
 _OUT_OF_REACH = 1.1  # a mean lag at which catching up has faded: the poorest do not, on average
-_LAG_WALK, _LAG_DRIFT = 0.012, 0.01  # yearly changes in a lag, as shares of it
+_LAG_WALK, _LAG_DRIFT = 0.012, 0.008  # yearly changes in a lag, as shares of it
 _RISE_YEARS, _RISE_DAMPING = 7, 0.88  # a current rise is undone by so many years of it, fading
 _RETURN_YEARS = 40
 _CRISIS_CHANCE = 0.015  # in a year, where mortality is lowest
