@@ -140,7 +140,7 @@ def test_fifty_years_on_the_interval_is_narrow_and_the_curve_rises(usa):
 
 def test_three_points_give_honest_intervals_and_a_warning():
     data = bm.datasets.nigeria().select(sex="female")
-    fit = laplace(data.drop_years(np.setdiff1d(data.years, [1950, 1970, 1980])))
+    fit = laplace(data.drop_years(np.setdiff1d(data.years, [1950, 1970, 1980])), draws=2000)
     with pytest.warns(bm.DataWarning, match="only 3 points in time"):
         draws = fit.forecast(40).life_expectancy(0).sel(year=[1990, 2000, 2010, 2020])
     low, high = draws.quantile([0.025, 0.975], ("chain", "draw")).to_numpy()

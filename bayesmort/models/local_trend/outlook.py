@@ -72,7 +72,7 @@ class Outlook:
             pairs += [(slope, ahead - shared), (typical, shared), (behind * reach, -closed)]
             if self.slope_damping < 1:
                 pairs.append((np.maximum(drift, 0), -_RISE_YEARS * (1 - _RISE_DAMPING**ahead)))
-        walks = _lag_walks((len(level), len(plan.nations)), years, rng)[..., chosen]
+        walks = _lag_walks(lags.mean(axis=-1), years, rng)[..., chosen]
         pairs.append((np.maximum(behind, 0), plan.nations.T @ walks))
         struck = crisis_curves(ages).T
         onsets = plan.nations.T @ _crises_to_come(lags, len(struck), ahead, rng).swapaxes(0, 1)
@@ -149,9 +149,10 @@ def _return_to_mean(name: str, state: State, ahead: np.ndarray) -> np.ndarray:
     return mean[..., None] * -np.expm1(-((ahead / _RETURN_YEARS) ** 2))
 
 
-def _lag_walks(shape: tuple[int, int], years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _lag_walks(lags: np.ndarray, years: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """By what share (draw, nation, year) a lag has grown by chance: a walk with a random drift."""
-    steps = _LAG_WALK * shocks(rng, len(years), *shape) + _LAG_DRIFT * shocks(rng, 1, *shape)
+    steps = _LAG_WALK * shocks(rng, len(years), *lags.shape)
+    steps += _LAG_DRIFT * np.clip(lags, 1, 2) * shocks(rng, 1, *lags.shape)  # more for the poorest
     return np.moveaxis(steps.cumsum(axis=0), 0, -1)
 
 
