@@ -177,10 +177,7 @@ def _observations(data: MortalityData, likelihood: Likelihood) -> Observations:
     are_counts = not isinstance(likelihood, LogNormal)
     value, size = np.zeros((2, data.missing.size))
     value[exact.index], size[exact.index] = exact.value, exact.size
-    if censored.index.size:
-        lower, upper = censored.value[:, 0], censored.value.max(axis=1)
-        middle = (lower + upper) / 2 if are_counts else np.logaddexp(lower, upper) - np.log(2)
-        value[censored.index], size[censored.index] = middle, censored.size
+    value[censored.index], size[censored.index] = likelihood.typical(censored), censored.size
     shape = (-1, *data.shape[-2:])
     about = are_counts, likelihood.noise_name is not None, data.times, old_age_exponents(data)
     return Observations(value.reshape(shape), size.reshape(shape), *about)
