@@ -79,6 +79,16 @@ def graphs_own(density, point):
     return sum(term.sum() for term in evaluate(terms))
 
 
+def slope(function, point, direction, step=3e-3):
+    """A five-point difference. The density rounds at about 1e-8, so the step must be long, and
+    this rule's own error falls with its fourth power."""
+    near, far = (
+        function(point + k * step * direction) - function(point - k * step * direction)
+        for k in (1, 2)
+    )
+    return (8 * near - far) / (12 * step)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
     model, data = CASES[name]()
@@ -90,11 +100,9 @@ def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
     assert density(point)[0] == pytest.approx(graphs_own(density, point), abs=1e-6)
     # The whitened gradient passes through the density's, and through the basis's transpose.
     directions = [*np.eye(coordinates.size)[: density.hypers], *rng.normal(size=(5, len(white)))]
-    slopes = [
-        (coordinates(white + 1e-4 * d)[0] - coordinates(white - 1e-4 * d)[0]) for d in directions
-    ]
+    slopes = [slope(lambda x: coordinates(x)[0], white, d) for d in directions]
     expected = np.array(directions) @ coordinates(white)[1]
-    np.testing.assert_allclose(np.array(slopes) / 2e-4, expected, rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(slopes, expected, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["negative_binomial", "sexes and regions", "many books"])
