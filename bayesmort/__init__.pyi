@@ -1,5 +1,7 @@
 from . import demography as demography
 from . import plots as plots
+from . import rules as rules
+from . import terms as terms
 from ._version import __version__ as __version__
 from .applications.excess import excess_deaths as excess_deaths
 from .applications.excess import excess_table as excess_table
@@ -23,6 +25,7 @@ from .evaluation.batches import fit_each as fit_each
 from .evaluation.comparison import compare as compare
 from .evaluation.stacking import stack as stack
 from .evaluation.table import Backtest as Backtest
+from .models.additive import Additive as Additive
 from .models.base import MortalityModel as MortalityModel
 from .models.coherent import Coherent as Coherent
 from .models.cohort_cbd import CohortCBD as CohortCBD

@@ -1,5 +1,10 @@
 """The exceptions and warnings that bayesmort raises."""
 
+from pathlib import Path
+
+#: For `warnings.warn(skip_file_prefixes=)`, so that a warning points at the user's own line.
+INSIDE = (str(Path(__file__).parent),)
+
 
 class DataError(ValueError):
     """Input that cannot be used. The message names the place and the remedy."""

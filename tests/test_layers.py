@@ -10,8 +10,8 @@ import bayesmort
 
 PACKAGE = Path(bayesmort.__file__).parent
 LAYERS = [
-    "data", "reading", "demography", "inference", "components", "classical", "results", "models",
-    "evaluation", "applications", "plots", "cli",
+    "data", "reading", "demography", "inference", "components", "terms", "rules", "classical",
+    "results", "models", "evaluation", "applications", "plots", "cli",
 ]  # fmt: skip
 
 

@@ -32,7 +32,7 @@ def basis_notes(forecast: Forecast, horizon: int) -> list[str]:
     for origin in origins(forecast.projection):
         view = {k: v for k, v in origin.scenario.items() if isinstance(v, int | float)}
         chosen = "".join(f", {name}={number:g}" for name, number in view.items())
-        notes += [f"Model: {type(origin.fit.model).__name__}{chosen}.", *origin.cautions(horizon)]
+        notes += [f"Model: {origin.fit.model._title}{chosen}.", *origin.cautions(horizon)]
         if not origin.fit.diagnostics.ok:
             notes.append("Do not rely on these figures: a fit did not pass its diagnostics.")
     return list(dict.fromkeys(notes))

@@ -1,4 +1,11 @@
-"""The curves over age along which mortality moves: in trends, shocks, crises and between groups."""
+"""The curves over age along which mortality moves: in trends, shocks, crises and between groups.
+
+Saved fits know these curves by name, so a changed curve needs a new name.
+"""
+
+import functools
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -8,25 +15,53 @@ from bayesmort.components.ages import age_distance, leading_modes, matern
 _NEGLIGIBLE = 0.3  # a crisis curve that stays under this at the data's ages is left out
 
 
+def modes(ages: np.ndarray, kind: str | float, share: float = 0.98) -> np.ndarray:
+    """Curves (age, mode) by name, or smooth ones that change over so many years of age."""
+    return _modes(tuple(ages), kind, share)
+
+
+def check_modes(kind: Any) -> None:
+    is_years = isinstance(kind, Real) and not isinstance(kind, bool) and 1 <= float(kind) < np.inf
+    if not is_years and kind not in ("flat", "broad", "narrow", "winter"):
+        raise ValueError(
+            f'ages is "flat", "broad", "narrow", "winter" or a number of years, not {kind!r}.'
+        )
+
+
+@functools.lru_cache(maxsize=16)  # a forecast asks again for each block of draws
+def _modes(middles: tuple[float, ...], kind: str | float, share: float) -> np.ndarray:
+    ages = np.array(middles)
+    match kind:
+        case "flat":
+            return np.ones((len(ages), 1))
+        case "broad":
+            return _broad(ages, share)
+        case "narrow":
+            return _narrow(ages, share)
+        case "winter":
+            return _winter(ages)
+    return leading_modes(matern(age_distance(ages, 10) / float(kind)), np.ones(len(ages)), share)
+
+
 def typical_slope(ages: np.ndarray) -> np.ndarray:
     """A fall of 3.6% a year in infancy and 1.6% in adulthood, fading out past 90."""
     return -0.016 * expit((90 - ages) / 6) - 0.02 * np.exp(-((ages / 16) ** 2))
 
 
-def broad_axes(ages: np.ndarray) -> np.ndarray:
+def _broad(ages: np.ndarray, share: float) -> np.ndarray:
     """Movements shared across some 60 years of age, and smaller among the oldest."""
     size = 1 - 0.7 * expit((ages - 92) / 8)
-    return leading_modes(np.exp(-((age_distance(ages, 10) / 60) ** 2) / 2), size, 0.98)
+    return leading_modes(np.exp(-((age_distance(ages, 10) / 60) ** 2) / 2), size, share)
 
 
-def narrow_axes(ages: np.ndarray, share: float = 0.98) -> np.ndarray:
+def _narrow(ages: np.ndarray, share: float) -> np.ndarray:
     """Movements across some 12 years of age, largest for young adults, and one for infants."""
     size = (0.55 + 1.45 * np.exp(-(((ages - 22) / 25) ** 2))) * (1 - 0.6 * expit((ages - 100) / 4))
-    modes = leading_modes(matern(age_distance(ages, 10) / 12), size, share)
-    return np.column_stack([modes, 1.5 * (ages < 1)]) if ages[0] < 1 else modes
+    curves = leading_modes(matern(age_distance(ages, 10) / 12), size, share)
+    return np.column_stack([curves, 1.5 * (ages < 1)]) if ages[0] < 1 else curves
 
 
-def shock_curves(ages: np.ndarray) -> np.ndarray:
+def _winter(ages: np.ndarray) -> np.ndarray:
     """Epidemics and hard winters: mostly shared across ages, and larger among the old."""
     distance = age_distance(ages, 10)
     correlation = np.exp(-((distance / 60) ** 2) / 2) + 0.2 * np.exp(-((distance / 20) ** 2) / 2)

@@ -51,14 +51,21 @@ def cohort_effects(
 def cohort_surface(effects: TensorVariable, data: MortalityData) -> TensorVariable:
     """The mean effect of the cohorts in each cell (..., age, year), from (..., cohort)."""
     graph, (first, last) = pm.modelcontext(None), cohort_places(data, data.times)
-    if "cohort_count" not in graph.named_vars:
+    if "cohort_above" not in graph.named_vars:
         pm.Data("cohort_above", last.ravel() + 1)
         pm.Data("cohort_below", first.ravel())
-        pm.Data("cohort_count", last - first + 1.0, dims=("age", "year"))
-    above, below, counts = (graph[f"cohort_{name}"] for name in ("above", "below", "count"))
+    above, below, counts = graph["cohort_above"], graph["cohort_below"], cohort_counts(data)
     totals = pt.concatenate([pt.zeros_like(effects[..., :1]), effects.cumsum(axis=-1)], axis=-1)
     sums = totals[..., above] - totals[..., below]
     return sums.reshape((*tuple(effects.shape)[:-1], *counts.shape)) / counts
+
+
+def cohort_counts(data: MortalityData) -> TensorVariable:
+    """The number of cohorts in each cell (age, year), which is added to the graph once."""
+    graph, (first, last) = pm.modelcontext(None), birth_years(data, data.times)
+    if "cohort_count" not in graph.named_vars:
+        pm.Data("cohort_count", last - first + 1.0, dims=("age", "year"))
+    return graph["cohort_count"]
 
 
 def cohort_shares(data: MortalityData) -> np.ndarray:

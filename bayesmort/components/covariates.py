@@ -1,184 +1,236 @@
-"""Covariates by year of birth, such as the share who smoked, and scenarios for their future."""
+"""Covariates by year, age, cohort, sex and region, laid on the cells of a fit or a forecast."""
 
-import io
-import os
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.wording import count, listing, quoted
+from bayesmort.components.cohorts import birth_years, cohort_labels
+from bayesmort.data import MortalityData
+from bayesmort.data.populations import POPULATION_DIMS, labels_of
+from bayesmort.data.wording import count
 from bayesmort.errors import DataError
-from bayesmort.reading.formats import files
+from bayesmort.reading.covariates import LABELS, place, read_covariates
 
-_YEAR_COLUMNS = ("cohort", "birth_year")
-_FORMS = (
-    "Give a DataFrame indexed by year of birth with a column for each covariate, a dict such as "
-    '{"smoking": {1950: 0.41, 1951: 0.40}}, or a CSV file with a column named cohort.'
-)
+_AGE, _YEAR, _COHORT = 2, 3, 4  # axes, in the order of LABELS
 
 
 @dataclass(frozen=True)
 class Covariates:
-    """Each covariate's values by year of birth, in order.
+    """A tidy table by column. A covariate is the same along any label that has no column.
 
-    Between the years given a covariate is interpolated linearly. Before the first and after the
-    last it stays as it is there.
+    A cell takes the mean of the values that lie in its ages and years, or with `by_start` the value
+    at their start. Future years, and cohorts, are interpolated in gaps and held beyond the ends.
     """
 
-    values: dict[str, dict[int, float]]
+    columns: dict[str, list[Any]]
+    by_start: bool = False
 
     @classmethod
-    def read(cls, source: Any) -> "Covariates":
-        """From a DataFrame, a named Series, a dict of Series or dicts, or a CSV file's path."""
+    def read(
+        cls,
+        source: Any,
+        along: str | None = None,
+        labels: Sequence[str] = LABELS,
+        by_start: bool = False,
+    ) -> "Covariates":
+        """From anything that `read_covariates` takes."""
         if isinstance(source, Covariates):
             return source
-        where = "covariates"
-        if isinstance(source, str | os.PathLike):
-            source, where = _read_csv(source), os.fspath(source)
-        if isinstance(source, pd.Series):
-            source = {"covariate" if source.name is None else source.name: source}
-        if isinstance(source, pd.DataFrame):
-            source = _by_birth_year(source, where)
-        if not isinstance(source, Mapping | pd.DataFrame) or not len(source.keys()):
-            raise DataError(f"{where}: found no covariate. {_FORMS}")
-        values = {str(name): _column(v, f"{where}, {quoted(name)}") for name, v in source.items()}
-        if len(values) < len(source.keys()):
-            raise DataError(f"{where}: two covariates have the same name. Rename one.")
-        return cls(values)
+        return cls._of(read_covariates(source, along, labels), by_start)
+
+    @classmethod
+    def from_dict(cls, columns: dict[str, list[Any]]) -> "Covariates":
+        (first, *_), *others = columns.values()
+        return cls.read(dict(columns)) if others else cls.constant(first)
+
+    @classmethod
+    def constant(cls, value: float) -> "Covariates":
+        if not np.isfinite(value):
+            raise DataError(f"A covariate must be finite, not {value}.")
+        return cls({"constant": [value]})
+
+    @classmethod
+    def _of(cls, table: pd.DataFrame, by_start: bool = False) -> "Covariates":
+        plain = table.astype(object).where(table.notna(), None)
+        return cls({name: plain[name].tolist() for name in plain}, by_start)
+
+    @property
+    def labels(self) -> list[str]:
+        return [name for name in LABELS if name in self.columns]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.columns if name not in LABELS]
 
     def __repr__(self) -> str:
-        spans = (f"{name} {min(known)}-{max(known)}" for name, known in self.values.items())
-        return f"<{', '.join(spans)}>"
+        if not self.labels:
+            return f"{self.columns[self.names[0]][0]:g}"
+        return f"<{', '.join(self.names)} by {', '.join(self.labels)}>"
 
-    def to_dict(self) -> dict[str, dict[int, float]]:
-        """A form for JSON that `read` takes back."""
-        return self.values
+    def to_dict(self) -> dict[str, list[Any]]:
+        """A form for JSON that `from_dict` takes back."""
+        return self.columns
 
-    def at(self, cohorts: np.ndarray) -> np.ndarray:
-        """Values (cohort, covariate) for these years of birth."""
-        return np.column_stack([_at(known, cohorts) for known in self.values.values()])
+    def only(self, name: str) -> "Covariates":
+        """One of the covariates."""
+        if name not in self.names:
+            raise DataError(f"The covariates have no column {name!r}. Add it.")
+        return Covariates({x: self.columns[x] for x in (*self.labels, name)}, self.by_start)
 
-    def check(self, cohorts: np.ndarray) -> list[str]:
-        """Refuse a covariate that is the same for all `cohorts`; say where values are filled in."""
-        notes, span = [], f"{cohorts[0]}-{cohorts[-1]}"
-        for name, known in self.values.items():
-            given = f"{quoted(name)} is given for births in {min(known)}-{max(known)}"
-            if not np.ptp(_at(known, cohorts)):
-                raise DataError(
-                    f"The covariate {given}, and does not change over the data's cohorts, {span}, "
-                    "so its effect cannot be estimated. Index it by year of birth, or leave it out."
-                )
-            if absent := len(set(cohorts.tolist()) - set(known)):
-                notes.append(
-                    f"The covariate {given}, and has no value for {count(absent, 'cohort')} of "
-                    f"{span}. It is interpolated in gaps, and held constant beyond its ends."
-                )
-        return notes
+    def fitted(self, data: MortalityData) -> np.ndarray:
+        """One covariate's values ([sex], [region], age, year), with 1 where it does not vary."""
+        return self._cells(data, data.times, data.year_widths, is_future=False)
 
-    def scenario(self, cohorts: np.ndarray, given: Any = None, decline: Any = None) -> np.ndarray:
-        """Values (cohort, covariate) from the last cohort fitted, `cohorts[0]`, onwards.
+    def ahead(self, data: MortalityData, times: np.ndarray) -> np.ndarray:
+        """The same in the future periods whose middles are `times`."""
+        return self._cells(data, times, np.full(len(times), data.year_widths[-1]), is_future=True)
 
-        A covariate named in `given` or `decline` drops its own later values. It follows those
-        given, and after the last of them falls by the share `decline` with each year of birth.
-        """
-        later = {} if given is None else Covariates.read(given).values
-        rates = self._rates(decline)
-        if unknown := [name for name in (*later, *rates) if name not in self.values]:
+    def then(self, future: "Covariates", data: MortalityData) -> "Covariates":
+        """A scenario, which starts from these values where it has none as early."""
+        along = self._time
+        if future.labels != self.labels or along is None or along not in future.labels:
+            if "year" in future.labels and min(future.columns["year"]) > _last(data, "year") + 1:
+                raise DataError(f"The future values must start by {_last(data, 'year') + 1}.")
+            return future
+        if max(future.columns[along]) <= _last(data, "year") and along == "year":
             raise DataError(
-                f"The scenario names {quoted(unknown[0])}, and the model's covariates are "
-                f"{listing(self.values, quote=True)}."
+                f"The future values end in {max(future.columns[along]):.0f}. Give some for the "
+                f"years after {_last(data, 'year')}."
             )
-        last, columns = int(cohorts[0]), []
-        for name, known in self.values.items():
-            if name in later or name in rates:
-                future = _future(name, known, later[name], last) if name in later else {}
-                known = {last: float(_at(known, last))} | future
-            beyond = np.maximum(cohorts - max(known), 0)
-            columns.append(_at(known, cohorts) * (1 - rates.get(name, 0)) ** beyond)
-        return np.column_stack(columns)
+        own, given = self._table, future._table
+        own = own[own[along] <= _last(data, along)]
+        if others := [x for x in self.labels if x != along]:  # it must name every series itself
+            own = own.merge(given[others].drop_duplicates())
+        return self._of(pd.concat([given, own]).drop_duplicates(self.labels))
 
-    def _rates(self, decline: Any) -> dict[str, float]:
-        if decline is None:
-            return {}
-        rates = decline if isinstance(decline, Mapping) else dict.fromkeys(self.values, decline)
-        for name, rate in rates.items():
-            if not (isinstance(rate, Real) and -1 < float(rate) < 1):
-                raise DataError(
-                    f"The decline of {quoted(name)} must be a share between -1 and 1, such as 0.03 "
-                    f"for 3% a cohort, not {rate!r}."
-                )
-        return dict(rates)
+    def differs(self, future: "Covariates", data: MortalityData) -> bool:
+        """Whether a scenario gives other values than these for fitted years or cohorts."""
+        if future.labels != self.labels or (along := self._time) is None:
+            return False
+        both = self._table.merge(future._table, on=self.labels)
+        both = both[both[along] <= _last(data, along)]
+        return not np.allclose(both["value_x"], both["value_y"], rtol=1e-6, atol=0)
 
+    def filled(self, data: MortalityData) -> list[str]:
+        """The end of a sentence on fitted cohorts that have no value, if there are any."""
+        cohorts = cohort_labels(data)
+        if self._time != "cohort" or not (absent := len(set(cohorts) - set(self._table["cohort"]))):
+            return []
+        return [
+            f"has no value for {count(absent, 'cohort')} of {cohorts[0]}-{cohorts[-1]}. It is "
+            "interpolated in gaps, and held constant beyond its ends."
+        ]
 
-def _at(known: dict[int, float], cohorts: Any) -> np.ndarray:
-    return np.interp(cohorts, list(known), list(known.values()))
+    def held(self, data: MortalityData, times: np.ndarray) -> list[str]:
+        """The end of a sentence on a last value that has to stand for `times`, if one does."""
+        if (along := self._time) is None:
+            return []
+        table = self._table
+        for dim in set(POPULATION_DIMS) & set(self.labels):
+            table = table[table[dim].isin(_populations(data, dim))]
+        others = [x for x in self.labels if x not in ("year", "cohort")]
+        end = table.groupby(others)[along].max().min() if others else table[along].max()
+        needed = times[-1] - (data.year_widths[-1] - 1) / 2
+        if along == "cohort":
+            needed = birth_years(data, times)[1].max()
+        if needed <= end:
+            return []
+        last = f"with births in {end:.0f}" if along == "cohort" else f"in {end:.0f}"
+        return [
+            f"ends {last}, and is held at that value after it. To let it change, give later values "
+            "with fit.forecast(..., covariates=...), or in the file of --covariate."
+        ]
 
+    @property
+    def _time(self) -> str | None:
+        return next((name for name in ("year", "cohort") if name in self.columns), None)
 
-def _future(
-    name: str, known: dict[int, float], given: dict[int, float], last: int
-) -> dict[int, float]:
-    """The values given for cohorts after `last`. Earlier ones must be those that were fitted."""
-    for year, value in given.items():
-        if year <= last and not np.isclose(value, _at(known, year)):
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        """The labels and `value` of the first covariate's rows that have one."""
+        table = pd.DataFrame({x: self.columns[x] for x in self.labels})
+        return table.assign(value=np.array(self.columns[self.names[0]], float)).dropna()
+
+    @cached_property
+    def _dense(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Each label's values in order, and the covariate over all five, with NaN in gaps."""
+        found = {x: np.unique(self._table[x].to_numpy(), return_inverse=True) for x in self.labels}
+        values = np.full([len(found[x][0]) if x in found else 1 for x in LABELS], np.nan)
+        at = tuple(found[x][1] if x in found else np.zeros(len(self._table), int) for x in LABELS)
+        values[at] = self._table["value"]
+        return {x: labels for x, (labels, _) in found.items()}, values
+
+    def _cells(
+        self, data: MortalityData, times: np.ndarray, widths: np.ndarray, is_future: bool
+    ) -> np.ndarray:
+        (known, values), wanted = self._dense, dict[str, Any]()
+        for axis, dim in enumerate(POPULATION_DIMS):
+            if dim in known:
+                wanted[dim] = _populations(data, dim)
+                values = _means(values, axis, np.array(wanted[dim], object)[:, None] == known[dim])
+        spans = {
+            "age": (data.ages.round(6), data.widths),
+            "year": (times - (widths - 1) / 2, widths),
+        }
+        for axis, (dim, (starts, sizes)) in zip((_AGE, _YEAR), spans.items(), strict=True):
+            if dim in known:
+                wanted[dim], since = starts, known[dim] - starts[:, None]
+                ends = 1e-5 if self.by_start else sizes[:, None] - 1e-5
+                means = _means(values, axis, (since > -1e-5) & (since < ends))
+                if dim == "year" and is_future:
+                    means = np.where(
+                        np.isnan(means), _filled(values, axis, known[dim], starts), means
+                    )
+                values = means
+        if "cohort" in known:
+            first, last = birth_years(data, times)
+            each = _filled(values, _COHORT, known["cohort"], np.arange(first.min(), last.max() + 1))
+            totals = np.cumulative_sum(each, axis=-1, include_initial=True)
+            above, below = (
+                np.take_along_axis(totals, (x - first.min())[None, None, ..., None], -1)
+                for x in (last + 1, first)
+            )
+            values = (above - below) / (last - first + 1)[..., None]
+        if np.isnan(values).any():
+            at = dict(zip(LABELS, np.argwhere(np.isnan(values))[0], strict=True))
+            cell = place({dim: labels[at[dim]] for dim, labels in wanted.items()})
             raise DataError(
-                f"The scenario changes {quoted(name)} for those born in {year}, who are part of "
-                f"the fit. Give values for births after {last}, or fit again."
+                f"{self.names[0]!r} has no row for {cell}. Add it: every cell needs a value."
             )
-    if max(given) <= last:
-        raise DataError(
-            f"The scenario for {quoted(name)} ends in {max(given)}. Give values by year of birth, "
-            f"for births after {last}."
-        )
-    return {year: value for year, value in given.items() if year > last}
+        absent = tuple(axis for axis, dim in enumerate(POPULATION_DIMS) if dim not in data.dims)
+        return values[..., 0].squeeze(absent)
 
 
-def _read_csv(path: str | os.PathLike[str]) -> pd.DataFrame:
-    content, name = files.load(path)
-    try:
-        return pd.read_csv(io.BytesIO(files.decode(content, name)[0]), skipinitialspace=True)
-    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise DataError(f"{name} is not a CSV table ({error}). {_FORMS}") from error
+def _populations(data: MortalityData, dim: str) -> list[str]:
+    if not (labels := labels_of(data, dim) or [x for x in [getattr(data, dim)] if x is not None]):
+        raise DataError(f"The covariates are by {dim}, and the data name none. Select one.")
+    return labels
 
 
-def _by_birth_year(table: pd.DataFrame, where: str) -> pd.DataFrame:
-    for column in table.columns:
-        if str(column).lower() in _YEAR_COLUMNS:
-            return table.set_index(column)
-    if isinstance(table.index, pd.RangeIndex) and table.index.start == 0:
-        raise DataError(f"{where}: found no years of birth. {_FORMS}")
-    return table
+def _last(data: MortalityData, along: str) -> int:
+    """The last year, or year of birth, that was fitted."""
+    return (
+        cohort_labels(data)[-1] if along == "cohort" else data.years[-1] + data.year_widths[-1] - 1
+    )
 
 
-def _column(values: Any, where: str) -> dict[int, float]:
-    """One covariate's finite values by whole year of birth. An empty value is a gap."""
-    if not isinstance(values, Mapping | pd.Series):
-        raise DataError(f"{where}: the values have no years of birth. {_FORMS}")
-    known: dict[int, float] = {}
-    for year, value in values.items():
-        if pd.isna(value) is True:
-            continue
-        born, number = _number(year), _number(value)
-        if not born.is_integer():
-            raise DataError(f"{where}: {quoted(year)} is not a year of birth. {_FORMS}")
-        if not np.isfinite(number):
-            raise DataError(
-                f"{where}: {quoted(value)}, for {born:.0f}, is not a finite number. Keep only the "
-                "years of birth and the covariates, for one sex."
-            )
-        if born in known:
-            raise DataError(f"{where}: {born:.0f} appears twice. Keep the rows of one sex.")
-        known[int(born)] = number
-    if not known:
-        raise DataError(f"{where}: there are no values. Leave this covariate out.")
-    return dict(sorted(known.items()))
+def _means(values: np.ndarray, axis: int, members: np.ndarray) -> np.ndarray:
+    """The mean of the known values in each group (group, entry) along an axis, or NaN."""
+    values, members = np.moveaxis(values, axis, -1), members.T.astype(float)
+    counts = ~np.isnan(values) @ members
+    means = np.nan_to_num(values) @ members / np.where(counts > 0, counts, np.nan)
+    return np.moveaxis(means, -1, axis)
 
 
-def _number(item: Any) -> float:
-    try:
-        return float(item)
-    except (TypeError, ValueError):
-        return np.nan
+def _filled(values: np.ndarray, axis: int, labels: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Each series along an axis at other places: linear in its gaps, and level past its ends."""
+
+    def one(series: np.ndarray) -> np.ndarray:
+        known = ~np.isnan(series)
+        return np.interp(at, labels[known], series[known]) if known.any() else at * np.nan
+
+    return np.apply_along_axis(one, axis, values)

@@ -1,45 +1,30 @@
-"""A local trend over age and time: a random walk whose drift is a damped AR(1)."""
+"""The mathematics of a random walk whose drift is a damped AR(1).
 
-from collections.abc import Mapping
-from typing import NamedTuple
+A year's change is normal around d with the variance `walk`, where d is stationary with the variance
+`drift` and the autocorrelation `damping`. d is integrated out, which halves the unknowns.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
 from scipy import linalg
 
-from bayesmort.components.effects import Effects
 from bayesmort.components.series import centred_sums, shocks
-from bayesmort.inference.linear.terms import Variance
 
 
-class Trend(NamedTuple):
-    """A trend ([group], age, year), with its mean over the years and last drift ([group], age)."""
+class Basis(NamedTuple):
+    """Paths (step, year) whose weights are independent, with the variance walk + drift * gain.
 
-    surface: TensorVariable
-    mean: TensorVariable
-    drift: TensorVariable
-
-
-def local_trend(
-    effects: Effects,
-    name: str,
-    axes: np.ndarray,
-    times: np.ndarray,
-    walk: Variance,
-    drift: Variance,
-    damping: float,
-    centred: bool = False,
-    is_local: bool = False,
-) -> Trend:
-    """A trend that is zero in the last year, or if `centred` on average.
-
-    Along each column of `axes` (age, mode), a year's change is normal around d with the variance
-    `walk`, where d is a stationary AR(1) with the variance `drift` and autocorrelation `damping`.
-    d is integrated out, which halves the unknowns. The changes between `times` are then normal,
-    and are sampled in a basis where they are independent for any `walk` and `drift`.
+    `last` (step,) is each weight's covariance with the last year's d, over `drift`.
     """
+
+    paths: np.ndarray
+    gain: np.ndarray
+    last: np.ndarray
+
+
+def trend_basis(times: np.ndarray, damping: float, centred: bool = False) -> Basis:
+    """For a trend at `times` that is zero in the last year, or if `centred` on average."""
     years = np.rint(times - times[0]).astype(int)
     each = np.arange(1, years[-1] + 1)
     within = ((each > years[:-1, None]) & (each <= years[1:, None])).astype(float)  # (gap, year)
@@ -47,46 +32,36 @@ def local_trend(
     gaps = np.diag(np.diff(years)).astype(float)
     gain, basis = linalg.eigh(within @ correlation @ within.T, gaps)
     sums = centred_sums(len(times)) if centred else np.tri(len(times), len(gaps), k=-1) - 1
-    paths = effects.data(f"{name}_paths", (sums @ gaps @ basis).T)
-    with_last = effects.data(f"{name}_with_last", basis.T @ within @ correlation[:, -1])
-
-    modes, parts = (
-        effects.data(f"{name}_axes", axes),
-        [walk, Variance(drift.weights * gain, drift.scales)],
-    )
-    changes = effects.surface(f"{name}_changes", modes, paths, parts, is_local=is_local)
-    # The last year's d, given the changes.
-    prior = effects.variance(f"{name}_drift", [drift])
-    weights = prior * with_last / changes.owner.op.dist_params(changes.owner)[1] ** 2
-    name = effects.prefix + name
-    mean = pm.Deterministic(f"{name}_last_drift", (changes * weights).sum(axis=-1))
-    left = prior[..., 0, 0] * (1 - (weights * with_last).sum(axis=(-2, -1)))
-    pm.Deterministic(f"{name}_last_drift_sd", pt.sqrt(pt.maximum(left, 0)))  # 0 with no walk
-    level = (changes * paths.mean(axis=1)).sum(axis=-1)
-    return Trend(modes @ (changes @ paths), level @ modes.T, mean @ modes.T)
+    return Basis((sums @ gaps @ basis).T, gain, basis.T @ within @ correlation[:, -1])
 
 
-def local_trend_forward(
-    name: str,
-    state: Mapping[str, np.ndarray],
+def last_drift(changes: Any, drift: Any, last: Any) -> tuple[Any, Any]:
+    """The mean (..., mode) and variance (...) of the last year's d, given the weights `changes`.
+
+    `changes` is a normal variable (..., mode, step), and `drift` the variance (..., 1, 1).
+    """
+    weights = drift * last / changes.owner.op.dist_params(changes.owner)[1] ** 2
+    left = drift[..., 0, 0] * (1 - (weights * last).sum(axis=(-2, -1)))
+    return (changes * weights).sum(axis=-1), left
+
+
+def trend_noise(
+    unsure: np.ndarray,
     walk: np.ndarray,
     drift: np.ndarray,
     damping: float,
     ahead: np.ndarray,
     rng: np.random.Generator,
     reversion: float = 0.0,
-    is_steered: bool = False,
 ) -> np.ndarray:
-    """The change in `local_trend`'s weights (draw, [group], mode, time), so many years `ahead`.
+    """How far a trend (..., mode, time) strays from its expected path, so many years `ahead`.
 
-    `walk` and `drift` are standard deviations (draw, [group]). Each year the share `reversion` of
-    the change so far is undone. A trend that `is_steered` leaves out its expected change.
+    `unsure` (..., mode) is the standard deviation of today's d, and `walk` and `drift` (...) are
+    standard deviations too. Each year the share `reversion` of the change so far is undone.
     """
-    mean, years = state[f"{name}_last_drift"], np.rint(ahead).astype(int)
-    current = state[f"{name}_last_drift_sd"][..., None] * shocks(rng, 1, *mean.shape)[0]
-    current = current if is_steered else mean + current
-    path = walk[..., None] * shocks(rng, years[-1], *mean.shape)
-    innovations = drift[..., None] * np.sqrt(1 - damping**2) * shocks(rng, years[-1], *mean.shape)
+    years, current = np.rint(ahead).astype(int), unsure * shocks(rng, 1, *unsure.shape)[0]
+    path = walk[..., None] * shocks(rng, years[-1], *unsure.shape)
+    innovations = drift[..., None] * np.sqrt(1 - damping**2) * shocks(rng, years[-1], *unsure.shape)
     so_far = 0.0
     for value, innovation in zip(path, innovations, strict=True):
         current = damping * current + innovation

@@ -99,6 +99,11 @@ class Priors:
 
     def __init__(self, table: Mapping[str, Prior], age_groups: int) -> None:
         self._table, self._age_groups = table, age_groups
+        #: The log rates of any terms that are added to the model's own, for it to whiten against.
+        self.added: Any = None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._table
 
     def __call__(self, name: str, dims: str | tuple[str, ...] | None = None) -> TensorVariable:
         prior, made = self._table[name], pm.modelcontext(None).named_vars

@@ -1,5 +1,6 @@
 """Time series in a graph, and the same series run forward in NumPy."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,13 @@ def autoregress_forward(
         value += persistence * last
         last = value
     return np.moveaxis(path, 0, -1)
+
+
+def faded(onsets: np.ndarray, lingering: float, ahead: np.ndarray) -> np.ndarray:
+    """What is left (..., time) of each year's `onsets` (year, ...), so many years `ahead`."""
+    for before, value in pairwise(onsets):
+        value += lingering * before
+    return np.moveaxis(onsets[np.rint(ahead).astype(int) - 1], 0, -1)
 
 
 def shocks(rng: np.random.Generator, steps: int, *shape: int) -> np.ndarray:

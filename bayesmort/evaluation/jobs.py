@@ -110,7 +110,11 @@ def checkpoint_folder(path: PathLike) -> Path:
 def checkpoint_key(model: MortalityModel | str, sampling: Sampling, *data: MortalityData) -> str:
     """A hash of all that a result depends on."""
     # A user's class can change while its name and options do not.
-    own_code = code_hash(type(model), without="bayesmort") if not isinstance(model, str) else ""
+    own_code = (
+        code_hash(type(model), *_classes(model), without="bayesmort")
+        if not isinstance(model, str)
+        else ""
+    )
     facts = {
         "code": [__version__, relay.SOURCE, own_code],
         "model": model if isinstance(model, str) else model.to_spec(),
@@ -118,6 +122,12 @@ def checkpoint_key(model: MortalityModel | str, sampling: Sampling, *data: Morta
         "data": [table.fingerprint() for table in data],
     }
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()
+
+
+def _classes(model: MortalityModel) -> list[type]:
+    """Those of its terms and rules, and of any model that it was made from."""
+    parts = [*model._named(None).values(), vars(model).get("base")]
+    return [type(part) for part in parts]
 
 
 def _as_executor(executor: Any) -> Executor:

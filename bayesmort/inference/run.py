@@ -14,7 +14,7 @@ from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.density import Density, FlatGraph
 from bayesmort.inference.diagnostics import MIN_ESS, Mixing, mixing
 from bayesmort.inference.graphs import data_groups, label_draws
-from bayesmort.inference.linear.posterior import LinearDensity, linear_density
+from bayesmort.inference.linear.posterior import LinearDensity, quick_density
 from bayesmort.inference.linear.search import find_linear_coordinates
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.pilot import find_coordinates
@@ -36,7 +36,8 @@ def infer(
     Returns the draws, and their `mixing` if the run had to check it.
     """
     bar.stage("compiling")
-    density = linear_density(graph) or Density(graph, start)
+    quick = quick_density(graph)
+    density = Density(graph, start) if isinstance(quick, str) else quick
     limits.check_memory(
         _bytes(density, settings),
         f"{settings.draws * settings.chains:,} draws of {density.start.size:,} parameters",
@@ -69,6 +70,8 @@ def infer(
         "sampling_seconds": time.perf_counter() - started,
         "cpu_seconds": time.process_time() - cpu_started,
     }
+    if quick and isinstance(quick, str):
+        stats.attrs["compiled_because"] = quick
     groups = {"posterior": posterior, "sample_stats": stats, **data_groups(graph)}
     return xr.DataTree.from_dict(groups), mixed
 

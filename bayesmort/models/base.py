@@ -3,16 +3,18 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+import bayesmort
 from bayesmort import limits
+from bayesmort.catalogue import saved_name, snake_name
 from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
@@ -23,14 +25,18 @@ from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
+from bayesmort.models.subclasses import check_projection
 from bayesmort.results import html
 from bayesmort.results.fit import Fit
 from bayesmort.results.probes import probes
 from bayesmort.results.protocol import State
 from bayesmort.results.streams import generator, stream_of
 
-#: Every model class by its `saved_name`, so that its saved fits can be opened.
-DEFINED: dict[str, type["MortalityModel"]] = {}
+if TYPE_CHECKING:
+    from bayesmort.models.sums import Sum
+
+#: The keyword arguments of a forecast that `project` takes.
+type Scenario = Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,10 +73,12 @@ class MortalityModel(ABC):
     _curves: ClassVar[Mapping[str, tuple[str, str]]] = {}  # titles and units of what to draw
     _criteria_caveat: ClassVar[str] = ""  # why its LOO and WAIC mislead, if they do
     _format_1: ClassVar[Mapping[str, Any]] = {}  # later options, set to restore the first release
+    #: Every model class by its `saved_name`, so that its saved fits can be opened.
+    _defined: ClassVar[dict[str, type["MortalityModel"]]] = {}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        DEFINED[saved_name(cls)] = cls
+        cls._defined[saved_name(cls)] = cls
         if "joint_dims" in vars(cls):
             cls.regional = "region" in cls.joint_dims
         elif cls.regional != ("region" in cls.joint_dims):
@@ -182,14 +190,27 @@ class MortalityModel(ABC):
 
     def build(self, data: MortalityData) -> pm.Model:
         """The generative PyMC graph of this model for `data`."""
-        data = self.prepare(data)
+        return self._build(self.prepare(data), type(self).log_rate)
+
+    def plus(self, **parts: Any) -> "Sum":
+        """This model with further terms from `bm.terms`, or rules from `bm.rules`, by name.
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> list(bm.LeeCarter().plus(gamma=bm.terms.Cohort()).terms)
+        ['lee_carter', 'gamma']
+        """
+        return bayesmort.Additive._changed(self, parts, ())
+
+    def _build(self, data: MortalityData, predictor: Callable[..., TensorVariable]) -> pm.Model:
         likelihood = self.likelihood_for(data)
         defaults = self.default_priors() | likelihood.priors
         self._check_prior_names(defaults)
         prior = Priors(defaults | dict(self.priors), len(data.ages))
         coords = {dim: data.dataset[dim].to_numpy() for dim in data.dims}
         with GRAPH_LOCK, one_blas_thread(), pm.Model(coords=coords, model=None) as graph:
-            log_rate = pm.Deterministic("log_rate", self.log_rate(data, prior), dims=data.dims)
+            log_rate = pm.Deterministic("log_rate", predictor(self, data, prior), dims=data.dims)
             noise = prior(likelihood.noise_name) if likelihood.noise_name else None
             likelihood.observe(log_rate, noise, data)
         return graph
@@ -262,11 +283,14 @@ class MortalityModel(ABC):
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
         graph = self.build(data)
+        self._check(data)
         own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
         own = replace(own, probes=partial(probes, self, data, graph))
-        with one_blas_thread(), ProgressBar(type(self).__name__, progress) as bar:
+        with one_blas_thread(), ProgressBar(self._title, progress) as bar:
             idata, mixed = infer(graph, method, own, bar, self.start(data), skip=("log_rate",))
         idata["sample_stats"].attrs |= {"seed": settings.seed, "stream": stream_of(data)}
+        if doubts := getattr(graph["log_rate"].owner.inputs[0].tag, "doubts", None):
+            idata["sample_stats"].attrs["doubts"] = "\n".join(doubts)
         fit = Fit(self, data, idata, graph=graph, mixed=mixed)
         if not fit.diagnostics.ok:
             warnings.warn(str(fit.diagnostics), ConvergenceWarning, stacklevel=2)
@@ -276,6 +300,33 @@ class MortalityModel(ABC):
         """The model's name and every option, ready for JSON. `catalogue.from_spec` reverses it."""
         options = {option.name: _plain(getattr(self, option.name)) for option in fields(self)}
         return {"model": saved_name(type(self)), "options": options}
+
+    @property
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _named(self, data: MortalityData | None) -> dict[str, Any]:
+        """Its terms and rules, if it is made of them."""
+        return {}
+
+    def _check(self, data: MortalityData) -> None:
+        """Refuse a class whose forecasts would not continue its fit."""
+        check_projection(type(self), partial(self._build, data))
+
+    def _parts_ahead(
+        self,
+        state: State,
+        data: MortalityData,
+        times: np.ndarray,
+        rng: np.random.Generator,
+        scenario: Scenario,
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """The named parts that sum to what `project` gives with the same noise."""
+        yield snake_name(type(self)), self.project(state, data, times, rng, **scenario)
+
+    def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
+        """Sentences on inputs that a forecast through `times` has to make up."""
+        return []
 
     def _description(self, likelihood: Likelihood | None) -> tuple[str, str, dict[str, Prior]]:
         """The equations, the likelihood's equation, and the priors."""
@@ -290,19 +341,24 @@ class MortalityModel(ABC):
     def __str__(self) -> str:
         equations, scatter, priors = self._description(None)
         lines = [f"    {name} ~ {prior!r}" for name, prior in priors.items()]
-        return "\n".join([repr(self), "", equations, "", scatter, "", "Priors:", *lines])
+        tables = [
+            x for title, rows in html.part_tables(self) for x in (f"{title}:", *_aligned(rows), "")
+        ]
+        return "\n".join([repr(self), "", equations, "", *tables, scatter, "", "Priors:", *lines])
 
     def _check_prior_names(self, known: Mapping[str, Prior]) -> None:
         if unknown := [name for name in self.priors if name not in known]:
             raise ValueError(
-                f"{type(self).__name__} has no prior named {unknown[0]!r} with these options and "
+                f"{self._title} has no prior named {unknown[0]!r} with these options and "
                 f"this likelihood. Its priors are {', '.join(known)}."
             )
 
 
-def saved_name(kind: type) -> str:
-    """A class's name in a saved fit. A user's own class never shadows a built-in one."""
-    return kind.__name__ if kind.__module__.startswith("bayesmort.") else f"user.{kind.__name__}"
+def _aligned(rows: list[tuple[str, str, str]]) -> Iterator[str]:
+    width = max(len(name) for name, *_ in rows)
+    for name, options, equation in rows:
+        yield f"    {name:{width}}  {options}"
+        yield from (f"    {'':{width}}      {line}" for line in equation.split("; "))
 
 
 def _plain(value: Any) -> Any:
@@ -312,4 +368,6 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, MortalityModel):
+        return value.to_spec()
     return _plain(value.to_dict()) if hasattr(value, "to_dict") else value

@@ -1,56 +1,54 @@
 """The default forecaster, for several populations at once."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
-import numpy as np
-
-from bayesmort.components.priors import Prior, scale_prior
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.models.local_trend import LocalTrend
-from bayesmort.models.local_trend.layers import DECLARED, NARROW_WALK, WHOLE, Layer, Plan, Sizes
+from bayesmort.models import local_trend as one
+from bayesmort.models.local_trend import LocalTrend, scale
+from bayesmort.rules import Rule
+from bayesmort.rules.lags import LagRule
+from bayesmort.terms import By, Level, Parameter, Slope, Term, Trend
 
-_SEX_REVERSION, _REGION_REVERSION = 0.03, 0.01
-_COARSE = 0.85  # of the narrow trend's variance, for what regions share
-_FEW_BOOKS = 4  # that are solved in one block with their reference
+_SEX_TREND, _SEX_NARROW = (
+    scale("sex_trend_scale", 0.003, 0.4),
+    scale("sex_narrow_scale", 0.006, 0.4),
+)
+_SHARED_TREND = scale("shared_trend_scale", 0.005, 0.5)
+_SHARED_NARROW = scale("shared_narrow_scale", 0.004, 0.5)
+_VOLATILITY = scale("region_volatility", 1, 0.3)
+_BOOK_LEVEL, _BOOK_PATTERN = scale("book_level", 0.35, 0.3), scale("book_pattern", 0.08, 0.5)
+_BOOK_TREND = scale("book_trend_scale", 0.004, 0.5)
 
+#: A layer has `LocalTrend`'s terms with these names, and these options changed.
+type Layer = Mapping[str, Mapping[str, Any]]
 
-def _broad(name: str, factor: float = 1) -> Sizes:
-    return {"broad_walk": (factor, name), "broad_drift": (factor, name)}
-
-
-def _narrow(name: str) -> Sizes:
-    return {"narrow_walk": (NARROW_WALK, name), "narrow_drift": (1, name)}
-
-
-_BETWEEN_SEXES: Sizes = {
-    **_broad("sex_trend_scale"),
-    **_narrow("sex_narrow_scale"),
-    "cohort": (1, "sex_cohort_volatility"),
-    "shock": (0.4, "shock_scale"),
-    "crisis": (1, "crisis_scale"),
-    "declared": (0.4 * DECLARED, None),
-}
+_WHOLE: Layer = {name: {} for name in ("broad", "narrow", "gamma", "shock", "crisis")}
 #: The mean of two sexes moves a little less than either does.
-_MEAN_OF_SEXES: Sizes = {
-    **WHOLE,
-    **{part: (0.8, WHOLE[part][1]) for part in ("broad_walk", "shock", "crisis")},
+_MEAN_OF_SEXES: Layer = {
+    **_WHOLE,
+    "broad": {"walk": 0.8 * one.WALK},
+    "shock": {"scale": 0.8 * one.SHOCK},
+    "crisis": {"scale": 0.8 * one.CRISIS},
 }
-_SHARED: Sizes = {
-    **_broad("shared_trend_scale"),
-    **_narrow("shared_narrow_scale"),
-    "cohort": (1, "shared_cohort_volatility"),
-    "shock": (1, "shared_shock_scale"),
-    "crisis": (0.5, "crisis_scale"),
-    "declared": (DECLARED, None),
+_BETWEEN_SEXES: Layer = {
+    "broad": {"walk": _SEX_TREND, "drift": _SEX_TREND},
+    "narrow": {"walk": one.NARROW_WALK * _SEX_NARROW, "drift": _SEX_NARROW},
+    "gamma": {"volatility": scale("sex_cohort_volatility", 0.006, 0.5)},
+    "shock": {"scale": 0.4 * one.SHOCK},
+    "crisis": {"declared": 0.04},
 }
-_BOOK: Sizes = {
-    "level": (1, "book_level"),
-    "pattern": (1, "book_pattern"),
-    **_broad("book_trend_scale"),
+_SHARED_BY_REGIONS: Layer = {
+    "broad": {"walk": _SHARED_TREND, "drift": _SHARED_TREND},
+    "narrow": {"walk": one.NARROW_WALK * _SHARED_NARROW, "drift": _SHARED_NARROW, "detail": 0.85},
+    "gamma": {"volatility": scale("shared_cohort_volatility", 0.005, 0.5)},
+    "shock": {"scale": scale("shared_shock_scale", 0.006, 0.5)},
+    "crisis": {"scale": 0.5 * one.CRISIS, "detail": 0.85},
 }
-_BOOK_BETWEEN_SEXES: Sizes = {"level": (0.5, "book_level"), "pattern": (0.5, "book_pattern")}
+# How a forecast draws departures back, so that they do not grow without end.
+_SEXES_RETURN, _REGIONS_RETURN = {"reversion": 0.03, "return_years": 40}, {"reversion": 0.01}
 
 
 @dataclass(frozen=True)
@@ -86,25 +84,27 @@ class Coherent(LocalTrend):
             raise ValueError(f"reference is the name of a region, not {self.reference!r}.")
         super().__post_init__()
 
-    def default_priors(self) -> dict[str, Prior]:
-        priors = super().default_priors() | {
-            "sex_trend_scale": scale_prior(0.003, 0.4),
-            "sex_narrow_scale": scale_prior(0.006, 0.4),
-            "sex_cohort_volatility": scale_prior(0.006, 0.5),
+    @property
+    def terms(self) -> dict[str, Term]:
+        """The terms of a fit to two sexes in several regions. `terms_for` gives any table's."""
+        return self._terms(has_sexes=True, has_regions=True)
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        """`LocalTrend`'s, where each region is a country, or books follow their reference."""
+        whose: dict[str, Any] = (
+            {"reference": self.reference} if self.reference else {"by": "region"}
+        )
+        return {
+            name: replace(rule, **whose) if isinstance(rule, LagRule) else rule
+            for name, rule in super().rules.items()
         }
-        if self.reference is not None:
-            return priors | {
-                "book_level": scale_prior(0.35, 0.3),
-                "book_pattern": scale_prior(0.08, 0.5),
-                "book_trend_scale": scale_prior(0.004, 0.5),
-            }
-        return priors | {
-            "shared_trend_scale": scale_prior(0.005, 0.5),
-            "shared_narrow_scale": scale_prior(0.004, 0.5),
-            "shared_cohort_volatility": scale_prior(0.005, 0.5),
-            "shared_shock_scale": scale_prior(0.006, 0.5),
-            "region_volatility": scale_prior(1, 0.3),
-        }
+
+    def terms_for(self, data: MortalityData) -> dict[str, Term]:
+        """The terms of a fit to `data`, which depend on whether it has two sexes, and regions."""
+        if type(self).terms is not Coherent.terms:  # a subclass has chosen its own
+            return self.terms
+        return self._terms(len(data.sexes) > 1, len(data.regions) > 1)
 
     def prepare(self, data: MortalityData) -> MortalityData:
         data = super().prepare(data)
@@ -116,38 +116,63 @@ class Coherent(LocalTrend):
             )
         return data
 
-    def _plan(self, data: MortalityData) -> Plan:
-        sexes, regions = max(len(data.sexes), 1), max(len(data.regions), 1)
-        everyone, each = np.ones((1, sexes * regions)), np.tile(np.eye(regions), sexes)
-        between = np.repeat([0.5 if sex == "male" else -0.5 for sex in data.sexes or [""]], regions)
+    def _terms(self, has_sexes: bool, has_regions: bool) -> dict[str, Term]:
+        single, reference = super().terms, self.reference
 
-        def contrast(prefix: str, groups: np.ndarray, sizes: Sizes, **options: Any) -> list[Layer]:
-            layer = Layer(
-                prefix, groups * between, sizes, reversion=_SEX_REVERSION, returns=True, **options
-            )
-            return [layer] if sexes > 1 else []
+        def layer(prefix: str, changes: Layer, by: By, volatility: Any = None) -> dict[str, Term]:
+            if by.between_sexes and not has_sexes:
+                return {}
+            back = _SEXES_RETURN if by.between_sexes else _REGIONS_RETURN if by.dims else {}
+            terms = {}
+            for name, options in changes.items():
+                own: dict[str, Any] = {
+                    **options,
+                    **(back if isinstance(single[name], Trend) else {}),
+                }
+                own |= {"names": one.crisis_names(prefix)} if name == "crisis" else {}
+                terms[prefix + name] = _times(replace(single[name], by=by, **own), volatility)
+            return terms
 
-        if regions > 1 and self.reference is None:
-            own: dict[str, Any] = {"dim": "region", "volatility": "region_volatility"}
-            layers = [
-                Layer("", everyone, _SHARED, detail=_COARSE),
-                *contrast("sex_", everyone, _broad("sex_trend_scale")),
-                Layer("region_", each, WHOLE, reversion=_REGION_REVERSION, **own),
-                *contrast("region_sex_", each, _BETWEEN_SEXES, **own),
-            ]
-            return Plan(layers, np.eye(everyone.size), each, each / sexes, each.argmax(axis=0))
+        everyone, sexes = By(), By(between_sexes=True)
+        profiles = By(["sex"] if reference else ["sex", "region"], dim="profile")
+        level = {"level": replace(single["level"], by=profiles)}
+        if has_regions and reference is None:
+            own = Slope(self._slope_spread, typical=False, by="region", names=one.SLOPE_NAMES)
+            return {
+                **level,
+                "slope": Slope(None, names=one.SLOPE_NAMES),
+                **layer("", _SHARED_BY_REGIONS, everyone),
+                **layer("sex_", {"broad": _BETWEEN_SEXES["broad"]}, sexes),
+                "region_slope": own,
+                **layer("region_", _WHOLE, By("region"), _VOLATILITY),
+                **layer("region_sex_", _BETWEEN_SEXES, By("region", True), _VOLATILITY),
+            }
+        terms = {
+            **level,
+            "slope": single["slope"],
+            **layer("", _MEAN_OF_SEXES if has_sexes else _WHOLE, everyone),
+            **layer("sex_", _BETWEEN_SEXES, sexes),
+        }
+        if has_regions:
+            books = By("region", without=reference, dim="book")
+            terms["book_level"] = Level(books, _BOOK_LEVEL, _BOOK_PATTERN)
+            terms |= layer("book_", {"broad": {"walk": _BOOK_TREND, "drift": _BOOK_TREND}}, books)
+        if has_regions and has_sexes:
+            halves = 0.5 * _BOOK_LEVEL, 0.5 * _BOOK_PATTERN
+            terms["book_sex_level"] = Level(replace(books, between_sexes=True), *halves)
+        return terms
 
-        shared = Layer("", everyone, _MEAN_OF_SEXES if sexes > 1 else WHOLE)
-        layers = [shared, *contrast("sex_", everyone, _BETWEEN_SEXES)]
-        is_book = np.array(
-            [name != self.reference for name in data.regions] if regions > 1 else [False]
-        )
-        if regions > 1:
-            books: dict[str, Any] = {"dim": "book", "labels": np.array(data.regions)[is_book]}
-            layers += [
-                Layer("book_", each[is_book], _BOOK, reversion=_REGION_REVERSION, **books),
-                *contrast("book_sex_", each[is_book], _BOOK_BETWEEN_SEXES, **books),
-            ]
-        profiles = np.repeat(np.eye(sexes), regions, axis=1)
-        units = each.argmax(axis=0) * (is_book.sum() > _FEW_BOOKS)
-        return Plan(layers, profiles, everyone, each[~is_book] / sexes, units)
+    def _layouts(self) -> list[dict[str, Term]]:
+        usual = [
+            self._terms(sexes, regions) for regions in (False, True) for sexes in (False, True)
+        ]
+        return [*usual, self.terms]
+
+    def _tested(self, data: MortalityData) -> Mapping[str, Term]:
+        return self._terms(len(data.sexes) > 1, len(data.regions) > 1)
+
+
+def _times(term: Any, volatility: Parameter | None) -> Term:
+    """The term with each of its scales times a factor for each group."""
+    names = {each.name for each in fields(term)} & {"walk", "drift", "volatility", "scale"}
+    return replace(term, **{x: replace(getattr(term, x), per_group=volatility) for x in names})

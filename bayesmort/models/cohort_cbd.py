@@ -11,9 +11,9 @@ from scipy.linalg import null_space
 
 from bayesmort.classical.cohort_regressions import fit_var, regress_cohorts
 from bayesmort.components.ages import age_profile, mid_ages, typical_log_rate
+from bayesmort.components.cohort_covariates import CohortCovariates
 from bayesmort.components.cohort_steps import fixed_steps, learned_steps
-from bayesmort.components.cohorts import cohort_labels, cohort_places, new_cohorts
-from bayesmort.components.covariates import Covariates
+from bayesmort.components.cohorts import cohort_counts, cohort_labels, cohort_places, new_cohorts
 from bayesmort.components.polynomials import (
     TERMS,
     age_powers,
@@ -26,7 +26,7 @@ from bayesmort.components.series import centred_sums, shocks
 from bayesmort.components.var import check_within_one, correlation_prior, vector_forward
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.models.base import MortalityModel, State
+from bayesmort.models.base import MortalityModel, Scenario, State
 from bayesmort.results.summary import EFFECT
 
 _MEAN_SD = 1.0  # of the mean of each coefficient over cohorts, around a typical human curve's
@@ -111,7 +111,7 @@ class CohortCBD(MortalityModel):
             object.__setattr__(self, name, value)
         object.__setattr__(self, "degree", int(self.degree))
         if self.covariates is not None:
-            object.__setattr__(self, "covariates", Covariates.read(self.covariates))
+            object.__setattr__(self, "covariates", CohortCovariates.read(self.covariates))
         super().__post_init__()
         check_within_one(self.priors, ("persistence",))
 
@@ -180,7 +180,7 @@ class CohortCBD(MortalityModel):
         decline
             The share by which a covariate falls with each year of birth, such as 0.03, from the
             last cohort fitted or the last in `covariates`: a dict by name, or a number for all.
-            Without it a covariate stays at its last value.
+            Without it a covariate stays at its last value, with a warning.
         """
         count, intercept = new_cohorts(data, times), state["intercept"][:, None]
         if self.covariates:
@@ -206,14 +206,20 @@ class CohortCBD(MortalityModel):
         )
         return log_rates + state["curve"][..., None] + period
 
+    def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
+        if not self.covariates:
+            return []
+        cohorts = cohort_labels(data)[-1] + np.arange(new_cohorts(data, times) + 1)
+        return self.covariates.held(cohorts, scenario.get("covariates"), scenario.get("decline"))
+
 
 def _curves(theta: TensorVariable, powers: np.ndarray, data: MortalityData) -> TensorVariable:
     """The mean, over the cohorts in each cell (age, year), of their curves at its age."""
-    above, below, widths = _cohort_spans(data, data.times)
+    above, below, _ = _cohort_spans(data, data.times)
     totals = pt.concatenate([pt.zeros_like(theta[:1]), theta.cumsum(axis=0)])
     totals = (totals @ pm.Data("powers", powers, dims=("age", "coefficient")).T).ravel()
     sums = totals[pm.Data("above", above.ravel())] - totals[pm.Data("below", below.ravel())]
-    counts = pm.Data("cohort_count", widths.astype(float), dims=("age", "year"))
+    counts = cohort_counts(data)
     return sums.reshape(counts.shape) / counts
 
 

@@ -65,11 +65,11 @@ class LeeCarter(MortalityModel):
         return classical_lee_carter(data, normalise=normalise, refit=refit)
 
 
-def _described(graph: pm.Model) -> Product | None:
+def _described(graph: pm.Model) -> Product | str:
     """The graph for the quick density, which takes only a normal prior on the drift."""
     distribution, given = graph["drift"].tag.prior
     if distribution != "Normal" or set(given) != {"mu", "sigma"}:
-        return None
+        return "the prior of drift is not a Normal"
 
     def stored(name: str) -> np.ndarray:
         return graph[name].get_value()

@@ -1,14 +1,19 @@
 """Open a saved fit, and make its model again."""
 
+import json
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bayesmort.catalogue import class_for
+from bayesmort.catalogue import class_for, from_spec, is_built_in
+from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
+from bayesmort.models.additive import Additive
 from bayesmort.models.base import MortalityModel
 from bayesmort.results import fingerprints, storage
 from bayesmort.results.fit import Fit
+from bayesmort.terms.specs import from_dict
 
 
 def load(path: str | Path) -> Fit:
@@ -19,11 +24,11 @@ def load(path: str | Path) -> Fit:
     DataError
         If the file is damaged, refers to another file, or is of a model whose class has changed.
     """
-    model, data, idata, saved = storage.read(path, _model)
+    model, data, idata, saved = storage.read(path, _model, _as_saved)
     fit = Fit(model, data, idata)
-    if saved is None and _is_built_in(type(model)):
+    if saved is None and is_built_in(type(model)):
         return fit
-    name = type(model).__name__
+    name = model._title
     try:
         fingerprints.check(
             fit.graph, fit.posterior, saved or fingerprints.from_draws(fit.posterior)
@@ -46,22 +51,19 @@ def load(path: str | Path) -> Fit:
 
 
 def _model(spec: dict[str, Any], format_version: int) -> MortalityModel:
-    kind = class_for(spec["model"])
-    options = {**(kind._format_1 if format_version == 1 else {}), **spec["options"]}
-    for name, value in options.items():
-        if isinstance(value, str) and _takes_a_file(kind, name):
-            raise DataError(
-                f"its option {name} is the text {value!r}, where Fit.save keeps the content "
-                "itself. Loading opens no other file. Use the fit as it was saved."
-            )
-    return kind(**options)
+    old = class_for(spec["model"])._format_1 if format_version == 1 else {}
+    return from_spec(spec | {"options": {**old, **spec["options"]}})
 
 
-def _takes_a_file(kind: type, option: str) -> bool:
-    """Whether `option` is one that a built-in model reads from a path. A test tries them all."""
-    owners = filter(_is_built_in, kind.__mro__)
-    return option in ("adjacency", "covariates") and any(hasattr(x, option) for x in owners)
+def _as_saved(model: Any, data: MortalityData, saved: Mapping[str, Any]) -> MortalityModel:
+    """`model`, with the saved terms and rules wherever today's defaults are others."""
 
+    def plain(part: Any) -> Any:
+        return json.loads(json.dumps(part.to_dict()))
 
-def _is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("bayesmort.")
+    today = {name: plain(part) for name, part in model._named(data).items()}
+    others = {name: from_dict(part) for name, part in saved.items() if part != today.get(name)}
+    # Read again, a part has any options that its class has gained since.
+    added = {name: part for name, part in others.items() if plain(part) != today.get(name)}
+    dropped = [name for name in today if name not in saved or name in added]
+    return Additive._changed(model, added, dropped) if added or dropped else model

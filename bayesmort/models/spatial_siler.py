@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import ZeroSumTransform
 from pytensor.tensor import TensorVariable
 
-from bayesmort.components.cell_covariates import CellCovariates
+from bayesmort.components.covariates import Covariates
 from bayesmort.components.field_paths import draw_slopes, field_forward
 from bayesmort.components.fields import Field, old_age_exponents, weigh_evidence
 from bayesmort.components.priors import FIXED, Prior, Priors, scale_prior
@@ -25,7 +25,7 @@ from bayesmort.inference.fields.kronecker import (
     autoregressive_axis,
     stationary_sd,
 )
-from bayesmort.models.base import MortalityModel, State
+from bayesmort.models.base import MortalityModel, Scenario, State
 from bayesmort.reading.neighbours import read_adjacency
 from bayesmort.results.predictor_parts import variance_summary
 from bayesmort.results.summary import CHANGE, EFFECT, LOG_RATE
@@ -115,7 +115,7 @@ class SpatialSiler(MortalityModel):
         read = {
             "marginal_effects": tuple(name for name in MARGINAL_EFFECTS if name in effects),
             "adjacency": None if self.adjacency is None else read_adjacency(self.adjacency),
-            "covariates": None if self.covariates is None else CellCovariates.read(self.covariates),
+            "covariates": None if self.covariates is None else _read(self.covariates),
         }
         for option, value in read.items():
             object.__setattr__(self, option, value)
@@ -197,7 +197,9 @@ class SpatialSiler(MortalityModel):
             raise ValueError(f"regional_old_age_ratio must be positive, not {known_ratio}.")
         on_nation, on_regions = weigh_evidence(data, likelihood, neighbours, known_ratio)
         if self.national_field:
-            shared = predictor.mean(axis=0) if predictor.ndim == 3 else predictor
+            shared = (
+                rest.mean(axis=0) if (rest := _with_added(predictor, prior)).ndim == 3 else rest
+            )
             predictor += field("national").whitened("national", on_nation, shared, noise)
         if neighbours is None:
             return predictor
@@ -216,7 +218,9 @@ class SpatialSiler(MortalityModel):
             exponents=old_age_exponents(data),
             slope_sd=prior("regional_trend_sd") if self.regional_trends else 0.0,
         )
-        return predictor + regional.whitened("regional", on_regions, predictor, noise)
+        return predictor + regional.whitened(
+            "regional", on_regions, _with_added(predictor, prior), noise
+        )
 
     def project(
         self,
@@ -244,9 +248,9 @@ class SpatialSiler(MortalityModel):
             path = field_forward(last, point, persistence, volatility, gaps, rng)
             future["time_effect"] = path[:, 0]
         if self.covariates:
-            table = self.covariates if covariates is None else CellCovariates.read(covariates)
-            years = times - (data.year_widths[-1] - 1) / 2
-            values = table.future(data, years, self.covariates.names)
+            table = self.covariates if covariates is None else _read(covariates)
+            each = (table.only(name).ahead(data, times) for name in self.covariates.names)
+            values = np.stack([np.broadcast_to(x, (*data.shape[:-1], len(times))) for x in each])
             future["covariates"] = (values.T - state["covariate_mean"]).T
         elif covariates is not None:
             raise DataError("The model was fitted without covariates, so a forecast takes none.")
@@ -272,8 +276,16 @@ class SpatialSiler(MortalityModel):
             `upper_95` bound that share.
         """
         if not isinstance(fit.model, SpatialSiler):
-            raise DataError(f"This is a fit of {type(fit.model).__name__}, not of SpatialSiler.")
+            raise DataError(f"This is a fit of {fit.model._title}, not of SpatialSiler.")
         return variance_summary(fit, fit.model._parts, probs)
+
+    def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
+        if not self.covariates:
+            return []
+        given = scenario.get("covariates")
+        table = self.covariates if given is None else _read(given)
+        held = ((x, table.only(x).held(data, times)) for x in self.covariates.names)
+        return [f"The covariate {name} {text}" for name, texts in held for text in texts]
 
     def _fields(self, regions: bool) -> list[str]:
         return ["national"] * self.national_field + ["regional"] * regions
@@ -323,7 +335,8 @@ class SpatialSiler(MortalityModel):
     def _covariate_term(self, data: MortalityData, prior: Priors) -> TensorVariable:
         """Centred covariates times their slopes. The prior is on the effect of one sd."""
         names = self.covariates.names
-        values = self.covariates.at(data, data.years, names)
+        each = (self.covariates.only(name).fitted(data) for name in names)
+        values = np.stack([np.broadcast_to(x, data.shape) for x in each])
         flat = values.reshape(len(names), -1)
         if constant := [name for name, row in zip(names, flat, strict=True) if not np.ptp(row)]:
             raise DataError(
@@ -338,3 +351,14 @@ class SpatialSiler(MortalityModel):
         return pt.tensordot(
             slope, pm.Data("covariates", centred, dims=("covariate", *data.dims)), 1
         )
+
+
+def _read(covariates: Any) -> Covariates:
+    return Covariates.read(covariates, labels=("region", "age", "year"), by_start=True)
+
+
+def _with_added(predictor: TensorVariable, prior: Priors) -> TensorVariable:
+    """All that a field must be whitened against."""
+    if (added := prior.added) is None:
+        return predictor
+    return predictor + (added[0] if added.broadcastable[:-2] == (True,) else added)

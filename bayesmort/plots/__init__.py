@@ -10,12 +10,14 @@ from bayesmort.plots.fans import life_expectancy_fan, rate_fan
 from bayesmort.plots.panels import parameters
 from bayesmort.plots.regions import ranking, region_map
 from bayesmort.plots.skill import calibration, comparison, skill
+from bayesmort.plots.sums import contributions, term
 from bayesmort.plots.surfaces import lexis
 
 __all__ = [
     "age_curves",
     "calibration",
     "comparison",
+    "contributions",
     "death_density",
     "excess_chart",
     "expected_deaths",
@@ -28,5 +30,6 @@ __all__ = [
     "region_map",
     "sex_gap",
     "skill",
+    "term",
     "variance_split",
 ]

@@ -72,7 +72,7 @@ def parameters(
     if len(panels) > _MOST_PANELS:
         raise DataError(f"That is {len(panels)} panels. Choose fewer parameters with names=.")
     if ax is None:
-        axes = _grid(len(panels), titled(plain(type(fit.model).__name__), fit.data))
+        axes = _grid(len(panels), titled(plain(fit.model._title), fit.data))
     elif len(axes := np.ravel(np.array(ax, dtype=object))) != len(panels):
         raise DataError(
             f"These are {len(panels)} panels, and ax has {len(axes)}. Give one for each."

@@ -148,7 +148,7 @@ class Report:
         self._tables.append(expectancy.assign(**labels))
         self._closure, sources, notes = closure, origins(forecast.projection), list(notes)
         for at, source in enumerate(sources, 1):
-            part = f"{name} ({at}: {type(source.fit.model).__name__})" if sources[1:] else name
+            part = f"{name} ({at}: {source.fit.model._title})" if sources[1:] else name
             self._add_fit(part, name, source)
         if not data.has_counts and (data.rates == 0).any():
             notes.append("Rates of zero have no logarithm, and were left out of the fit.")
@@ -199,7 +199,7 @@ class Report:
     def _add_fit(self, part: str, name: str, source: FitProjection) -> None:
         fit = source.fit
         self._diagnostics[part] = fit.diagnostics
-        self._models[html.model_html(fit.model, fit.likelihood)] = type(fit.model).__name__
+        self._models[html.model_html(fit.model, fit.likelihood, fit.data)] = fit.model._title
         self._is_calibrated &= fit.model._calibrated
         chosen = source.scenario | ({} if source.jump_off == "fitted" else {"jump_off": "observed"})
         assumed = ", ".join(f"{option}={value!r:.40}" for option, value in chosen.items())

@@ -51,7 +51,7 @@ def calibration(result: Backtest | Fit, *, ax: Axes | None = None) -> Axes:
     """
     if hasattr(result, "idata"):
         fit: Any = result
-        ranks = {type(fit.model).__name__: fit.loo_pit().to_numpy().ravel()}
+        ranks = {fit.model._title: fit.loo_pit().to_numpy().ravel()}
         title = "Calibration, leaving out one cell at a time"
     else:
         rows = _backtest(result)._shared().groupby("model", sort=False)["pit"]

@@ -60,7 +60,7 @@ class View:
         if not isinstance(held_out, MortalityData):
             raise DataError(f"held_out must be MortalityData, not {type(held_out).__name__}.")
         ours = self.data
-        theirs = _one_population(
+        theirs = one_population(
             held_out,
             ours.sex if held_out.sexes or held_out.sex else None,
             ours.region if held_out.regions or held_out.region else None,
@@ -82,13 +82,13 @@ def view(result: Result | View, sex: str | None = None, region: str | None = Non
     if isinstance(result, View):
         return result
     if isinstance(result, MortalityData):
-        return View(_one_population(result, sex, region))
+        return View(one_population(result, sex, region))
     if not isinstance(result, Measures):
         raise DataError(
             f"This chart takes MortalityData, a fit or a forecast, not {type(result).__name__}."
         )
     source: Any = result
-    data = _one_population(source.data, sex, region)
+    data = one_population(source.data, sex, region)
     if dims := source.data.dims[:-2]:
         source = source.select(**{dim: getattr(data, dim) for dim in dims})
     if hasattr(source, "projection"):
@@ -120,7 +120,7 @@ def require_fit(fit: object, chart: str) -> None:
         raise DataError(f"{chart} takes a fit, from model.fit(data), not {type(fit).__name__}.")
 
 
-def _one_population(data: MortalityData, sex: str | None, region: str | None) -> MortalityData:
+def one_population(data: MortalityData, sex: str | None, region: str | None) -> MortalityData:
     for name, chosen, labels in (("sex", sex, data.sexes), ("region", region, data.regions)):
         if chosen is None and len(labels) == 1:
             chosen = labels[0]

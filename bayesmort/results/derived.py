@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from bayesmort.data.future import horizon_to
+from bayesmort.results.contributions import contributions
 from bayesmort.results.forecast import Forecast, issued
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import Change, Changed
@@ -34,6 +35,11 @@ class DerivedFit(Parts["DerivedFit"]):
     def rates(self) -> xr.DataArray:
         """Fitted death rates per person-year (chain, draw, [sex], [region], age, year)."""
         return self._projection().past()
+
+    @cached_property
+    def contributions(self) -> xr.Dataset:
+        """Each term's part of the log rates, as in `Fit.contributions`. A total has none."""
+        return contributions(self._projection(), None)
 
     def __repr__(self) -> str:
         return f"Rates from a fit of {self._fit.model!r}\n{self.data!r}"

@@ -1,7 +1,7 @@
 """A model's posterior for one data set."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from arviz_stats.utils import ELPDDataLOO
 
 import bayesmort
 from bayesmort import limits
+from bayesmort.catalogue import snake_name
 from bayesmort.components.likelihoods import Likelihood
 from bayesmort.data import MortalityData
 from bayesmort.data.future import horizon_to, on_grid, without_chains
@@ -27,6 +29,7 @@ from bayesmort.inference.graphs import (
     label_draws,
 )
 from bayesmort.results import criteria, deviance, html, predictive_checks, storage, summary
+from bayesmort.results.contributions import contributions
 from bayesmort.results.derived import DerivedFit
 from bayesmort.results.forecast import Forecast, issued
 from bayesmort.results.parts import Parts
@@ -88,7 +91,10 @@ class Fit(Parts[DerivedFit]):
     @property
     def notes(self) -> list[str]:
         """What the fit found that its user should know, such as years of crisis, as sentences."""
-        return list(self.model.notes(self))
+        notes = list(self.model.notes(self))
+        if reason := self.idata["sample_stats"].attrs.get("compiled_because"):
+            notes.append(f"This fit compiled its graph, which is slower, because {reason}.")
+        return notes
 
     @property
     def likelihood(self) -> Likelihood:
@@ -125,11 +131,17 @@ class Fit(Parts[DerivedFit]):
         values = self.log_rates()
         return on_grid(np.exp(values, out=values), self.data.missing, self._chains, "rate")
 
+    @cached_property
+    def contributions(self) -> xr.Dataset:
+        """Each term's part of the log rates, as a Dataset with the dims of `rates`.
+
+        They add up to `np.log(rates)` in every draw. A model that keeps its own graph is one term.
+        """
+        return contributions(self._projection(), None)
+
     def log_rates(self, draws: slice = slice(None)) -> np.ndarray:
         """Fitted log rates (draw, [sex], [region], age, year) for a slice of all the draws."""
-        names, function = self._log_rate_function
-        values = self._draws
-        return function([values[name][draws] for name in names])[0]
+        return self._log_rate_function(self._draws, draws)[0]
 
     def summary(
         self, names: str | Sequence[str] | None = None, probs: float | Sequence[float] = 0.95
@@ -339,12 +351,28 @@ class Fit(Parts[DerivedFit]):
     def _count(self) -> int:
         return self._chains * self.idata["posterior"].sizes["draw"]
 
+    def _parts(self, draws: slice) -> Iterator[tuple[str, np.ndarray]]:
+        """Each term's log rates, for a slice of all the draws."""
+        names, function = self._parts_function
+        return zip(names, function(self._draws, draws), strict=True)
+
     @cached_property
-    def _log_rate_function(self) -> tuple[list[str], Callable[..., list[np.ndarray]]]:
-        """The names of its inputs, and the function, which is slow to build."""
+    def _log_rate_function(self) -> Callable[..., list[np.ndarray]]:
+        return self._function([self.graph["log_rate"]])
+
+    @cached_property
+    def _parts_function(self) -> tuple[list[str], Callable[..., list[np.ndarray]]]:
+        log_rate = self.graph["log_rate"].owner.inputs[0]
+        parts = getattr(log_rate.tag, "parts", {snake_name(type(self.model)): log_rate})
+        full = [pt.atleast_Nd(part, n=log_rate.ndim) for part in parts.values()]
+        return list(parts), self._function(full)
+
+    def _function(self, outputs: list[Any]) -> Callable[..., list[np.ndarray]]:
+        """Their values, given all the draws and a slice of them. It is slow to build."""
         graph = self.graph
         names = [name for name in self._draws if name in graph.named_vars and name != "log_rate"]
-        return names, draws_function([graph["log_rate"]], [graph[name] for name in names])
+        function = draws_function(outputs, [graph[name] for name in names])
+        return lambda values, draws: function([values[name][draws] for name in names])
 
     @property
     def _draws(self) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """Draws of future death rates."""
 
 import warnings
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayesmort.data.populations import POPULATION_DIMS
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html
+from bayesmort.results.contributions import contributions
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import Change, Changed, FitProjection, Projection, origins
 from bayesmort.results.streams import Seed, generator
@@ -56,6 +58,14 @@ class Forecast(Parts["Forecast"]):
         """Reasons to distrust this forecast, as sentences. `Fit.forecast` warns of each."""
         found = (text for each in origins(self.projection) for text in each.cautions(self.horizon))
         return list(dict.fromkeys(found))
+
+    @cached_property
+    def contributions(self) -> xr.Dataset:
+        """Each term's and rule's part of the log rates, as a Dataset with the dims of `rates`.
+
+        They add up to `np.log(rates)` in every draw. `bm.plots.contributions` draws them.
+        """
+        return contributions(self.projection, self.horizon)
 
     def __repr__(self) -> str:
         years, sizes = self.rates["year"].to_numpy(), self.rates.sizes
@@ -202,6 +212,7 @@ def issued(projection: Projection, horizon: int, fit: "Fit") -> Forecast:
     """A forecast from `fit`, after warning the caller's caller of its cautions."""
     limits.check_horizon(horizon)
     forecast = Forecast(projection, horizon, fit.likelihood, fit.noise)
-    for caution in forecast.cautions:
+    told = {text for each in origins(projection) for text in each.told}
+    for caution in (text for text in forecast.cautions if text not in told):
         warnings.warn(caution, DataWarning, stacklevel=3)
     return forecast

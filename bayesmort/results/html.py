@@ -1,8 +1,8 @@
 """Models, fits and forecasts as HTML, for notebooks and the report."""
 
 import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -91,8 +91,20 @@ def describe(data: MortalityData) -> str:
     return ", ".join(filter(None, [sexes, regions, f"ages {ages}", years]))
 
 
-def model_html(model: "Model", likelihood: "Likelihood | None" = None) -> str:
-    """A model's equations, options and priors."""
+def part_tables(
+    model: "Model", data: MortalityData | None = None
+) -> list[tuple[str, list[tuple[str, str, str]]]]:
+    """Under "Terms" and "Rules", the name, options and equation of each that a model has."""
+    tables: dict[str, list[tuple[str, str, str]]] = {}
+    for name, part in model._named(data).items():
+        tables.setdefault(part._heading, []).append((name, repr(part), part.equation))
+    return list(tables.items())
+
+
+def model_html(
+    model: "Model", likelihood: "Likelihood | None" = None, data: MortalityData | None = None
+) -> str:
+    """A model's equations, terms, rules, options and priors."""
     equations, scatter, priors = model._description(likelihood)
     parts = [
         tag("pre", "\n".join(line.removeprefix("    ") for line in paragraph.splitlines()))
@@ -100,16 +112,17 @@ def model_html(model: "Model", likelihood: "Likelihood | None" = None) -> str:
         else re.sub(r"`([^`]+)`", r"<code>\1</code>", tag("p", paragraph))
         for paragraph in equations.split("\n\n")
     ]
-    options: Mapping[str, object] = {
-        name: value for name, value in vars(model).items() if name not in ("likelihood", "priors")
-    }
+    own: Any = vars(model).get("base", model) if model._named(None) else model
+    names = [x.name for x in fields(own) if x.name not in ("likelihood", "priors", "parts")]
+    options = {name: getattr(own, name) for name in names}
     chosen = [f"{name}={value!r:.80}" for name, value in options.items() if value is not None]
     rows = [
         (name, f"{prior!r}{' (yours)' * (name in model.priors)}") for name, prior in priors.items()
     ]
     return panel(
-        type(model).__name__,
+        model._title,
         *parts,
+        *(table(rows, [x, "Options", "Equation"]) for x, rows in part_tables(model, data)),
         tag("p", f"Likelihood: {scatter}"),
         tag("p", f"Options: {', '.join(chosen)}") if chosen else "",
         table(rows, ["Parameter", "Prior"]),
@@ -128,7 +141,7 @@ def fit_html(fit: "Fit") -> str:
     }
     verdict = "converged" if diagnostics.ok else "did not converge, so do not rely on it yet"
     return panel(
-        f"Fit of {type(fit.model).__name__}: {verdict}",
+        f"Fit of {fit.model._title}: {verdict}",
         bullets([*diagnostics.problems, *fit.notes]),
         table((rows | checks(diagnostics)).items()),
         tag("p", "Next: .summary(), .plot(), .forecast(20)"),

@@ -42,7 +42,7 @@ class Parts[Result](Measures):
         if data.sex == "total" and self.data.sexes and "total" not in self.data.sexes:
             part: Any = self.select(region=region)
             return part.total("sex")
-        return self._changed(_Selection(data))
+        return self._changed(Selection(data))
 
     def total(
         self, over: str | Sequence[str] | None = None, exposure: xr.DataArray | None = None
@@ -77,7 +77,7 @@ class Parts[Result](Measures):
         raise NotImplementedError
 
 
-class _Selection:
+class Selection:
     """Keeps the populations of `data`."""
 
     def __init__(self, data: MortalityData) -> None:

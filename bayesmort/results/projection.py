@@ -1,6 +1,7 @@
 """Sources of rates that can be run on to any horizon: a fit's own, and those derived from it."""
 
 import inspect
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -11,8 +12,9 @@ import xarray as xr
 from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times, on_grid, without_chains
-from bayesmort.errors import DataError
+from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.jump_off import Start, observed_start
+from bayesmort.results.protocol import State
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
@@ -58,6 +60,8 @@ class FitProjection:
         if unknown := [name for name in scenario or () if name not in takes]:
             options = ", ".join(["horizon", "seed", "jump_off", *takes])
             raise TypeError(f"forecast has no option {unknown[0]!r} here. It takes {options}.")
+        fit.model._check(fit.data)
+        self.told: set[str] = set()  # the cautions that it has warned of
         self.fit, self.data, self.seed = fit, fit.data, fit.seed if seed is None else seed
         self.jump_off, self.scenario = jump_off, dict(scenario or {})
         #: Keeps its shocks apart from other fits'. One saved in format 1 has none.
@@ -75,22 +79,18 @@ class FitProjection:
         fit = self.fit
         grid = self.data.missing if horizon is None else future_grid(self.data, horizon)
         limits.check_memory(64 * self._step * grid.size, _subject(horizon), LESS)
-        draws, constants = fit._draws, fit._constants
-        for first in range(0, fit._count, self._step):
-            block = slice(first, first + self._step)
+        for block in self.runs():
             if horizon is None:
                 held = vars(fit).get("rates")
                 past = np.exp(fit.log_rates(block)) if held is None else without_chains(held)[block]
                 yield on_grid(past, grid, 1, "rate")
                 continue
-            state = constants | {name: values[block] for name, values in draws.items()}
-            keys = [self.seed, first] + ([] if self.stream is None else [int(self.stream)])
-            rng = np.random.default_rng(keys)
-            log_rates = fit.model.project(state, self.data, grid_times(grid), rng, **self.scenario)
+            log_rates = fit.model.project(*self._inputs(block, grid), **self.scenario)
             if self._start:
-                shift = self._start.log_rates - fit.log_rates(block)[..., -1]
-                log_rates = log_rates + np.nan_to_num(shift)[..., None]
-            rates = np.empty((min(self._step, fit._count - first), *grid.shape))
+                log_rates = log_rates + self._shift(block, self._start)
+            if not block.start:
+                self._tell(horizon)
+            rates = np.empty((min(self._step, fit._count - block.start), *grid.shape))
             with np.errstate(over="ignore"):
                 np.exp(log_rates, out=rates)
             if not np.isfinite(rates).all():
@@ -100,10 +100,47 @@ class FitProjection:
                 )
             yield on_grid(rates, grid, 1, "rate")
 
+    def runs(self) -> list[slice]:
+        """The runs of draws that are worked through at a time."""
+        return [slice(x, x + self._step) for x in range(0, self.fit._count, self._step)]
+
+    def parts(self, draws: slice, horizon: int) -> Iterator[tuple[str, np.ndarray]]:
+        """The named parts of the future log rates, in one of the `runs`."""
+        inputs = self._inputs(draws, future_grid(self.data, horizon))
+        yield from self.fit.model._parts_ahead(*inputs, self.scenario)
+        if self._start:
+            yield "jump_off", self._shift(draws, self._start)
+
     def cautions(self, horizon: int) -> list[str]:
         """Reasons to distrust the forecast."""
         own = self._start.cautions if self._start else []
-        return [*self.fit.model.cautions(self.data, horizon), *own]
+        return [*self.fit.model.cautions(self.data, horizon), *own, *self._assumed(horizon)]
+
+    def _inputs(
+        self, draws: slice, grid: xr.DataArray
+    ) -> tuple[State, MortalityData, np.ndarray, np.random.Generator]:
+        """The first arguments of the model's `project`."""
+        state = self._arrays[0] | {name: x[draws] for name, x in self._arrays[1].items()}
+        keys = [self.seed, draws.start] + ([] if self.stream is None else [int(self.stream)])
+        return state, self.data, grid_times(grid), np.random.default_rng(keys)
+
+    def _shift(self, draws: slice, start: Start) -> np.ndarray:
+        return np.nan_to_num(start.log_rates - self.fit.log_rates(draws)[..., -1])[..., None]
+
+    def _assumed(self, horizon: int) -> list[str]:
+        times = grid_times(future_grid(self.data, horizon))
+        return self.fit.model._assumed(self.data, times, self.scenario)
+
+    def _tell(self, horizon: int) -> None:
+        """Warn here, since a measure along a cohort may run past the horizon that was asked for."""
+        for text in self._assumed(horizon):
+            if text not in self.told:
+                self.told.add(text)
+                warnings.warn(text, DataWarning, skip_file_prefixes=INSIDE)
+
+    @cached_property
+    def _arrays(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        return self.fit._constants, self.fit._draws
 
     @cached_property
     def _start(self) -> Start | None:
@@ -124,7 +161,7 @@ class Changed:
         self, source: Projection, change: Change, known: Mapping[int, xr.DataArray] | None = None
     ) -> None:
         self.members, self.data = [source], change.data
-        self._change, self._known = change, dict(known or {})
+        self.change, self._known = change, dict(known or {})
 
     def past(self) -> xr.DataArray:
         return self._whole(None)
@@ -133,11 +170,11 @@ class Changed:
         return self._whole(horizon)
 
     def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
-        return map(self._change, blocks(self.members[0], horizon))
+        return map(self.change, blocks(self.members[0], horizon))
 
     def _whole(self, horizon: int | None) -> xr.DataArray:
         if horizon in self._known:
-            return self._change(self._known.pop(horizon))
+            return self.change(self._known.pop(horizon))
         source = self.members[0]
         while isinstance(source, Changed):
             source = source.members[0]
@@ -148,6 +185,8 @@ class Changed:
 
 def scenarios(model: Any) -> list[str]:
     """The assumptions that the forecasts of a model, or of its class, take."""
+    if isinstance(own := getattr(model, "_scenarios", None), list):
+        return own
     return list(inspect.signature(model.project).parameters)[4 + isinstance(model, type) :]
 
 

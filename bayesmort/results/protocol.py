@@ -1,6 +1,6 @@
 """What a result needs of its model. `MortalityModel` provides it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
@@ -43,5 +43,25 @@ class Model(Protocol):
     def cautions(self, data: MortalityData, horizon: int) -> list[str]: ...
 
     def to_spec(self) -> dict[str, Any]: ...
+
+    @property
+    def _title(self) -> str: ...
+
+    def _named(self, data: MortalityData | None) -> dict[str, Any]: ...
+
+    def _check(self, data: MortalityData) -> None: ...
+
+    def _parts_ahead(
+        self,
+        state: State,
+        data: MortalityData,
+        times: np.ndarray,
+        rng: np.random.Generator,
+        scenario: Mapping[str, Any],
+    ) -> Iterator[tuple[str, np.ndarray]]: ...
+
+    def _assumed(
+        self, data: MortalityData, times: np.ndarray, scenario: Mapping[str, Any]
+    ) -> list[str]: ...
 
     def _description(self, likelihood: Likelihood | None) -> tuple[str, str, dict[str, Prior]]: ...

@@ -21,7 +21,7 @@ from bayesmort.results.fingerprints import Fingerprint, fingerprint
 if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DATA = "mortality_data"
 _NEEDED = (_DATA, "posterior", "sample_stats", "constant_data")
 
@@ -45,6 +45,7 @@ def write(
         "bayesmort_format": FORMAT_VERSION,
         "bayesmort_version": __version__,
         "bayesmort_model": json.dumps(model.to_spec()),
+        "bayesmort_terms": json.dumps({k: v.to_dict() for k, v in model._named(data).items()}),
         "bayesmort_graph": json.dumps(marks),
     }
     tree.attrs["bayesmort_checksums"] = json.dumps(integrity.checksums(tree))
@@ -60,7 +61,9 @@ def write(
 
 
 def read(
-    path: str | Path, make_model: Callable[[dict[str, Any], int], "Model"]
+    path: str | Path,
+    make_model: Callable[[dict[str, Any], int], "Model"],
+    with_terms: Callable[["Model", MortalityData, dict[str, Any]], "Model"],
 ) -> tuple["Model", MortalityData, xr.DataTree, Fingerprint | None]:
     """The model, data and draws in a saved fit, and from format 2 its graph's fingerprint."""
     if Path(path).is_dir():
@@ -81,6 +84,8 @@ def read(
             if not sealed:  # as after a copy by a NetCDF tool
                 _check_content(tree)
         data = MortalityData.from_dataset(tree[_DATA].to_dataset())
+        if version > 2:
+            model = with_terms(model, data, json.loads(tree.attrs["bayesmort_terms"]))
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     except (OSError, RuntimeError, AttributeError, KeyError, TypeError, ValueError) as error:

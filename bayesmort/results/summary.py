@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.catalogue import is_built_in
 from bayesmort.errors import DataError
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 
@@ -53,7 +54,7 @@ def curves(fit: "Fit") -> dict[str, tuple[str, str]]:
     """
     held = {*fit.posterior.data_vars, *fit.idata["constant_data"].data_vars}
     found = {name: text for name, text in fit.model._curves.items() if name in held}
-    if found and _is_built_in(type(fit.model)):
+    if found and is_built_in(type(fit.model)):
         return found
     return found | {
         str(name): ("", str(name))
@@ -113,20 +114,17 @@ def _headline_variables(fit: "Fit") -> dict[str, xr.DataArray]:
         array = posterior[name]
         is_square = any(f"other_{dim}" in array.dims for dim in array.dims)
         is_short = array[0, 0].size <= _MOST_ENTRIES and not long_dims(array) and not is_square
-        is_working = array.ndim == 2 and _is_built_in(type(fit.model))  # a scalar with no prior
-        if is_short and (name in priors or (_is_labelled(array) and not is_working)):
+        is_working = array.ndim == 2 and is_built_in(type(fit.model))  # a scalar with no prior
+        is_named = name in priors or name in fit.model._curves
+        if is_short and (is_named or (_is_labelled(array) and not is_working)):
             chosen[name] = array
-    for name in (name for name in curves(fit) if name in posterior):
+    for name in (name for name in curves(fit) if name in posterior and long_dims(posterior[name])):
         dim, *others = long_dims(array := posterior[name])
         if not others and axis_kind(dim) == "age":
             chosen[name] = array.sel({dim: landmark_ages(array[dim].to_numpy())})
         elif not others and axis_kind(dim) != "region":
             chosen[name] = array.isel({dim: sorted({0, array.sizes[dim] - 1})})
     return chosen or variables(fit, [str(name) for name in posterior])
-
-
-def _is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("bayesmort.")
 
 
 def _is_labelled(array: xr.DataArray) -> bool:

@@ -5,11 +5,9 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from bayesmort.components.effects import Effects
-from bayesmort.components.local_trends import local_trend, local_trend_forward
+from bayesmort.components.local_trends import last_drift, trend_basis, trend_noise
 from bayesmort.components.series import autoregress_forward, autoregression
 from bayesmort.inference.graphs import INTERPRETED, evaluate, evaluate_draws
-from bayesmort.inference.linear.terms import Variance
 
 WALK, DRIFT, DAMPING, COUNT = 0.5, 0.8, 0.85, 20_000
 TIMES, AHEAD = np.array([0, 1, 2, 5, 6, 10]), np.array([1, 2, 7])
@@ -17,17 +15,15 @@ TIMES, AHEAD = np.array([0, 1, 2, 5, 6, 10]), np.array([1, 2, 7])
 
 @pytest.mark.parametrize("centred", [True, False])
 def test_fitted_and_projected_trend_have_the_state_space_covariance(centred):
-    with pm.Model() as graph:
-        scales = Variance(WALK**2), Variance(DRIFT**2)
-        path, *_ = local_trend(Effects(), "t", np.ones((1, 1)), TIMES, *scales, DAMPING, centred)
-    changes = pm.draw(graph["t_changes"], COUNT, random_seed=1, mode=INTERPRETED)
-    names = ["t_last_drift", "t_last_drift_sd"]
-    past, *values = evaluate_draws(
-        [path, *map(graph.__getitem__, names)], {graph["t_changes"]: changes}
-    )
-    state = dict(zip(names, values, strict=True))
-    scales = np.full(COUNT, WALK), np.full(COUNT, DRIFT)
-    future = local_trend_forward("t", state, *scales, DAMPING, AHEAD, np.random.default_rng(1))
+    basis = trend_basis(TIMES, DAMPING, centred)
+    variable = pm.Normal.dist(0, np.sqrt(WALK**2 + DRIFT**2 * basis.gain[None]))
+    changes = pm.draw(variable, COUNT, random_seed=1, mode=INTERPRETED)
+    today = last_drift(variable, np.full((1, 1), DRIFT**2), basis.last)
+    mean, variance = evaluate_draws(today, {variable: changes})
+    scales = np.sqrt(variance)[:, None], np.full(COUNT, WALK), np.full(COUNT, DRIFT)
+    future = trend_noise(*scales, DAMPING, AHEAD, np.random.default_rng(1))
+    future += mean[..., None] * DAMPING * (1 - DAMPING**AHEAD) / (1 - DAMPING)
+    past = changes @ basis.paths
     ours = np.hstack([past[:, 0], past[:, 0, -1:] + future[:, 0]])
 
     years = np.arange(1, 18)

@@ -5,7 +5,6 @@ from scipy import stats
 
 import bayesmort as bm
 from bayesmort.inference.graphs import INTERPRETED, data_groups
-from bayesmort.models.local_trend import outlook
 from tests import simulated
 
 pytestmark = pytest.mark.xdist_group("local-trend")
@@ -16,12 +15,17 @@ def laplace(data):
     return bm.LocalTrend().fit(data, "laplace", seed=1, draws=150)
 
 
-@pytest.mark.parametrize("options", [{"edition": 1}, {"slope_damping": 1}])
-def test_projection_continues_the_graphs_own_dynamics(options, monkeypatch):
+MODELS = {
+    "first edition": bm.LocalTrend(edition=1),
+    # Rules add what no fitted years can show.
+    "terms alone": bm.Additive(**bm.LocalTrend(slope_damping=1).terms),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_projection_continues_the_graphs_own_dynamics(name):
     """Prior paths over twelve years are alike whether the last six are drawn or projected."""
-    for added in ("_LAG_WALK", "_LAG_DRIFT", "_CRISIS_CHANCE"):  # what no fitted years can show
-        monkeypatch.setattr(outlook, added, 0)
-    ages, years, model = np.arange(60, 90, 5), np.arange(2000, 2012), bm.LocalTrend(**options)
+    ages, years, model = np.arange(60, 90, 5), np.arange(2000, 2012), MODELS[name]
     whole, part = (simulated.table(ages, years[:count]) for count in (12, 6))
     drawn = pm.draw(model.build(whole)["log_rate"], 1500, random_seed=1, mode=INTERPRETED)
     graph = model.build(part)

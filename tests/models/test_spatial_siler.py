@@ -165,10 +165,12 @@ def test_options_survive_json():
 
 def test_covariates_are_matched_by_label_and_held_after_their_last_year():
     table = income([2000, 2001, 2003, 2007, 2008]).to_dataframe("income").iloc[::-1]
-    covariates = bm.SpatialSiler(SMALL.adjacency, covariates=table).covariates
-    with pytest.warns(bm.DataWarning, match="end in 2008"):
-        values = covariates.future(SMALL.data, np.array([2007, 2008, 2030]), ["income"])
-    np.testing.assert_allclose(values[0, :, 2], income([2007, 2008, 2008]))
+    model = bm.SpatialSiler(SMALL.adjacency, covariates=table)
+    times = np.array([2007, 2008, 2030])
+    assert "income ends in 2008" in model._assumed(SMALL.data, times, {})[0]
+    assert not model._assumed(SMALL.data, times[:2], {})
+    values = model.covariates.ahead(SMALL.data, times)
+    np.testing.assert_allclose(values[:, 0], income([2007, 2008, 2008]))
 
 
 @pytest.mark.parametrize(

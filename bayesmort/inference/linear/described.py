@@ -54,11 +54,16 @@ class DescribedDensity(FlatGraph):
         return float(logp + total), gradient, by_rate
 
 
-def covers(graph: pm.Model, terms: Sequence[Term], scatter: Scatter) -> bool:
-    """Whether these are all of the graph's variables, and their priors are the usual kinds."""
+def uncovered(graph: pm.Model, terms: Sequence[Term], scatter: Scatter) -> str | None:
+    """Why these are not all of the graph's variables, with priors of the usual kinds, if so."""
     free = [v for v in _hyperparameters(terms, scatter) if hyperpriors.fixed_value(v) is None]
-    is_whole = set(graph.free_RVs) == {*free, *(term.variable for term in terms)}
-    return is_whole and all(hyperpriors.coefficients(variable) is not None for variable in free)
+    if others := set(graph.free_RVs) ^ {*free, *(term.variable for term in terms)}:
+        return f"its variable {min(v.name for v in others)} is not part of a linear term"
+    if unusual := [v.name for v in free if hyperpriors.coefficients(v) is None]:
+        return f"the prior of {unusual[0]} is not one of {hyperpriors.KINDS}"
+    if crowded := [x for x in terms if any(len(part.scales) > 2 for part in x.variances)]:
+        return f"a variance of {crowded[0].variable.name} has more than two scales"
+    return None
 
 
 def _hyperparameters(terms: Sequence[Term], scatter: Scatter) -> list[Variable]:

@@ -1,6 +1,7 @@
 """The map from effects to log rates, and the information that the data give on the effects."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -45,13 +46,34 @@ def by_year(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.nd
 def information(first: Piece, second: Piece, weights: np.ndarray) -> np.ndarray:
     """The block of X'WX between two pieces, where `weights` is (population, year, age)."""
     one, other = first.term, second.term
-    weights = np.tensordot(first.loading * second.loading, weights, 1)
-    if _is_still(one) and _is_still(other) and one.ages.ndim == other.ages.ndim == 2:
-        return (one.ages.T * weights.sum(axis=0)) @ other.ages
-    products = by_year(one.ages, other.ages, weights)
+    both, most = first.loading * second.loading, max(one.ages.ndim, other.ages.ndim)
+    products: Any
+    if most == 4:
+        each = np.flatnonzero(both).tolist()
+        products = sum(
+            by_year(one.ages_of(p), other.ages_of(p), both[p] * weights[p]) for p in each
+        )
+    elif _is_still(one) and _is_still(other) and most == 2:
+        return (one.ages.T * np.tensordot(both, weights, 1).sum(axis=0)) @ other.ages
+    else:
+        products = by_year(one.ages, other.ages, np.tensordot(both, weights, 1))
     times = one.times[:, None, :] * other.times
     block = np.tensordot(times, products, 1)
     return block.transpose(2, 0, 3, 1).reshape(first.size, second.size)
+
+
+def gram(rows: Sequence[Piece], columns: Sequence[Piece], weights: np.ndarray) -> np.ndarray:
+    """`information` between all of some pieces and all of others."""
+    starts = [np.cumsum([0, *(piece.size for piece in pieces)]) for pieces in (rows, columns)]
+    result = np.zeros((starts[0][-1], starts[1][-1]))
+    for i, first in enumerate(rows):
+        for j, second in enumerate(columns):
+            here = slice(*starts[0][i : i + 2]), slice(*starts[1][j : j + 2])
+            if rows is columns and j < i:
+                result[here] = result[here[::-1]].T
+            elif (first.loading * second.loading).any():
+                result[here] = information(first, second, weights)
+    return result
 
 
 def _is_still(term: Term) -> bool:
@@ -65,6 +87,11 @@ def _record_still(tape: Tape, cells: np.ndarray, source: int, piece: Piece) -> N
         curve = tape.reserve(len(ages))
         tape.product(curve, source, ages)
         tape.entries(cells[used], span(curve, len(ages)), piece.loading[used, None, None])
+        return
+    if piece.term.persistence is None:  # each mode has a value in every cell
+        for population in used.tolist():
+            matrix = piece.loading[population] * piece.term.ages_of(population)
+            tape.product(cells[population, 0, 0], source, matrix.reshape(-1, piece.size))
         return
     # Older ages are earlier cohorts, so in reverse they follow one another.
     reverse = span(tape.reserve(piece.size), piece.size)[::-1]

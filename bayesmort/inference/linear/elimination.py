@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, linalg
 
-from bayesmort.inference.linear.design import by_year, information, record_design
+from bayesmort.inference.linear.design import by_year, gram, record_design
 from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import LinearMap, Tape, span
 from bayesmort.inference.linear.terms import Piece
@@ -65,13 +65,13 @@ class Elimination:
 
         def precision(pieces: Sequence[Piece]) -> np.ndarray:
             blocks = [_prior(piece, variances, values, density) for piece in pieces]
-            return linalg.block_diag(*blocks) + _information(pieces, pieces, weights)
+            return linalg.block_diag(*blocks) + gram(pieces, pieces, weights)
 
         shared = precision(self._shared) if self._shared else np.empty((0, 0))
         solved = []
         for unit in self._units:
             count = sum(piece.size for piece in unit.core)
-            cross = _information(unit.core, self._shared, weights)
+            cross = gram(unit.core, self._shared, weights)
             own = np.block([[precision(unit.core), cross], [cross.T, np.zeros_like(shared)]])
             years = (
                 _Years(unit, weights, variances, [*unit.core, *self._shared])
@@ -137,8 +137,9 @@ class _Unit:
 
     def __init__(self, pieces: Sequence[Piece], is_member: np.ndarray) -> None:
         self.populations = np.flatnonzero(is_member).tolist()
-        self.core = [piece for piece in pieces if not piece.term.is_local]
-        self.local = [piece for piece in pieces if piece.term.is_local]
+        has_core = not all(piece.term.is_local for piece in pieces)
+        self.core = [piece for piece in pieces if not (has_core and piece.term.is_local)]
+        self.local = [piece for piece in pieces if has_core and piece.term.is_local]
         ends = np.cumsum([0, *(piece.term.shape[0] for piece in self.local)])
         #: Where each local piece lies in one year's values.
         self.modes = [slice(*ends[i : i + 2]) for i in range(len(self.local))]
@@ -224,25 +225,10 @@ class _Years:
         """The information (year, mode, entry) between each year's values and a border piece."""
         term = piece.term
         products: Any = sum(
-            by_year(ages, term.ages, piece.loading[p] * weights[p])
+            by_year(ages, term.ages_of(p), piece.loading[p] * weights[p])
             for p, ages in self._ages.items()
         )
         return (products[..., None] * term.times.T[:, None, None]).reshape(*products.shape[:2], -1)
-
-
-def _information(
-    rows: Sequence[Piece], columns: Sequence[Piece], weights: np.ndarray
-) -> np.ndarray:
-    starts = [np.cumsum([0, *(piece.size for piece in pieces)]) for pieces in (rows, columns)]
-    result = np.zeros((starts[0][-1], starts[1][-1]))
-    for i, first in enumerate(rows):
-        for j, second in enumerate(columns):
-            here = slice(*starts[0][i : i + 2]), slice(*starts[1][j : j + 2])
-            if rows is columns and j < i:
-                result[here] = result[here[::-1]].T
-            elif (first.loading * second.loading).any():
-                result[here] = information(first, second, weights)
-    return result
 
 
 def _prior(

@@ -13,6 +13,9 @@ from pytensor.graph import Variable
 from scipy import special
 
 COLUMNS = 9  # c0 to c6, the lower bound, and the width between bounds, which is zero for exp(x)
+KINDS = (
+    "LogNormal, HalfNormal, Exponential, Gamma, InverseGamma, Beta or Uniform, in its usual form"
+)
 
 
 def offer_prior(variable: Variable, distribution: str, parameters: Mapping) -> None:

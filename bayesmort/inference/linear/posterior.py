@@ -2,9 +2,10 @@
 
 import numpy as np
 import pymc as pm
+from pytensor.graph import Variable, ancestors
 
 from bayesmort.inference.linear.bilinear import BilinearDensity, Product
-from bayesmort.inference.linear.described import DescribedDensity, covers
+from bayesmort.inference.linear.described import DescribedDensity, uncovered
 from bayesmort.inference.linear.design import record_design
 from bayesmort.inference.linear.scatter import Scatter
 from bayesmort.inference.linear.tape import Tape, span
@@ -47,13 +48,40 @@ class LinearDensity(DescribedDensity):
 
 def linear_density(graph: pm.Model) -> LinearDensity | BilinearDensity | None:
     """The quick density, if the graph holds exactly what it describes and its priors are usual."""
-    offers = {getattr(rv.tag, "scatter", None) for rv in graph.observed_RVs}
-    if len(offers) != 1 or graph.potentials or (offer := offers.pop()) is None:
-        return None
+    found = quick_density(graph)
+    return None if isinstance(found, str) else found
+
+
+def quick_density(graph: pm.Model) -> LinearDensity | BilinearDensity | str:
+    """The same, or why there is none. The reason is empty for a graph that never had one."""
+    offers = [getattr(rv.tag, "scatter", None) for rv in graph.observed_RVs]
+    if (offer := next(filter(None, offers), None)) is None:
+        return ""
     log_rate, make_scatter = offer
     predictor = getattr(log_rate.owner.inputs[0].tag, "predictor", None) if log_rate.owner else None
-    if predictor is None or not covers(graph, predictor.terms, scatter := make_scatter()):
-        return None
+    if predictor is None:
+        has_part = any(hasattr(x.tag, "predictor") for x in ancestors([log_rate]))
+        return "its log rates hold more than its linear terms" * has_part
+    if isinstance(predictor, str):
+        return predictor
+    if len(set(offers)) > 1 or graph.potentials:
+        return "its graph has a potential or another observed variable"
+    if reason := uncovered(graph, predictor.terms, scatter := make_scatter()):
+        return reason
     if isinstance(predictor, Product):
         return BilinearDensity(graph, predictor, scatter)
-    return LinearDensity(graph, predictor, scatter)
+    density = LinearDensity(graph, predictor, scatter)
+    if predictor is not getattr(log_rate.owner.inputs[0].tag, "derived", None):
+        _check_description(density, log_rate)
+    return density
+
+
+def _check_description(density: LinearDensity, log_rate: Variable) -> None:
+    """Refuse a `Predictor` that was written by hand, unless it gives the graph's log rates."""
+    point = 0.01 * np.random.default_rng(0).normal(size=density.start.size)
+    values = density.constrain(point[None])[log_rate.name].reshape(-1, *density.shape[:0:-1])
+    if not np.allclose(values.mT.ravel(), density.log_rates(point), rtol=0, atol=1e-8):
+        raise ValueError(
+            "The model's Predictor gives other log rates than its graph, so a fit would be wrong. "
+            "Build the model from terms, which write both."
+        )

@@ -30,7 +30,8 @@ class Term:
     layout
         The variable's own shape, which may leave out axes that are one long.
     ages
-        (age, mode), or (year, age, mode) where the curves move with time, as cohorts do.
+        (age, mode); or (year, age, mode) where the curves move with time, as cohorts do; or
+        (population, year, age, mode). The last two need `times` to be one row of ones.
     times
         (step, year).
     variances
@@ -60,6 +61,9 @@ class Term:
     def shape(self) -> tuple[int, int]:
         """The modes and steps of one group."""
         return self.ages.shape[-1], len(self.times)
+
+    def ages_of(self, population: int) -> np.ndarray:
+        return self.ages[population] if self.ages.ndim == 4 else self.ages
 
 
 class Piece(NamedTuple):
@@ -101,7 +105,7 @@ def pieces(terms: Sequence[Term]) -> Iterator[Piece]:
 
 
 def offer_predictor(log_rate: Variable, predictor: Any) -> Variable:
-    """Say that `log_rate` equals a `Predictor` or a `Product`.
+    """Say that `log_rate` equals a `Predictor` or a `Product`, or give the reason why it does not.
 
     Anything computed from it loses the mark.
     """

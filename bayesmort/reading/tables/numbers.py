@@ -69,7 +69,12 @@ class Numbers(NamedTuple):
 
 
 def read_numbers(
-    grid: Grid, rows: np.ndarray, columns: np.ndarray, groups: np.ndarray, reading: Reading
+    grid: Grid,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    groups: np.ndarray,
+    reading: Reading,
+    signed: bool = False,
 ) -> Numbers:
     """The cells at (`rows`, `columns`), where `groups` tells the measures apart."""
     codes = grid.codes[rows, columns]
@@ -109,7 +114,7 @@ def read_numbers(
                 f"{place(i)} is not a number. Correct it, or leave the cell empty if it is not "
                 "known. If the decimal mark was misjudged, set decimal= (--decimal)."
             )
-    if (wrong := (values < 0) | np.isinf(values)).any():
+    if (wrong := (values < 0) & (not signed) | np.isinf(values)).any():
         raise DataError(
             f"{place(wrong.argmax())} is negative or infinite. Correct it, or leave the cell empty "
             "if it is not known."

@@ -1,17 +1,25 @@
 """What to tell the user: the crises that a fit found, and data unlike any in the backtests."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesmort.components.ages import mid_ages
 from bayesmort.components.catching_up import frontier, sexes_of
-from bayesmort.components.crises import crisis_excess, declared_shares
 from bayesmort.data import MortalityData
-from bayesmort.models.local_trend.layers import Plan
-from bayesmort.results.protocol import State
+from bayesmort.data.populations import count_populations
+from bayesmort.models.whole import Whole
+from bayesmort.terms import Crises, Grid, Shocks, Term
+from bayesmort.terms.crises import LIKELY, declared_shares
+from bayesmort.terms.futures import Draws
+from bayesmort.terms.placed import Placed
 
+if TYPE_CHECKING:
+    from bayesmort.results.fit import Fit
+
+_NOTED_DRAWS = 300  # enough for an excess in whole percents
 _FOUND = 0.08  # the least excess that is named; a bad influenza year is about half of it
 _MOST_NAMED = 12  # years in a note
 # The edges of the backtests in docs/accuracy.md, with some room.
@@ -19,14 +27,27 @@ _EARLIEST_END, _FEWEST_TIMES, _SHORTEST_SPAN, _FEWEST_DEATHS = 1960, 5, 8, 100
 _LOWEST_LAG, _HIGHEST_LAG = -1.0, 3.2
 
 
-def crisis_notes(
-    plan: Plan, state: State, data: MortalityData, declared: Sequence[int], is_chosen: bool
-) -> list[str]:
-    """For each population, the declared and found crisis years and the excess of each.
+def notes(terms: Mapping[str, Term], fit: "Fit") -> list[str]:
+    """What a fit of these terms found, and what it warned of."""
+    found = [text for x in terms.values() if isinstance(x, Whole) for text in x.model.notes(fit)]
+    if crises := [term for term in terms.values() if isinstance(term, Crises)]:
+        declared = sorted({year for term in crises for year in term.years or ()})
+        found += _crisis_notes(_excess(terms, fit), fit.data, declared)
+    return found + fit.idata["sample_stats"].attrs.get("doubts", "").splitlines()
 
-    `is_chosen` says that the user declared them, so that any outside the data deserve a word.
-    """
-    excess, is_declared = _excess(plan, state, data), declared_shares(data, declared) > 0
+
+def doubts(terms: Mapping[str, Term], grid: Grid) -> list[str]:
+    """What the terms have had to assume on this grid."""
+    return [
+        f"The {type(term).__name__.lower()} {name} {text}"
+        for name, term in terms.items()
+        for text in term._doubts(grid)
+    ]
+
+
+def _crisis_notes(excess: np.ndarray, data: MortalityData, declared: Sequence[int]) -> list[str]:
+    """For each population, the declared and found crisis years and the excess of each."""
+    is_declared, is_chosen = declared_shares(data, declared) > 0, tuple(declared) != LIKELY
     labels = [
         str(year) if width == 1 else f"{year}-{year + width - 1}"
         for year, width in zip(data.years, data.year_widths, strict=True)
@@ -59,16 +80,17 @@ def crisis_notes(
     return notes
 
 
-def beyond_backtests(plan: Plan, data: MortalityData) -> list[str]:
+def beyond_backtests(data: MortalityData, reference: str | None) -> list[str]:
     """How the populations that carry the trends differ from all those in the backtests."""
     reasons = []
     if (last := data.years[-1] + data.year_widths[-1] - 1) < _EARLIEST_END:
         reasons.append(
             f"they end in {last}, and the typical pace is that of the years since {_EARLIEST_END}"
         )
-    shape = len(plan.units), len(data.ages), len(data.years)
+    shape = count_populations(data), len(data.ages), len(data.years)
     known = (~data.missing).to_numpy().reshape(shape).any(axis=1)
-    is_leader = plan.leaders.any(axis=0)
+    leads = [reference in (None, name) for name in data.regions] or [True]
+    is_leader = np.tile(leads, shape[0] // len(leads))
     seen = known[is_leader].any(axis=0)
     span = np.ptp(data.years[seen]) + data.year_widths[seen][-1] if seen.any() else 0
     if seen.sum() < _FEWEST_TIMES or span < _SHORTEST_SPAN:
@@ -92,13 +114,15 @@ def beyond_backtests(plan: Plan, data: MortalityData) -> list[str]:
     ]
 
 
-def _excess(plan: Plan, state: State, data: MortalityData) -> np.ndarray:
+def _excess(terms: Mapping[str, Term], fit: "Fit") -> np.ndarray:
     """The share by which deaths exceed the trend: three quantiles (3, population, year)."""
-    surface = 0
-    for layer in plan.layers:
-        if "crisis" in layer.sizes:
-            shock = state[f"{layer.prefix}shock_curves"] @ state[f"{layer.prefix}shock"]
-            surface += layer.spread(crisis_excess(state, layer.prefix, slice(None)) + shock)
+    data, some = fit.data, slice(None, None, 1 + fit._count // _NOTED_DRAWS)
+    state = fit._constants | {name: values[some] for name, values in fit._draws.items()}
+    passing = (Placed(x, term, Grid(data, data.times)) for x, term in terms.items())
+    surface = sum(
+        (Draws(x, state).fitted() for x in passing if isinstance(x.term, Crises | Shocks)),
+        np.zeros((1, *data.shape)),
+    ).reshape(-1, count_populations(data), *data.shape[-2:])
     weights = data.deaths.fillna(0).to_numpy() if data.has_counts else np.ones(data.shape)
     weights = weights.reshape(np.shape(surface)[1:]) + 1e-6
     ratio = weights.sum(axis=-2) / (weights * np.exp(-surface)).sum(axis=-2)

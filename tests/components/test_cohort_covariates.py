@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import bayesmort as bm
-from bayesmort.components.covariates import Covariates
+from bayesmort.components.cohort_covariates import CohortCovariates
 
 SMOKING = {1950: 0.5, 1952: 0.4, 1953: 0.38, 1954: 0.3}
-TABLE = Covariates.read({"smoking": SMOKING, "height": {1950: 170, 1960: 180}})
+TABLE = CohortCovariates.read({"smoking": SMOKING, "height": {1950: 170, 1960: 180}})
 LATER = np.arange(1952, 1957)  # the last cohort fitted, and four more
 
 
@@ -17,7 +17,7 @@ def test_every_form_reads_the_same(tmp_path):
     as_json = {"smoking": {str(year): value for year, value in SMOKING.items()}}
     columns = series.rename_axis("birth_year").reset_index()
     for source in (series, series.to_frame(), {"smoking": series}, columns, as_json, path):
-        assert Covariates.read(source).to_dict() == {"smoking": SMOKING}
+        assert CohortCovariates.read(source).to_dict() == {"smoking": SMOKING}
 
 
 @pytest.mark.parametrize(
@@ -27,16 +27,16 @@ def test_every_form_reads_the_same(tmp_path):
         ({"smoking": [0.5, 0.4]}, "no years of birth"),
         (pd.DataFrame({"smoking": [0.5, 0.4]}), "no years of birth"),
         ({"smoking": {1950.5: 0.5}}, "not a year of birth"),
-        ({"sex": {1950: "male"}}, "for 1950, is not a finite number"),
+        ({"sex": {1950: "male"}}, "for cohort 1950, which is not a finite number"),
         ({"smoking": {1950: np.inf}}, "not a finite number"),
         ({"smoking": {1950: np.nan}}, "no values"),
-        (pd.Series([0.5, 0.4], [1950, 1950]), "1950 appears twice"),
+        (pd.Series([0.5, 0.4], [1950, 1950]), "two rows for cohort 1950"),
         (pd.DataFrame([[1, 2]], [1950], ["a", "a"]), "same name"),
     ],
 )
 def test_bad_tables_are_refused(source, message):
     with pytest.raises(bm.DataError, match=message):
-        Covariates.read(source)
+        CohortCovariates.read(source)
 
 
 def test_gaps_are_interpolated_and_ends_held():

@@ -1,0 +1,109 @@
+"""The future of a sum: first each term's, and then each rule's."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesmort.components.covariates import Covariates
+from bayesmort.data import MortalityData
+from bayesmort.data.wording import listing
+from bayesmort.errors import DataError
+from bayesmort.models.base import Scenario, State
+from bayesmort.models.summing import wholes
+from bayesmort.results.projection import scenarios
+from bayesmort.rules import LongTermRate, Outlook, Rule
+from bayesmort.terms import Grid, Term
+from bayesmort.terms.futures import Draws, Streams
+from bayesmort.terms.given import Given
+from bayesmort.terms.placed import Placed, stem
+
+
+def parts_ahead(
+    terms: Mapping[str, Term],
+    rules: Mapping[str, Rule],
+    state: State,
+    data: MortalityData,
+    times: np.ndarray,
+    rng: np.random.Generator,
+    scenario: Scenario,
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each part of the log rates, which broadcasts to (draw, [sex], [region], age, time)."""
+    terms, rest = under(terms, scenario)
+    steering, whole, grid = _steering(rest), wholes(terms), Grid(data, data.times)
+    for name, term in whole.items():
+        others = {stem(other) for other in terms if other != name}
+        own = {key: values for key, values in state.items() if key not in others}
+        yield name, term.model.project(own, data, times, rng, **rest)
+    streams = Streams(rng)
+    draws = [Draws(Placed(x, terms[x], grid), state, streams) for x in terms if x not in whole]
+    for each in draws:
+        yield each.placed.name, each.future(times)
+    if whole:
+        return
+    if steering:
+        kept = {name: rule for name, rule in rules.items() if not isinstance(rule, LongTermRate)}
+        rules = kept | {"long_term_rate": steering}
+
+    def expected() -> Any:
+        parts = [each.placed.term._expected(each, times) for each in draws]
+        return sum(parts + [rule.expected(outlook) for rule in rules.values()])
+
+    level = state["level"]
+    curves = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
+    outlook = Outlook(data, times - data.times[-1], level, next(curves), next(curves), expected)
+    for name, rule in rules.items():
+        values, shape = rule.forward(outlook, streams(name)), (*level.shape, len(times))
+        # With fewer axes than that, draws would be taken for ages or populations.
+        if np.ndim(values) not in (0, 1, 2, len(shape)) or not _fits(np.shape(values), shape):
+            raise DataError(
+                f"The rule {name} gave the shape {np.shape(values)}, where {shape} is needed, or "
+                "(age, time), or (time,)."
+            )
+        yield name, values
+
+
+def under(terms: Mapping[str, Term], scenario: Scenario) -> tuple[dict[str, Term], dict[str, Any]]:
+    """The terms with the scenario's covariates, and the rest of the scenario."""
+    rest = {name: value for name, value in scenario.items() if value is not None}
+    given = {name: term for name, term in terms.items() if isinstance(term, Given)}
+    if (source := rest.get("covariates")) is None:
+        return dict(terms), rest
+    takers = [x.model for x in wholes(terms).values() if "covariates" in scenarios(x.model)]
+    paths = source if isinstance(source, Mapping) else _columns(source, given) if given else {}
+    others = {name: path for name, path in paths.items() if name not in given}
+    if paths and not others:
+        del rest["covariates"]
+    elif not takers and (others or not isinstance(source, Mapping)):
+        raise DataError(
+            f"The scenario names {listing(others, quote=True) or 'covariates'}, and the model's "
+            f"covariates are {listing(given, quote=True) or 'none'}."
+        )
+    elif isinstance(source, Mapping):
+        rest["covariates"] = others or None
+    changed = {name: term._following(paths[name]) for name, term in given.items() if name in paths}
+    return dict(terms) | changed, {name: x for name, x in rest.items() if x is not None}
+
+
+def _columns(source: Any, given: Mapping[str, Given]) -> dict[str, Covariates]:
+    """A table's columns, by the name of the term that each is for."""
+    labels = {label for term in given.values() for label in term.values.labels}
+    table = Covariates.read(source, labels.pop() if len(labels) == 1 else None)
+    owners = {term.values.names[0]: name for name, term in given.items()}
+    if len(owners) < len(given):  # columns with one name do not say which term is meant
+        owners = {}
+    owners |= {"covariate": next(iter(given))} if len(given) == 1 else {}
+    return {x if x in given else owners.get(x, x): table.only(x) for x in table.names}
+
+
+def _steering(scenario: Scenario) -> LongTermRate | None:
+    rate, years = scenario.get("long_term_rate"), scenario.get("convergence_years")
+    if rate is None and years is not None:
+        raise DataError("convergence_years is the time to reach long_term_rate. Give that too.")
+    if rate is None:
+        return None
+    return LongTermRate(rate) if years is None else LongTermRate(rate, years)
+
+
+def _fits(found: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    return all(x in (1, size) for x, size in zip(found[::-1], shape[::-1], strict=False))

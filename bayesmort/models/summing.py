@@ -1,0 +1,166 @@
+"""The graph of a sum of terms."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from bayesmort.components.priors import Priors
+from bayesmort.data import MortalityData
+from bayesmort.data.populations import count_populations
+from bayesmort.errors import DataError
+from bayesmort.inference.linear.terms import Predictor, offer_predictor
+from bayesmort.models.findings import doubts
+from bayesmort.models.whole import Whole, stand_ins
+from bayesmort.terms import Block, Cohort, Grid, Term, confounding
+from bayesmort.terms.futures import check_future
+from bayesmort.terms.graphs import Builder
+from bayesmort.terms.placed import Placed
+
+_FEW_GROUPS = 4  # that are solved in one block with what they share
+
+
+def wholes(terms: Mapping[str, Term]) -> dict[str, Whole]:
+    return {name: term for name, term in terms.items() if isinstance(term, Whole)}
+
+
+def add_terms(
+    terms: Mapping[str, Term], data: MortalityData, prior: Priors, tested: Mapping[str, Term]
+) -> tuple[TensorVariable, list[str]]:
+    """Add the terms to the graph. Returns their sum, and what the user should be warned of.
+
+    Beside them go the `level`, `slope`, `a` and `drift` that they sum to, unless one is a whole
+    model, which has variables of its own. The terms in `tested` need no checks.
+    """
+    grid, whole = Grid(data, data.times), wholes(terms)
+    builders = {name: Builder(Placed(name, term, grid), prior) for name, term in terms.items()}
+    new = [x for x, term in terms.items() if x not in whole and tested.get(x) != term]
+    built = {name: builders[name].add() for name in terms if name not in whole}
+    has_cohorts = _add_wholes(whole, builders, built, prior)
+    for name in new:
+        check_future(builders[name].placed)
+    parts = {name: built[name]["log_rate"] for name in terms}
+    total = _filled(_sum(parts.values()), data.dims)
+    total.tag.parts = parts
+    if not whole:
+        _check_level(builders)
+        _add_curves(builders, built, data)
+        _offer(total, builders, data)
+    found = doubts(terms, grid) + _confounded(builders, new, has_cohorts, data)
+    total.tag.doubts = found
+    return total, found
+
+
+def _add_wholes(
+    whole: Mapping[str, Whole], builders: Mapping[str, Builder], built: dict, prior: Priors
+) -> list[str]:
+    """They come last, so as to know the rest. Returns the names of those with a cohort effect."""
+    graph, with_cohorts = pm.modelcontext(None), []
+    for name in whole:
+        prior.added = _sum(each["log_rate"] for each in built.values())
+        before = set(graph.named_vars_to_dims)
+        try:
+            built[name] = builders[name].add()
+        except ValueError as error:
+            if "already exists" not in str(error):
+                raise
+            raise DataError(f"A term has a name that {name} uses. {error} Rename it.") from None
+        if any("cohort" in dims for x, dims in graph.named_vars_to_dims.items() if x not in before):
+            with_cohorts.append(name)
+    return with_cohorts
+
+
+def _sum(values: Any) -> Any:
+    first, *rest = [*values] or [None]
+    return sum(rest, first)
+
+
+def _filled(value: Any, dims: tuple[str, ...]) -> TensorVariable:
+    """`value` in all of `dims`."""
+    value, lengths = pt.as_tensor(value), pm.modelcontext(None).dim_lengths
+    if value.ndim == len(dims) and not any(value.broadcastable):
+        return value
+    return pt.broadcast_to(value, [lengths[dim] for dim in dims])
+
+
+def _check_level(builders: Mapping[str, Builder]) -> None:
+    def is_level(block: Any) -> bool:
+        if isinstance(block, Block) and (block.persistence or block.cells is not None):
+            return False
+        times = np.atleast_2d(1 if block.times is None else block.times)
+        return bool(((times == times[:, :1]) & (times != 0)).all(axis=1).any())
+
+    linear = [each for each in builders.values() if each.is_linear]
+    if len(linear) < len(builders):
+        return
+    if not any(is_level(block) for each in linear for block in each.placed.blocks):
+        raise DataError(
+            f"None of the terms ({', '.join(builders)}) gives death rates their level, so they "
+            "would all be near one. Add terms.Profile(), or an Offset of standard log rates."
+        )
+    if not any(each.effects for each in linear):
+        raise DataError(
+            f"The terms ({', '.join(builders)}) have nothing to estimate. Add terms.Level()."
+        )
+
+
+def _add_curves(builders: Mapping[str, Builder], built: Mapping, data: MortalityData) -> None:
+    def lasting(reduce: Callable[[Any], Any]) -> Any:
+        each = (x.over_years(reduce)[..., 0] for x in builders.values() if x.placed.term.lasts)
+        return _sum(each)
+
+    def summed(name: str) -> Any:
+        return _sum(each[name] for each in built.values() if name in each)
+
+    curves = {
+        "level": lasting(lambda values: values[..., -1:]),
+        "slope": summed("slope"),
+        "a": lasting(lambda values: values.mean(axis=-1, keepdims=True)),
+        "drift": summed("drift"),
+    }
+    for name, value in curves.items():
+        if value is not None and name in pm.modelcontext(None).named_vars:
+            raise DataError(
+                f"The posterior keeps the name {name!r} for what the terms sum to. Rename the term."
+            )
+        if value is not None:
+            pm.Deterministic(name, _filled(value, data.dims[:-1]), dims=data.dims[:-1])
+
+
+def _offer(total: TensorVariable, builders: Mapping[str, Builder], data: MortalityData) -> None:
+    """Describe the sum for the quick density, or say why it cannot be."""
+    if others := [name for name, each in builders.items() if not each.is_linear]:
+        offer_predictor(total, f"its term {others[0]} is not linear")
+        return
+    offset = sum((each.offset for each in builders.values()), np.zeros(data.shape))
+    offset = offset.reshape(-1, *data.shape[-2:])
+    offset.flags.writeable = False
+    regions = np.arange(count_populations(data)) % max(len(data.regions), 1)
+    effects = [effect for each in builders.values() for effect in each.effects]
+    own = [x for x in effects if all(len(set(regions[row != 0])) == 1 for row in x.loading)]
+    is_apart = any(x.is_local or len(x.loading) > _FEW_GROUPS for x in own)
+    total.tag.derived = Predictor(offset, tuple(effects), regions * is_apart)
+    offer_predictor(total, total.tag.derived)
+
+
+def _confounded(
+    builders: Mapping[str, Builder], new: list[str], has_cohorts: list[str], data: MortalityData
+) -> list[str]:
+    if not new:
+        return []
+    terms = {name: each.placed.term for name, each in builders.items()}
+    effects = {name: each.effects for name, each in builders.items()}
+    effects |= {name: stand_ins(builders[name].grid) for name in wholes(terms)}
+    is_known = (~data.missing).to_numpy().reshape(-1, *data.shape[-2:]).mT
+    pairs = confounding.twins(terms, effects) + confounding.absorbed(effects, new, is_known)
+    cohorts = [x for x in new if isinstance(terms[x], Cohort) and builders[x].groups.is_shared]
+    pairs += [(name, has_cohorts) for name in cohorts if has_cohorts]
+    return [
+        f"The term {name} is confounded with {' and '.join(others)}: the data cannot tell them "
+        "apart, so their priors decide what each gets, and chains may mix badly. Leave one out."
+        for name, others in pairs
+        if {name, *others} & set(new)
+    ]

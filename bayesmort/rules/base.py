@@ -1,0 +1,83 @@
+"""What a rule is, and what it is given."""
+
+from collections.abc import Callable
+from dataclasses import Field, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesmort.components.ages import mid_ages
+from bayesmort.data import MortalityData
+from bayesmort.terms.specs import Spec
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Where the terms have left each population, and the years to be forecast.
+
+    Attributes
+    ----------
+    data
+        The cells that were fitted.
+    ahead
+        The years (time,) from the last fitted one to each that is forecast.
+    level, slope, drift
+        Each (draw, [sex], [region], age): the underlying log rates in the last year, their lasting
+        yearly change, and their current one.
+    """
+
+    data: MortalityData
+    ahead: np.ndarray
+    level: np.ndarray
+    slope: np.ndarray
+    drift: np.ndarray
+    #: The change that all the terms and other rules expect, which a long-term rate replaces.
+    _expected: Callable[[], Any] = field(repr=False)
+    _kept: dict[Any, Any] = field(default_factory=dict, repr=False)  # what several rules need
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The middle of each age group (age,)."""
+        return mid_ages(self.data)
+
+    @property
+    def years(self) -> np.ndarray:
+        """Every whole year ahead (year,), from 1 to the last."""
+        return np.arange(1, round(self.ahead[-1]) + 1)
+
+    def summed(self, changes: np.ndarray) -> np.ndarray:
+        """The running total (..., time) of a change (..., year) in each of `years`."""
+        return changes.cumsum(axis=-1)[..., np.rint(self.ahead).astype(int) - 1]
+
+
+@dataclass(frozen=True)
+class Rule(Spec):
+    """Something added to a forecast's log rates, which may depend on the sum of all the terms.
+
+    A rule is a frozen dataclass with the method `expected`, `forward` or both. It leaves the fit
+    as it is.
+    """
+
+    _heading = "Rules"
+
+    def expected(self, outlook: Outlook) -> Any:
+        """Its view of the trend (draw, [sex], [region], age, time), or what broadcasts to that.
+
+        A long-term rate replaces it.
+        """
+        return 0.0
+
+    def forward(self, outlook: Outlook, rng: np.random.Generator) -> Any:
+        """All that it adds to log rates, which by default is `expected`.
+
+        Parameters
+        ----------
+        outlook
+            The fitted state, and the years ahead.
+        rng
+            Noise for this rule alone. Draw it with `components.series.shocks`.
+        """
+        return self.expected(outlook)
+
+    def _is_default(self, field: Field) -> bool:
+        return getattr(self, field.name) is None  # so that a rule prints all its numbers

@@ -1,0 +1,44 @@
+"""Lags also grow and shrink by chance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmort.components.series import shocks
+from bayesmort.rules.base import Outlook
+from bayesmort.rules.lags import LagRule, softened
+
+
+@dataclass(frozen=True)
+class LagWalk(LagRule):
+    """The future of a laggard is less sure than a leader's: its lag may close, or grow.
+
+        change[x, h] = max(lag[x], 0) (d + Normal(0, walk))
+        d ~ Normal(0, drift), and up to twice that as the mean lag goes from 1 to 2
+
+    Parameters
+    ----------
+    walk, drift
+        The standard deviations of a year's step and of its lasting part, as shares of the lag.
+    widest
+        The widest lag that counts, in log rate.
+    """
+
+    walk: float = 0.012
+    drift: float = 0.008
+    widest: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check("walk", 0, 1)
+        self._check("drift", 0, 1)
+        self._check("widest", 0.01, 100)
+        super().__post_init__()
+
+    def forward(self, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
+        lags = self._lags(outlook)
+        mean = lags.values.mean(axis=-1)
+        steps = self.walk * shocks(rng, len(outlook.years), *mean.shape)
+        steps += self.drift * np.clip(mean, 1, 2) * shocks(rng, 1, *mean.shape)
+        behind = np.maximum(softened(lags.values, self.widest), 0)
+        walks = outlook.summed(np.moveaxis(steps, 0, -1))
+        return lags.spread(behind)[..., None] * lags.spread(walks)[..., None, :]

@@ -1,0 +1,21 @@
+"""Known log rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesmort.terms.blocks import Known
+from bayesmort.terms.given import Given
+from bayesmort.terms.grid import Grid
+
+
+@dataclass(frozen=True)
+class Offset(Given):
+    """Something known, such as a standard table's log rates, or an effect that is assumed.
+
+    value, in log rate
+    """
+
+    def blocks(self, grid: Grid) -> list[Known]:
+        cells = np.broadcast_to(self._cells(grid), (*grid.data.shape[:-1], len(grid.times)))
+        return [Known(cells=cells, stored={"cells": "values"})]

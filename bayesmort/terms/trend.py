@@ -1,0 +1,106 @@
+"""A trend whose pace changes slowly."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesmort.components.age_curves import check_modes, modes
+from bayesmort.components.local_trends import last_drift, trend_basis, trend_noise
+from bayesmort.components.priors import scale_prior
+from bayesmort.inference.linear.terms import Variance
+from bayesmort.terms.base import Term
+from bayesmort.terms.blocks import Block, Known
+from bayesmort.terms.futures import Draws
+from bayesmort.terms.graphs import Builder
+from bayesmort.terms.grid import Grid
+from bayesmort.terms.parameters import Scale
+
+_WALK, _DRIFT = scale_prior(0.008, 0.4), scale_prior(0.012, 0.5)
+
+
+@dataclass(frozen=True)
+class Trend(Term):
+    """A random walk whose drift changes slowly. It is zero in the last fitted year.
+
+        change[x, t] = d[x, t] + Normal(0, walk)
+        d[x, t] is an AR(1) in t
+
+    Parameters
+    ----------
+    ages
+        Which ages move together: "flat" for all alike, "broad" for some 60 years of age, "narrow"
+        for some 12 with infants alone, or a number of years.
+    damping
+        The share of the drift that is left a year later.
+    walk, drift
+        The standard deviations of a year's own step, and of the drift, in log rate a year.
+    detail
+        The share of the variance over age that its curves carry. Less is quicker.
+    reversion
+        In a forecast, the share of its change since the last fitted year that each year undoes.
+    return_years
+        In a forecast it goes back to its mean in the fitted years, in about this many years.
+    """
+
+    ages: str | float = "broad"
+    damping: float = 0.97
+    walk: Scale = _WALK
+    drift: Scale = _DRIFT
+    detail: float = 0.98
+    reversion: float = 0.0
+    return_years: float | None = None
+
+    def __post_init__(self) -> None:
+        check_modes(self.ages)
+        self._check("damping", 0, 1, below=True)
+        self._check("detail", 0.1, 1, below=True)
+        self._check("reversion", 0, 1)
+        if self.return_years is not None:
+            self._check("return_years", 1, np.inf, below=True)
+        super().__post_init__()
+
+    def blocks(self, grid: Grid) -> list[Known]:
+        basis = trend_basis(grid.times, self.damping)
+        changes = Block(
+            name="changes",
+            ages=modes(grid.ages, self.ages, self.detail),
+            times=basis.paths,
+            scale=[Variance(1.0, ("walk",)), Variance(basis.gain, ("drift",))],
+            # A broad drift is remembered for too long to be solved a year at a time.
+            is_local=self.ages not in ("flat", "broad"),
+            stored={"ages": "axes", "times": "paths"},
+        )
+        return [changes]
+
+    def forward(
+        self, state: Draws, grid: Grid, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        ahead, scales = times - grid.times[-1], (state["walk"], state["drift"])
+        unsure = np.broadcast_to(state["last_drift_sd"][..., None], state["last_drift"].shape)
+        noise = trend_noise(unsure, *scales, self.damping, ahead, rng, self.reversion)
+        return state.spread(state["axes"] @ (self._mean(state, ahead) + noise))
+
+    def _derive(self, builder: Builder) -> dict[str, Any]:
+        changes = builder["changes"]
+        with_last = builder.data("with_last", trend_basis(builder.grid.times, self.damping).last)
+        prior = builder.variance("drift", [Variance(1.0, ("drift",))])
+        mean, variance = last_drift(changes, prior, with_last)
+        mean = builder.derived("last_drift", mean)
+        sd = pt.sqrt(pt.maximum(variance, 0))  # zero with no walk
+        builder.derived("last_drift_sd", sd)
+        return {"drift": mean @ builder["axes"].T}
+
+    def _expected(self, state: Draws, times: np.ndarray) -> np.ndarray:
+        return state.spread(state["axes"] @ self._mean(state, times - state.placed.grid.times[-1]))
+
+    def _mean(self, state: Draws, ahead: np.ndarray) -> np.ndarray:
+        """The expected weights (draw, [group], mode, time)."""
+        years = np.arange(1, round(ahead[-1]) + 1)
+        carried = np.convolve(self.damping**years, (1 - self.reversion) ** (years - 1))
+        mean = state["last_drift"][..., None] * carried[np.rint(ahead).astype(int) - 1]
+        if self.return_years is None:
+            return mean
+        usual = state["changes"] @ state["paths"].mean(axis=1)
+        return mean - usual[..., None] * np.expm1(-((ahead / self.return_years) ** 2))
