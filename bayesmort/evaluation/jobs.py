@@ -13,6 +13,7 @@ from typing import Any
 
 from bayesmort import limits
 from bayesmort._version import __version__
+from bayesmort.catalogue import is_built_in
 from bayesmort.data import MortalityData
 from bayesmort.errors import ConvergenceWarning, DataError
 from bayesmort.evaluation import relay
@@ -110,11 +111,7 @@ def checkpoint_folder(path: PathLike) -> Path:
 def checkpoint_key(model: MortalityModel | str, sampling: Sampling, *data: MortalityData) -> str:
     """A hash of all that a result depends on."""
     # A user's class can change while its name and options do not.
-    own_code = (
-        code_hash(type(model), *_classes(model), without="bayesmort")
-        if not isinstance(model, str)
-        else ""
-    )
+    own_code = [code_hash(kind, without="bayesmort") for kind in _classes(model)]
     facts = {
         "code": [__version__, relay.SOURCE, own_code],
         "model": model if isinstance(model, str) else model.to_spec(),
@@ -124,10 +121,12 @@ def checkpoint_key(model: MortalityModel | str, sampling: Sampling, *data: Morta
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()
 
 
-def _classes(model: MortalityModel) -> list[type]:
-    """Those of its terms and rules, and of any model that it was made from."""
-    parts = [*model._named(None).values(), vars(model).get("base")]
-    return [type(part) for part in parts]
+def _classes(model: MortalityModel | str) -> list[type]:
+    """The user's own classes among a model, any that it was made from, and its terms and rules."""
+    if isinstance(model, str):
+        return []
+    things = [model, vars(model).get("base", model), *model._named(None).values()]
+    return [kind for kind in dict.fromkeys(map(type, things)) if not is_built_in(kind)]
 
 
 def _as_executor(executor: Any) -> Executor:

@@ -47,9 +47,11 @@ _SCALES = {
 
 @dataclass(frozen=True)
 class FirstEdition(MortalityModel):
-    """The default of release 0.1. The population's own slope lasts.
+    """The default of release 0.1.
 
-    a[x] + slope[x] t + broad[x, t] + narrow[x, t] + gamma[t - x] + shock[x, t]
+        log m[x, t] = a[x] + slope[x] t + broad[x, t] + narrow[x, t] + gamma[t - x] + shock[x, t]
+
+    The population's own slope lasts.
     """
 
     broad_damping: float = 0.9

@@ -13,7 +13,9 @@ from bayesmort.terms.grid import Grid
 class Offset(Given):
     """Something known, such as a standard table's log rates, or an effect that is assumed.
 
-    value, in log rate
+        value
+
+    The values are in log rate, and may be one number for every cell.
     """
 
     def blocks(self, grid: Grid) -> list[Known]:

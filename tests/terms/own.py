@@ -17,10 +17,7 @@ _STEP = bm.Prior("LogNormal", mu=np.log(0.02), sigma=0.3)
 
 @dataclass(frozen=True)
 class Cycle(terms.Term):
-    """A wave that is the same at every age.
-
-    u sin(2 pi t / period) + v cos(2 pi t / period)
-    """
+    """u sin(2 pi t / period) + v cos(2 pi t / period)"""
 
     period: float = 4
 
