@@ -6,6 +6,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from bayesmort.output import check_writable
+
 
 def ensure_compile_cache() -> None:
     """Point PyTensor, whose cache also holds our kernels, at a temporary folder if it needs one.
@@ -31,7 +33,7 @@ def _usual_place_is_writable() -> bool:
         usual = Path(windows, "PyTensor") if windows else Path.home() / ".pytensor"
         cache = usual / "numba"
         nearest = next(folder for folder in (cache, *cache.parents) if folder.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
+        check_writable(nearest)
     except (OSError, RuntimeError):  # the second, if the user has no home at all
         return False
     return True

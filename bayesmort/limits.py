@@ -84,10 +84,16 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within the limits of its container or job."""
+    """Bytes that this process can still take, within the limits of its container, job or shell."""
     import psutil
 
     available = int(psutil.virtual_memory().available)
+    if hasattr(psutil, "RLIMIT_AS"):  # `ulimit -v` and `-d`, where the system enforces them
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, usage in (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                available = min(available, max(limit - usage, 0))
     for group in _cgroups("memory"):
         for *files, prefix in _MEMORY_FILES:
             with suppress(OSError, ValueError):  # the other version, or a limit of "max"

@@ -62,13 +62,11 @@ def staged_folder(
         raise FileExistsError(f"{out} is a file, and a folder is needed. Choose another name.")
     _refuse_clashes(out, names, overwrite)
     created = [folder for folder in (out, *out.parents) if not folder.exists()]
-    out.mkdir(parents=True, exist_ok=True)
     # Not `mkdtemp`: on Windows, files keep its private permissions when they are moved out.
     work = out / f".partial-{uuid.uuid4().hex[:12]}"
-    work.mkdir()
     try:
         new, old = work / "new", work / "old"
-        new.mkdir()
+        new.mkdir(parents=True)
         old.mkdir()
         yield new
         written = sorted(file.name for file in new.iterdir())
@@ -79,6 +77,14 @@ def staged_folder(
         for folder in created:
             with suppress(OSError):  # only an empty folder goes
                 folder.rmdir()
+
+
+def check_writable(folder: Path) -> None:
+    """Raise `OSError` unless a file can be made in `folder`."""
+    # Not `tempfile`, which on Windows answers a refusal by trying other names almost without end.
+    probe = folder / f".probe-{uuid.uuid4().hex[:12]}"
+    probe.touch(exist_ok=False)
+    probe.unlink()
 
 
 def _refuse_clashes(out: Path, names: Iterable[str], overwrite: bool) -> None:

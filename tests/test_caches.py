@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -55,3 +56,23 @@ def test_a_writable_home_is_used(homeless, monkeypatch):
     monkeypatch.setenv("HOME", str(homeless.parent))
     ensure_compile_cache()
     assert os.environ["PYTENSOR_FLAGS"] == "floatX=float64"
+
+
+def test_a_folder_that_refuses_is_asked_only_once(homeless, monkeypatch):
+    # As on Windows, where `os.access` allows a folder that is denied.
+    asked, open_file = [], os.open
+
+    def deny(path, *arguments, **options):
+        if Path(path).parent == homeless.parent or Path(path) == homeless.parent:
+            asked.append(path)
+            raise PermissionError(13, "Access is denied")
+        return open_file(path, *arguments, **options)
+
+    tempfile.gettempdir()
+    monkeypatch.setenv("HOME", str(homeless.parent))
+    monkeypatch.setattr(os, "open", deny)
+    monkeypatch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(tempfile, "TMP_MAX", 100)
+    ensure_compile_cache()
+    assert len(asked) == 1
+    assert str(homeless) in os.environ["PYTENSOR_FLAGS"]

@@ -1,6 +1,8 @@
 import os
+import sys
 
 import numpy as np
+import psutil
 import pytest
 
 from bayesmort import DataError, limits
@@ -75,3 +77,17 @@ def test_limits_in_cgroups_v1(cgroups, folder):
 def test_without_a_quota_the_affinity_counts(cgroups):
     cgroups("1:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100_000})
     assert limits.usable_cores() == 16
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these limits")
+@pytest.mark.parametrize(("kind", "use"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_memory_respects_ulimit(kind, use):
+    process, kind = psutil.Process(), getattr(psutil, kind)
+    before = process.rlimit(kind)
+    process.rlimit(kind, (getattr(process.memory_info(), use) + 200_000_000, before[1]))
+    try:
+        limits.check_memory(1e8, "A forecast", "")
+        with pytest.raises(DataError, match="A forecast needs about 300 MB"):
+            limits.check_memory(3e8, "A forecast", "")
+    finally:
+        process.rlimit(kind, before)

@@ -16,7 +16,7 @@ from bayesmort.cli.compare import compare
 from bayesmort.cli.excess import excess
 from bayesmort.cli.forecast import forecast
 from bayesmort.cli.inspect import inspect
-from bayesmort.cli.status import BAD_INPUT, Invocation, say
+from bayesmort.cli.status import BAD_INPUT, Invocation, orderly_stops, say
 from bayesmort.cli.value import export, value
 from bayesmort.errors import DataError
 
@@ -57,10 +57,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     invocation = Invocation(list(sys.argv[1:] if arguments is None else arguments))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), orderly_stops():
         warnings.showwarning = invocation.show_warning
         try:
             app(arguments, prog_name="bayesmort", obj=invocation)
         except (DataError, OSError) as error:
             say(f"Error: {error}")
+            sys.exit(BAD_INPUT)
+        except MemoryError:  # past the estimates of `limits.check_memory`
+            say(
+                "Error: This needs more memory than is available. Use a shorter horizon, or fewer "
+                "regions, ages, years or draws."
+            )
             sys.exit(BAD_INPUT)

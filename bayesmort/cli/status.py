@@ -1,5 +1,10 @@
 """Exit statuses, and messages that are not results."""
 
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,3 +30,23 @@ class Invocation:
 def say(message: str) -> None:
     """Tell the user something on standard error, so that standard output holds only results."""
     typer.echo(message, err=True)
+
+
+@contextmanager
+def orderly_stops() -> Iterator[None]:
+    """Make SIGTERM and SIGHUP unwind as Ctrl-C does, so that unfinished results are removed."""
+
+    def stop(number: int, _: object) -> None:
+        if not isinstance(sys.exception(), SystemExit):  # `timeout` sends its signal twice
+            sys.exit(128 + number)
+
+    kinds = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [kind for kind in kinds if is_main and signal.getsignal(kind) == signal.SIG_DFL]
+    for kind in taken:
+        signal.signal(kind, stop)
+    try:
+        yield
+    finally:
+        for kind in taken:
+            signal.signal(kind, signal.SIG_DFL)

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
@@ -20,7 +19,7 @@ from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.models.base import MortalityModel
-from bayesmort.output import PathLike
+from bayesmort.output import PathLike, check_writable
 from bayesmort.results.fit import Fit
 from bayesmort.sources import code_hash
 
@@ -103,8 +102,8 @@ def checkpoint_folder(path: PathLike) -> Path:
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file, and checkpoints need a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=folder):
-        return folder
+    check_writable(folder)
+    return folder
 
 
 def checkpoint_key(model: MortalityModel | str, sampling: Sampling, *data: MortalityData) -> str:
