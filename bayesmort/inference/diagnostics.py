@@ -14,6 +14,7 @@ from bayesmort.inference.screening import FIXED, TAILS, screen
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of draws
+MAX_CUT_SHORT = 0.01  # share of draws
 MAX_FORECAST_ERROR = 0.6  # standard deviations
 _SUSPECTS = 5  # the most entries of a variable that ArviZ examines for each figure
 _NEAR = 0.6  # it examines those past this share of a limit, and the worst of the whole fit
@@ -109,6 +110,13 @@ def diagnose(
             problems.append(
                 f"{divergences} of {stats['diverging'].size} draws diverged, so part of the "
                 f"posterior may be missed. Try target_accept={higher:.10g}."
+            )
+        cut_short = stats.get("reached_max_treedepth")  # which fits of release 0.2 lack
+        if cut_short is not None and cut_short.mean() > MAX_CUT_SHORT:
+            problems.append(
+                f"{int(cut_short.sum())} of {cut_short.size} draws reached the maximum tree depth, "
+                "so the chains may not have crossed the posterior. Try more tuning, a lower "
+                "target_accept, or a simpler model."
             )
     else:
         log_ratio = (stats["lp"] - stats["log_q"]).to_numpy().ravel()

@@ -11,7 +11,14 @@ from bayesmort import limits
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.settings import Report, Sample, Settings
 
-_STATS = ("diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept")
+# ArviZ's names for the statistics, and nutpie's
+_STATS = {
+    **{name: name for name in ("diverging", "energy", "n_steps", "step_size")},
+    "lp": "logp",
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+    "acceptance_rate": "mean_tree_accept",
+}
 _TRIAL_SECONDS = 0.05
 _WORTH_THREADS = 1.7  # the least speed-up in the trial, of which a run keeps only part
 
@@ -53,13 +60,10 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     )
     try:
         trace = sampler.wait()
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemExit):
         sampler.cancel()
         raise
-    stats = {name: trace.sample_stats[name].to_numpy().ravel() for name in _STATS}
-    stats["lp"] = trace.sample_stats["logp"].to_numpy().ravel()
-    stats["tree_depth"] = stats.pop("depth")
-    stats["acceptance_rate"] = stats.pop("mean_tree_accept")
+    stats = {name: trace.sample_stats[own].to_numpy().ravel() for name, own in _STATS.items()}
     points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
     return Sample(points, stats, {"target_accept": settings.target_accept})
 

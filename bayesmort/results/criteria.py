@@ -87,12 +87,12 @@ def log_likelihood(fit: "Fit") -> xr.Dataset:
 
 def loo(fit: "Fit") -> ELPDDataLOO:
     """PSIS-LOO, without any warning: see `caveats`."""
-    correction = log_correction(fit)
+    correction, r_eff = log_correction(fit), relative_efficiency(fit)
     weights = _smoothed(correction)[0]
     elpd, within, k = np.full((3, *fit.data.shape), np.nan)
     for chunk in chunks(fit):
         values, at = chunk.by_cell(), chunk.scored
-        left_out, k[..., chunk.years][at] = loo_weights(values, correction)
+        left_out, k[..., chunk.years][at] = loo_weights(values, correction, r_eff)
         elpd[..., chunk.years][at] = log_sum_exp(values + left_out, axis=1)
         within[..., chunk.years][at] = log_sum_exp(values + weights, axis=1)
     good_k = float(min(1 - 1 / np.log10(len(fit.noise)), MAX_K))
@@ -178,11 +178,23 @@ def log_correction(fit: "Fit") -> np.ndarray:
     return (stats["lp"] - stats["log_q"]).to_numpy().ravel()
 
 
-def loo_weights(values: np.ndarray, correction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def relative_efficiency(fit: "Fit") -> float:
+    """The mean effective sample size of the parameters for each draw, as `arviz.loo` takes it."""
+    if fit.posterior.sizes["chain"] == 1 or is_corrected(fit):
+        return 1.0
+    arrays = (x.transpose(..., "chain", "draw").to_numpy() for x in fit.posterior.values())
+    with np.errstate(all="ignore"):
+        sizes = [np.ravel(array_stats.ess(x, method="mean")) for x in arrays if x.size]
+    return float(np.nanmean(np.concatenate(sizes))) / len(fit.noise)
+
+
+def loo_weights(
+    values: np.ndarray, correction: np.ndarray, r_eff: float = 1
+) -> tuple[np.ndarray, np.ndarray]:
     """Log weights (cell, draw) that leave each cell out, and their Pareto k (cell,)."""
     weights, k = np.empty_like(values), np.empty(len(values))
     for cell, log_likelihood in enumerate(values):
-        weights[cell], k[cell] = _smoothed(correction - log_likelihood)
+        weights[cell], k[cell] = _smoothed(correction - log_likelihood, r_eff)
     return weights, k
 
 
@@ -194,14 +206,14 @@ def log_sum_exp(values: np.ndarray, axis: int) -> np.ndarray:
         return np.log(np.exp(shifted, out=shifted).sum(axis)) + top.squeeze(axis)
 
 
-def _smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+def _smoothed(log_ratios: np.ndarray, r_eff: float = 1) -> tuple[np.ndarray, float]:
     """Pareto-smoothed log weights that sum to one, and the shape of their tail."""
     plain = log_ratios - log_ratios.max()
     if plain.min() > -1e-9:  # as in a censored cell that is certain to lie in its range
         return np.full(len(plain), -np.log(len(plain))), 0.0
     try:
         with np.errstate(all="ignore"):
-            weights, k = array_stats.psislw(-log_ratios)
+            weights, k = array_stats.psislw(-log_ratios, r_eff)
     except ValueError:  # a stuck chain has no tail to fit
         return plain - log_sum_exp(plain, axis=0), np.inf
     return weights, np.inf if np.isnan(k) else float(k)

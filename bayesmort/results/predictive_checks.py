@@ -21,6 +21,7 @@ def loo_pit(fit: "Fit", rng: np.random.Generator) -> xr.DataArray:
     """Where each cell falls in its leave-one-out predictive distribution."""
     correction, likelihood = criteria.log_correction(fit), fit.likelihood
     pit, noise = np.full(fit.data.shape, np.nan), fit.noise[:, None]
+    r_eff = criteria.relative_efficiency(fit)
     for chunk in criteria.chunks(fit):
         log_rates, values = (
             array.reshape(len(noise), -1) for array in (chunk.log_rates, chunk.log_likelihood)
@@ -31,7 +32,7 @@ def loo_pit(fit: "Fit", rng: np.random.Generator) -> xr.DataArray:
             ranges = cells.value.reshape(cells.index.size, -1)
             ranges = np.rint(ranges) if isinstance(likelihood, Poisson) else ranges
             low, high = ranges[:, :1], ranges.max(axis=1, keepdims=True)
-            weights = np.exp(criteria.loo_weights(values[:, cells.index].T, correction)[0])
+            weights = np.exp(criteria.loo_weights(values[:, cells.index].T, correction, r_eff)[0])
             copies = likelihood.replicate(log_rates[:, cells.index], cells.size, noise, rng).T
             below, through = ((weights * hit).sum(1) for hit in (copies < low, copies <= high))
             place = np.unravel_index(cells.index, chunk.data.shape)

@@ -72,7 +72,7 @@ def test_waic_matches_its_definition_over_observed_and_censored_cells():
 
 def test_loo_in_chunks_is_what_arviz_finds_from_the_whole_group(monkeypatch):
     fit = fitted().thin(1)
-    wanted = az.loo(fit.compute_log_likelihood(), pointwise=True, reff=1.0)
+    wanted = az.loo(fit.compute_log_likelihood(), pointwise=True)
     monkeypatch.setattr(criteria, "_CHUNK", 4 * 500 * len(AGES))
     monkeypatch.setattr(criteria, "_BLOCK", 300 * DATA.missing.size)
     assert [chunk.data.shape[1] for chunk in criteria.chunks(fit)] == [4, 4, 2]
@@ -196,3 +196,11 @@ def test_both_criteria_prefer_negative_binomial_for_england_and_wales(reference)
         worse = bm.compare(fits, criterion).iloc[1]
         assert worse.name == "poisson"
         assert worse["elpd_diff"] < -5 * worse["dse"]
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")  # in ArviZ
+def test_arviz_can_check_the_tree_depth_of_a_saved_fit(tmp_path):
+    fitted().save(tmp_path / "fit.nc")
+    idata = bm.load(tmp_path / "fit.nc").idata
+    found = az.diagnose(idata, show_diagnostics=False, return_diagnostics=True)[1]
+    assert found["treedepth"]["n_max"] == (idata["sample_stats"]["tree_depth"] >= 10).sum()

@@ -14,10 +14,12 @@ def chains(entries, correlation, seed=1):
     return signal.lfilter([1], [1, -correlation], noise, axis=1)[:, 200:]
 
 
-def check(values, divergences=0, strict=(), **facts):
+def check(values, divergences=0, strict=(), cut_short=None, **facts):
     diverging = np.arange(4000).reshape(4, 1000) < divergences
     noise = np.random.default_rng(1).normal(size=(4, 1000))
     arrays = {"diverging": diverging, "lp": noise, "log_q": 0.9 * noise}
+    if cut_short is not None:
+        arrays["reached_max_treedepth"] = np.arange(4000).reshape(4, 1000) < cut_short
     stats = xr.Dataset({name: (("chain", "draw"), value) for name, value in arrays.items()})
     posterior = xr.Dataset({"x": (("chain", "draw", "entry"), values)})
     stats.attrs = {"method": "nuts"} | FACTS | facts
@@ -29,6 +31,11 @@ def test_thousands_of_healthy_parameters_raise_no_alarm():
     result = check(chains(3000, 0.7))
     assert result.max_rhat > 1.01  # by chance alone
     assert result.ok
+
+
+def test_many_draws_at_the_maximum_tree_depth_fail():
+    assert check(chains(1, 0), cut_short=40).ok
+    assert "41 of 4000 draws reached the maximum tree" in str(check(chains(1, 0), cut_short=41))
 
 
 def test_a_strict_variable_gets_no_allowance_for_its_length():
