@@ -1,5 +1,7 @@
 """Probabilities of dying and improvement scales, in the files that valuation systems read."""
 
+import io
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -16,7 +18,7 @@ from bayesmort.data.wording import year_span
 from bayesmort.demography import q_table
 from bayesmort.demography.closure import YOUNGEST_END
 from bayesmort.demography.rate_labels import age_groups, periods
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, DataWarning
 from bayesmort.output import PathLike, atomic_path
 from bayesmort.results.forecast import Forecast
 
@@ -29,7 +31,7 @@ _MEANINGS = {
     "improvement": "The scale is 1 - q[x, t] / q[x, t - 1].",
 }
 # XTbML's codes for the content, and for the scale of each axis
-_CONTENT_TYPES = {"q": ("84", "Population Mortality"), "improvement": ("22", "Projection Scale")}
+_CONTENT_TYPES = {"q": ("3", "Generational Mortality"), "improvement": ("22", "Projection Scale")}
 _SCALE_TYPES = {"Age": ("3", "Age"), "Year": ("2", "Ordinal Date")}
 
 
@@ -61,7 +63,8 @@ def export_tables(
     forecast : Forecast
         Each of its sexes and regions gets a table, for the years of its horizon.
     path : path
-        A workbook (.xlsx), with a sheet for each table, or XTbML (.xml).
+        A workbook (.xlsx), with a sheet for each table, or XTbML (.xml). An XTbML file should hold
+        one population, so pass `forecast.select(sex=...)`: several give a `DataWarning`.
     content : {"q", "improvement"}, optional
         By default both in a workbook, and q in XTbML. The scale is that of the table of q, so its
         first year and the scale give back all the others.
@@ -80,6 +83,14 @@ def export_tables(
         chosen = [table for table in tables(forecast, quantile) if table.content in wanted]
         if not chosen:
             raise DataError("An improvement scale needs a forecast of two years or more.")
+        if suffix != ".xlsx" and len(chosen) > 1:
+            warnings.warn(
+                f"{path} holds {len(chosen)} tables. Systems that read XTbML expect one population "
+                "in a file, and may apply the first table to everyone. Write a file for each, "
+                "from forecast.select(sex=..., region=...).",
+                DataWarning,
+                stacklevel=2,
+            )
         (write_workbook if suffix == ".xlsx" else write_xtbml)(chosen, file)
 
 
@@ -128,7 +139,9 @@ def write_workbook(chosen: Sequence[Table], path: Path) -> None:
         # Each cell starts with our own words, so no name of a user's can become a formula.
         about.append([sheet.title, table.title, _printable(table.comments)])
     about.column_dimensions["A"].width = about.column_dimensions["B"].width = 32
-    book.save(path)
+    content = io.BytesIO()
+    book.save(content)  # which would leave a file open if the disk filled
+    path.write_bytes(content.getvalue())
 
 
 def write_xtbml(chosen: Sequence[Table], path: Path) -> None:

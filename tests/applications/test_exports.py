@@ -1,3 +1,6 @@
+from importlib.resources import files
+from xml.etree import ElementTree
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -17,9 +20,9 @@ def test_pymort_reads_back_the_workbooks_values(tmp_path):
     export_tables(basis, tmp_path / "basis.xlsx")
     sheets = pd.read_excel(tmp_path / "basis.xlsx", sheet_name=None, index_col=0, engine="openpyxl")
     for content in ("q", "improvement"):
-        export_tables(basis, tmp_path / f"{content}.xml", content)
-        document = MortXML((tmp_path / f"{content}.xml").read_text())
-        for sex, table in zip(("female", "male"), document.Tables, strict=True):
+        for sex in ("female", "male"):
+            export_tables(basis.select(sex=sex), tmp_path / f"{content}-{sex}.xml", content)
+            (table,) = MortXML((tmp_path / f"{content}-{sex}.xml").read_text()).Tables
             values, sheet = table.Values["vals"].unstack(), sheets[f"{content} {sex}"]
             assert [list(x) for x in values.axes] == [list(x) for x in sheet.axes]
             assert_allclose(values, sheet, rtol=1e-14)
@@ -35,8 +38,9 @@ def test_pymort_reads_back_the_workbooks_values(tmp_path):
 def test_names_stay_text_and_nothing_is_overwritten(tmp_path):
     names = ["=1+1", "<Łódź> & [a/b]"]
     basis = forecast(simulated(range(60, 80, 5), regions=names).select(sex="male", ages=(60, 70)))
-    for file in ("a.xlsx", "a.xml"):
-        export_tables(basis, tmp_path / file, "q")
+    export_tables(basis, tmp_path / "a.xlsx", "q")
+    with pytest.warns(bm.DataWarning, match="holds 2 tables.* a file for each"):
+        export_tables(basis, tmp_path / "a.xml", "q")
     about = openpyxl.load_workbook(tmp_path / "a.xlsx")["about"]
     assert {cell.data_type for row in about for cell in row} == {"s"}
     tables = MortXML((tmp_path / "a.xml").read_text("ascii")).Tables
@@ -46,3 +50,13 @@ def test_names_stay_text_and_nothing_is_overwritten(tmp_path):
         export_tables(basis, tmp_path / "a.xml")
     with pytest.raises(bm.DataError, match="must end in"):
         export_tables(basis, tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(("content", "published"), [("q", 1501), ("improvement", 3610)])
+def test_the_content_type_is_that_of_the_soas_tables_by_age_and_year(content, published, tmp_path):
+    export_tables(forecast().select(sex="male"), tmp_path / "a.xml", content)
+    ours, theirs = (
+        ElementTree.parse(file).find("ContentClassification/ContentType")
+        for file in (tmp_path / "a.xml", files("pymort") / "table_xml" / f"t{published}.xml")
+    )
+    assert (ours.text, ours.attrib) == (theirs.text, theirs.attrib)
