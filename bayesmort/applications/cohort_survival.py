@@ -32,6 +32,7 @@ def basis_notes(forecast: Forecast, horizon: int) -> list[str]:
     for origin in origins(forecast.projection):
         view = {k: v for k, v in origin.scenario.items() if isinstance(v, int | float)}
         chosen = "".join(f", {name}={number:g}" for name, number in view.items())
+        chosen += ", starting from the observed rates" * (origin.jump_off == "observed")
         notes += [f"Model: {type(origin.fit.model).__name__}{chosen}.", *origin.cautions(horizon)]
         if not origin.fit.diagnostics.ok:
             notes.append("Do not rely on these figures: a fit did not pass its diagnostics.")

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesmort import markup
 from bayesmort.applications.cohort_survival import alive, basis_notes
+from bayesmort.applications.forecast_options import warn_of_dropped_options
 from bayesmort.applications.member_columns import ROLES
 from bayesmort.applications.members import check_members, read_members
 from bayesmort.applications.run_off import RunOff
@@ -25,6 +26,7 @@ from bayesmort.reading.opening import Source
 from bayesmort.results.fit import Fit
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import intervals
+from bayesmort.results.projection import origins
 from bayesmort.results.streams import generator
 
 type Basis = Fit | Forecast
@@ -229,10 +231,12 @@ def value(
 
 def _forecasts(given: Basis | Sequence[Basis] | Mapping[str, Basis]) -> list[Forecast]:
     several = list(given.values()) if isinstance(given, Mapping) else given
-    found: list[Any] = [
-        each.forecast(1) if hasattr(each, "forecast") else each
-        for each in (several if isinstance(several, list | tuple) else [several])
-    ]
+    found: list[Any] = list(several) if isinstance(several, list | tuple) else [several]
+    for at, each in enumerate(found):
+        if hasattr(each, "forecast"):
+            found[at] = each.forecast(1)
+            for origin in origins(found[at].projection):
+                warn_of_dropped_options(origin.fit, ())
     if not found or not all(isinstance(each, Forecast) for each in found):
         raise DataError("value takes a fit or a forecast, or a list with one for each sex.")
     return found

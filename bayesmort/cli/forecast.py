@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,7 +11,7 @@ from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, fitting, reference, saved
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.reference import JOINT_MODEL
-from bayesmort.cli.scenario import ConvergenceYears, LongTermRate, scenario_for
+from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
 from bayesmort.output import safe_name, staged_folder
@@ -36,9 +36,7 @@ def forecast(
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
     horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 20,
-    jump_off: Annotated[
-        Literal["fitted", "observed"], typer.Option(help="The rates that the forecast starts from.")
-    ] = "fitted",
+    jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
     interest: Annotated[
@@ -57,6 +55,7 @@ def forecast(
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Fit a model, or open a saved fit, and forecast death rates and life expectancy."""
+    from bayesmort.applications.forecast_options import record_options, warn_of_dropped_options
     from bayesmort.cli.results_folder import REPORT, TABLES, Results
     from bayesmort.data.populations import count_populations, split_populations
     from bayesmort.data.wording import listing
@@ -93,19 +92,22 @@ def forecast(
 
     report = Report(read, sum(map(count_populations, parts or read)), source, title, interest)
     own_seed = seed if saved.is_given(context, "seed") else None  # or else each fit's
-    results = Results(report, horizon, own_seed, jump_off, scenario)
+    options = scenario | ({"jump_off": jump_off} if jump_off else {})
+    results = Results(report, horizon, own_seed, options)
     inputs = {file.resolve() for file in loaded}
     with (
         staged_folder(out, overwrite=overwrite, names=[*TABLES, REPORT, *files]) as folder,
         workers(jobs, scheduler) as executor,
     ):
         for file in list(loaded):
+            warn_of_dropped_options(loaded[file], options, file.name)
             results.add(loaded.pop(file))
         if parts:
             sampling = Sampling(method, seed, draws, tune, chains, target_accept).on(executor)
             fit_one = functools.partial(sampling.fit, specification, progress=executor is None)
             fits = in_order(fit_one, parts, executor)
             for part, name, fit in zip(parts, files, fits, strict=True):
+                record_options(fit, options)
                 fit.save(folder / name)
                 results.add(fit, fit.data.notes[len(part.notes) :])
         results.write(folder, context.obj)

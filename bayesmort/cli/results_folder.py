@@ -20,10 +20,8 @@ REPORT = "report.html"
 class Results:
     """Forecasts each fit in the same way, and keeps only the summaries."""
 
-    def __init__(
-        self, report: Report, horizon: int, seed: int | None, jump_off: str, scenario: dict
-    ) -> None:
-        self._report, self._settings, self._scenario = report, (horizon, seed, jump_off), scenario
+    def __init__(self, report: Report, horizon: int, seed: int | None, options: dict) -> None:
+        self._report, self._settings, self._options = report, (horizon, seed), options
         self._rates: list[pd.DataFrame] = []
         self._expectancies: list[pd.DataFrame] = []
         self._closure, self.converged = "", True
@@ -34,7 +32,7 @@ class Results:
         for message in (*notes, fit.diagnostics, *fit.notes):
             say(f"{', '.join(labels.values())}: {message}" if labels else str(message))
         self.converged &= fit.diagnostics.ok
-        future = fit.forecast(*self._settings, **self._scenario)
+        future = fit.forecast(*self._settings, **self._options)
         expectancy, self._closure = life_expectancy_table(future)
         self._rates.append(future.intervals().assign(**labels))
         self._expectancies.append(expectancy.assign(**labels))

@@ -1,13 +1,17 @@
 """The flags that set an expert's view of future improvement, written once for every command."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from bayesmort.catalogue import MODELS, by_name
 from bayesmort.errors import DataError
 
+JumpOff = Annotated[
+    Literal["fitted", "observed"] | None,
+    typer.Option(help="The rates that the forecast starts from: by default, fitted."),
+]
 LongTermRate = Annotated[
     float | None,
     typer.Option(min=-0.1, max=0.1, help="The yearly improvement to reach: 0.015 is 1.5%."),

@@ -9,7 +9,7 @@ from bayesmort.cli import fitting
 from bayesmort.cli.data_flags import _pairs
 from bayesmort.cli.printing import csv_files
 from bayesmort.cli.saved import load_fits
-from bayesmort.cli.scenario import ConvergenceYears, LongTermRate, scenario_for
+from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.errors import DataError
 from bayesmort.output import safe_name, staged_folder
@@ -50,6 +50,7 @@ def value(
     age_gap: Annotated[
         float, typer.Option(help="Years by which husbands are older, if no spouse's age is given.")
     ] = 3,
+    jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
     region: Region = None,
@@ -83,7 +84,9 @@ def value(
             decimal=decimal,
             day_first=day_first,
         )
-        forecasts, converged = _forecasts(fits, 1, seed, region, long_term_rate, convergence_years)
+        forecasts, converged = _forecasts(
+            fits, 1, seed, region, jump_off, long_term_rate, convergence_years
+        )
         found = valuation.value(
             forecasts,
             people,
@@ -111,6 +114,7 @@ def export(
     quantile: Annotated[
         float, typer.Option(help="Of each q over the draws. A low one means light mortality.")
     ] = 0.5,
+    jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
     region: Region = None,
@@ -122,7 +126,7 @@ def export(
 
     with staged_folder(out, overwrite=overwrite, names=[WORKBOOK]) as folder:
         forecasts, converged = _forecasts(
-            fits, horizon, seed, region, long_term_rate, convergence_years
+            fits, horizon, seed, region, jump_off, long_term_rate, convergence_years
         )
         tables = [table for each in forecasts for table in exports.tables(each, quantile)]
         names = ["-".join([x.content, *map(safe_name, x.population)]) + ".xml" for x in tables]
@@ -139,18 +143,23 @@ def _forecasts(
     horizon: int,
     seed: int,
     region: str | None,
+    jump_off: str | None,
     long_term_rate: float | None,
     convergence_years: float | None,
 ) -> tuple[list["Forecast"], bool]:
     """The forecast of each saved fit, and whether all of them converged."""
+    from bayesmort.applications.forecast_options import warn_of_dropped_options
+
     forecasts, converged = [], True
     for file, fit in load_fits(files).items():
         if not fit.diagnostics.ok:
             say(f"{file}: {fit.diagnostics}")
             converged = False
-        scenario = scenario_for([fit.model], long_term_rate, convergence_years)
+        options = scenario_for([fit.model], long_term_rate, convergence_years)
+        options |= {"jump_off": jump_off} if jump_off else {}
+        warn_of_dropped_options(fit, options, file)
         forecasts.append(
-            (fit.select(region=region) if region else fit).forecast(horizon, seed, **scenario)
+            (fit.select(region=region) if region else fit).forecast(horizon, seed, **options)
         )
     return forecasts, converged
 

@@ -56,6 +56,31 @@ def test_export_writes_a_workbook_and_a_file_for_each_table(run, saved, tmp_path
     assert (status, "takes no --long-term-rate" in err) == (2, True)
 
 
+@pytest.mark.filterwarnings("always::bayesmort.DataWarning")
+def test_the_options_of_a_forecast_are_not_dropped_without_a_word(run, tmp_path):
+    options = "--long-term-rate 0.005 --convergence-years 5.0 --jump-off observed"
+    data = ["--sex", "male", "--ages", "80-99", "--years", "2000-2012", "--method", "laplace"]
+    first = ["--draws", 25, "--horizon", 2, "--out", tmp_path, *options.split()]
+    assert run("forecast", *data, *first)[0] in FINISHED
+    (tmp_path / "members.csv").write_text("sex,age,pension\nm,85,1")
+    (file,) = tmp_path.glob("fit*.nc")
+    for command in (
+        ["value", file, "--members", tmp_path / "members.csv"],
+        ["export", file, "--horizon", 2],
+        ["forecast", "--from-fit", file, "--horizon", 2],
+    ):
+        command += ["--out", tmp_path / "again", "--overwrite"]
+        assert f"first forecast with {options}, which" in run(*command)[2]
+        assert "first forecast" not in run(*command, *options.split())[2]
+    assert (tmp_path / "again/rates.csv").read_text() == (tmp_path / "rates.csv").read_text()
+    fit = bm.load(file)
+    with pytest.warns(bm.DataWarning, match="long_term_rate=0.005, convergence_years=5"):
+        bm.value(fit, tmp_path / "members.csv")
+    forecast = fit.forecast(1, 1, "observed", long_term_rate=0.005, convergence_years=5)
+    amounts = pd.read_csv(tmp_path / "again/liability.csv")["amount"]
+    assert_allclose(amounts[0], bm.value(forecast, tmp_path / "members.csv").best_estimate)
+
+
 @pytest.mark.filterwarnings("default::bayesmort.DataWarning")
 def test_excess_finds_a_rise_that_was_put_in(run, tmp_path):
     frame = simulated.table().to_frame()
