@@ -23,8 +23,9 @@ class Invocation:
 
     def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Stands in for `warnings.showwarning`."""
-        say(f"Warning: {message}")
-        self.warnings.append(str(message))
+        if str(message) not in self.warnings:
+            say(f"Warning: {message}")
+            self.warnings.append(str(message))
 
 
 def say(message: str) -> None:

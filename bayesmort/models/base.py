@@ -17,6 +17,7 @@ from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
 from bayesmort.data.populations import split_populations
+from bayesmort.data.unreported import warn_of_unreported
 from bayesmort.errors import ConvergenceWarning, DataError
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
@@ -261,6 +262,7 @@ class MortalityModel(ABC):
         )
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
+        warn_of_unreported(data, self)
         graph = self.build(data)
         own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
         own = replace(own, probes=partial(probes, self, data, graph))

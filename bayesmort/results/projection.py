@@ -11,6 +11,7 @@ import xarray as xr
 from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times, on_grid, without_chains
+from bayesmort.data.unreported import unreported
 from bayesmort.errors import DataError
 from bayesmort.results.jump_off import Start, observed_start
 
@@ -103,7 +104,11 @@ class FitProjection:
     def cautions(self, horizon: int) -> list[str]:
         """Reasons to distrust the forecast."""
         own = self._start.cautions if self._start else []
-        return [*self.fit.model.cautions(self.data, horizon), *own]
+        return [
+            *self.fit.model.cautions(self.data, horizon),
+            *own,
+            *unreported(self.data, self.fit.model),
+        ]
 
     @cached_property
     def _start(self) -> Start | None:

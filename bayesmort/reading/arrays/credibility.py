@@ -1,10 +1,11 @@
-"""Faults that show only in the whole table: wrong units, a partial year, unlikely rates."""
+"""Faults that show only in the whole table: wrong units, late years, unlikely rates."""
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.data import cells
 from bayesmort.data.mortality import MortalityData
+from bayesmort.data.unreported import late_overall
 from bayesmort.data.wording import age_label, count, listing, runs
 from bayesmort.errors import DataError
 from bayesmort.reading.arrays import age_pattern
@@ -40,7 +41,8 @@ def check(data: MortalityData, name: str, reading: Reading) -> None:
         raise DataError(f"{name}: no cell has {needs}. Check that the right columns were taken.")
     if data.has_counts:
         _check_counts(data, rates, name, reading)
-        _check_last_year(data, name, reading)
+        for text in late_overall(data):
+            reading.warn(f"{name}: {text}")
     elif reading.per is None:
         _check_rates(data, rates, name)
     for doubt in age_pattern.doubts(data):
@@ -118,22 +120,3 @@ def _check_rates(data: MortalityData, rates: np.ndarray, name: str) -> None:
                 "for deaths per person-year. If rates are per 1,000 or per 100,000, say so with "
                 "per= (--per 100000). If they are right, pass per=1."
             )
-
-
-def _check_last_year(data: MortalityData, name: str, reading: Reading) -> None:
-    if len(data.years) < 3 or data.years[-1] - data.years[-2] > data.year_widths[-2]:
-        return
-    deaths, exposure = (data.dataset[name].to_numpy()[..., -3:] for name in ("deaths", "exposure"))
-    known = (~np.isnan(deaths) & (exposure > 0)).all(axis=-1)
-    deaths, exposure = deaths[known], exposure[known]
-    # Against the lighter of the two years before, so that the end of an epidemic does not count.
-    expected = (deaths[:, :2] / exposure[:, :2] * exposure[:, 2:]).sum(axis=0)
-    found, least = deaths[:, 2].sum(), expected.min()
-    is_steady = expected[1] > 0.85 * expected[0] or found < 0.6 * least
-    if is_steady and found < 0.8 * least and found < least - 6 * np.sqrt(least):
-        span = f"{data.years[0]}-{data.years[-1] - 1}"
-        reading.warn(
-            f"{name}: {data.years[-1]} has {found / least:.0%} of the deaths that the years before "
-            "point to, and may be a partial year. It would pull a forecast down: leave it out "
-            f"with where={{'year': '{span}'}} (--where year={span})."
-        )

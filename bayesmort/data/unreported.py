@@ -1,0 +1,102 @@
+"""Warnings of deaths that seem not to have been reported: in the last years, or in a whole book."""
+
+import warnings
+
+import numpy as np
+from scipy.special import gammainc, gammaincc
+
+from bayesmort.data.cells import SEXES
+from bayesmort.data.late_years import Run, late_runs
+from bayesmort.data.mortality import MortalityData
+from bayesmort.data.wording import listing, quoted, year_label
+from bayesmort.data.yearly_deaths import EVERYONE, Population, Yearly, ratio, yearly_deaths
+from bayesmort.errors import DataWarning
+
+_USUAL, _CREDIBLE = 2, 4  # a book's deaths over those at its reference's rates, or the inverse
+_CHANCE = 1e-3  # that a usual book gives such a count
+
+
+def warn_of_unreported(data: MortalityData, model: object) -> None:
+    """Warn the caller's caller of `unreported`."""
+    for text in unreported(data, model):
+        warnings.warn(text, DataWarning, stacklevel=3)
+
+
+def unreported(data: MortalityData, model: object = None) -> list[str]:
+    """Sentences on late years in any population, and on books far from a model's `reference`."""
+    populations, yearly = yearly_deaths(data)
+    late, books = late_runs(yearly, data.times), []
+    if (reference := getattr(model, "reference", None)) in data.regions:
+        # Beside a reference the trend is known, so a smaller shortfall shows.
+        yearly = yearly_deaths(data, reference)[1]
+        for at, run in late_runs(yearly, data.times).items():
+            late[at] = min(run, late.get(at, run))
+        books = _incredible_books(data, populations, yearly, str(reference))
+    by_years: dict[tuple[int, int], dict[Population, Run]] = {}
+    for at, run in sorted(late.items()):
+        by_years.setdefault((run.first, run.last), {})[populations[at]] = run
+    if len(by_years) > 3:  # as among many regions
+        by_years = dict(sorted(by_years.items(), key=lambda item: -len(item[1]))[:3])
+        books.append("The last years of other populations are far below their earlier ones too.")
+    return [*(_late_years(data, runs) for runs in by_years.values()), *books]
+
+
+def late_overall(data: MortalityData) -> list[str]:
+    """A sentence on late years in the sum of all populations, if it has any."""
+    yearly = Yearly(*(values[-1:] for values in yearly_deaths(data)[1]))
+    return [_late_years(data, {EVERYONE: run}) for run in late_runs(yearly, data.times).values()]
+
+
+def _late_years(data: MortalityData, runs: dict[Population, Run]) -> str:
+    """The warning for populations whose late years are the same."""
+    runs = _widest(runs)
+    if len(runs) > 1:
+        runs.pop(EVERYONE, None)
+    (first, last, share), ends = next(iter(runs.values())), data.years + data.year_widths
+    years = year_label(data.years[first], ends[last] - data.years[first])
+    who = "" if EVERYONE in runs else f"In {listing(map(_name, runs), 4)}, "
+    has, are, them = ("has", "a partial year", "it")
+    if "-" in years:
+        has, are, them = "have", "partial years", "them"
+    span = f"{data.years[0]}-{ends[first - 1] - 1}"
+    return (
+        f"{who}{years} {has} {'about ' * (len(runs) > 1)}{share:.0%} of the deaths that the years "
+        f"before point to, and may be {are} or lack deaths not yet reported. That would pull a "
+        f"forecast down: leave {them} out with select(years=(None, {ends[first - 1] - 1})), or "
+        f"read with where={{'year': '{span}'}} (--where year={span})."
+    )
+
+
+def _incredible_books(
+    data: MortalityData, populations: list[Population], yearly: Yearly, reference: str
+) -> list[str]:
+    deaths, expected, _, variance = (values.sum(axis=1) for values in yearly)
+    share, per_count = ratio(deaths, expected), ratio(expected, variance)
+    found, due = deaths * per_count, expected * per_count
+    is_low = (share < 1 / _CREDIBLE) & (gammaincc(found + 1, due / _USUAL) < _CHANCE)
+    is_high = (share > _CREDIBLE) & (gammainc(found, due * _USUAL) < _CHANCE)
+    odd = {populations[at]: at for at in np.flatnonzero(is_low | is_high) if populations[at][1]}
+    return [
+        f"{_name(book)} has {share[at]:,.2f} times the deaths that its reference, "
+        f"{quoted(reference)}, points to"
+        + f" ({deaths[at]:,.0f} against {expected[at]:,.0f})"
+        * data.has_counts
+        + ", which is hardly credible. Check that its deaths are all reported, that its exposures "
+        "are person-years, and that both are of the same people."
+        for book, at in _widest(odd).items()
+    ]
+
+
+def _widest[T](found: dict[Population, T]) -> dict[Population, T]:
+    """One entry for each region: its one sex that was found, or else the sum of its sexes."""
+    kept = {}
+    for region in dict.fromkeys(region for _, region in found):
+        sexes = [sex for sex in SEXES if (sex, region) in found]
+        is_sum = len(sexes) != 1 and ("", region) in found
+        kept |= {(sex, region): found[sex, region] for sex in ([""] if is_sum else sexes)}
+    return kept
+
+
+def _name(population: Population) -> str:
+    sex, region = population
+    return f"{quoted(region)} ({sex})" if sex and region else quoted(sex or region)
