@@ -1,4 +1,4 @@
-"""Dates of birth, as people write them."""
+"""Dates, as people write them."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,11 @@ from bayesmort.errors import DataError
 
 _YEAR_FIRST = ("%Y %m %d", "%Y%m%d")
 _NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d%b%Y")
+#: Why texts of these forms are no dates, and what to do
+UNREADABLE = {
+    r"\w{1,2}[-/. ]\w{1,9}[-/. ]\d\d( .*)?": "its year has two digits (write all four)",
+    r"\d{5}(\.\d+)?": "it is a spreadsheet's count of days (format the column as dates)",
+}
 
 
 def read_dates(texts: pd.Series, day_first: bool | None, source: str) -> pd.Series:

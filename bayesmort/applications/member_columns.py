@@ -1,48 +1,86 @@
 """What the columns of a members file mean, from their headings."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 
+import pandas as pd
+
+from bayesmort.applications import heading_units
 from bayesmort.data.labels import fold, vocabulary, words
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 
 SEXES = ("sex", "spouse_sex")
-DATES = ("date_of_birth", "spouse_date_of_birth")
-NUMBERS = ("age", "pension", "deferral", "retirement_age", "spouse_share", "spouse_age")
-ROLES = (*SEXES, *DATES, *NUMBERS)
+EVENTS = ("date_of_retirement", "date_of_death", "date_of_exit")
+DATES = ("date_of_birth", "spouse_date_of_birth", *EVENTS)
+NUMBERS = ("age", "pension", "deferral", "retirement_age", "spouse_share", "spouse_age", "lives")
+ROLES = (*SEXES, *DATES, *NUMBERS, "status")
+KEPT_AS_WRITTEN = (*EVENTS, "lives", "status")  # beside their meaning, under their own headings
 
-PER_YEAR = {"month": 12, "monthly": 12, "quarter": 4, "quarterly": 4, "week": 52, "weekly": 52}
-_PERCENT = vocabulary("percent percentage pct")
+PERCENT = vocabulary("percent percentage pct")
+SHARE = vocabulary("share fraction proportion rate")
 _SPOUSE = vocabulary(
     "spouse spouses partner widow widows widower dependant dependent survivor survivors reversion "
     "reversionary contingent"
 )
-_FILLER = vocabulary(
+_FILLER = PERCENT | vocabulary(
     "member members s of the in at to per year years yrs annual annum yearly pa p a current exact "
-    "months gross normal valuation date period gbp eur usd chf"
-) | {*PER_YEAR, *_PERCENT}
+    "month months monthly quarter quarterly week weekly gross normal valuation date period gbp eur "
+    "usd chf"
+)
 _PENSION = "pension annuity benefit amount payment rente"
-_SHARE = "share fraction proportion rate"
+_DAY = "dd mm yyyy"
 # A heading has a role if, fillers aside, it has one of the first words and none but these.
 _HEADINGS = {
     "sex": ("sex gender geschlecht sexe sexo", "m f"),
-    "date_of_birth": ("dob birth born birthdate birthday dateofbirth geburtsdatum", "dd mm yyyy"),
+    "date_of_birth": ("dob birth born birthdate birthday dateofbirth geburtsdatum", _DAY),
     "age": ("age alter edad", ""),
     "pension": (_PENSION, "deferred accrued"),
     "deferral": ("deferral deferment defer deferred", ""),
     "retirement_age": ("age nra npa", "retirement pension start commencement"),
+    "status": ("status statut", "membership pension pensioner benefit payment policy life code"),
 }
-_BEARS_ON_VALUE = _SPOUSE | vocabulary(
-    f"{_PENSION} deferral deferment deferred retirement increase increases escalation indexation "
-    "guarantee guaranteed term count lives frequency death deceased"
+# These are told by the order of their words, as "member number" is from "number of members".
+_PHRASES = {
+    "date_of_death": r"dod|(date|year) (of )?death|date died|death (date|year)|dateofdeath|"
+    r"sterbedatum|todesdatum",
+    "date_of_exit": r"date (of )?(exit|cessation)|(exit|cessation) date",
+    "date_of_retirement": r"nrd|npd|dor|(date|year) (of )?retirement|date retired|rentenbeginn|"
+    r"(normal )?(retirement|(pension|payment|annuity) (start|commencement)) (date|year)",
+    "lives": r"lives|(head ?)?count|(member|life) count|"
+    r"(number|num|no|count) (of )?(lives|members|pensioners|annuitants|people)",
+}
+_KNOWN = _FILLER | vocabulary(
+    f"{_PENSION} deferred accrued preserved age alter edad betrag montant importe bedrag de en im"
 )
+_IDENTITY = vocabulary(
+    "name names surname forename forenames firstname lastname fullname initials title nom prenom "
+    "vorname nachname nombre id identifier uid ref reference nino ssn memberid mitgliedsnummer"
+)
+_SERIAL = vocabulary("number no nr num key")
+_OWNER = vocabulary(
+    "member membership employee staff payroll person personal participant pensioner annuitant "
+    "policy policyholder contract account client customer record scheme plan pension spouse s "
+    "first last middle given family full unique serial ni national insurance social security"
+)
+_BARE = ("no", "nr", "member", "policy", "line", "row", "index", "unnamed 0")
 
 
 def role_of(heading: str) -> str | None:
     """The role that a heading names, if any."""
-    found = set(words(heading)) - _FILLER
+    phrase = " ".join(word for word in words(heading) if word not in vocabulary(_DAY))
+    for role, pattern in _PHRASES.items():
+        if re.fullmatch(pattern, phrase):
+            return role
+    plain = _role(words(heading))
+    # "Deferred to" is an age, and "Years to NRA" is not.
+    return None if plain in ("deferral", "retirement_age") and "to" in words(heading) else plain
+
+
+def _role(heading: list[str]) -> str | None:
+    found = set(heading) - _FILLER
     is_spouses, found = bool(found & _SPOUSE), found - _SPOUSE
-    if is_spouses and found <= vocabulary(f"{_SHARE} {_PENSION}"):
+    if is_spouses and found <= SHARE | vocabulary(_PENSION):
         return "spouse_share"
     for role, (needed, allowed) in _HEADINGS.items():
         if found & vocabulary(needed) and found <= vocabulary(f"{needed} {allowed}"):
@@ -51,28 +89,50 @@ def role_of(heading: str) -> str | None:
     return None
 
 
-def bears_on_value(heading: str) -> bool:
-    """Whether a column with no role looks as if its user expects it to count."""
-    return bool(set(words(heading)) & _BEARS_ON_VALUE) and not is_identity(heading)
+def is_understood(heading: str, role: str) -> bool:
+    """Whether a heading of pensions or ages has no word that might be a unit that we lack."""
+    others = set(heading_units.other_words(heading, role)) - _KNOWN - _SPOUSE
+    return all(re.fullmatch(r"(19|20)\d\d", word) for word in others)
 
 
-def is_identity(heading: str) -> bool:
-    """Whether a column tells people apart."""
-    return bool(set(words(heading)) & {"name", "id", "number", "no"})
+def is_identity(heading: str, values: pd.Series, is_first: bool) -> bool:
+    """Whether a column plainly holds names, or what tells people apart."""
+    found = set(words(heading))
+    if found <= _IDENTITY | _SERIAL | _OWNER and (
+        found & _IDENTITY or (found & _SERIAL and found & _OWNER)
+    ):
+        return True
+    is_bare = " ".join(words(heading)) in _BARE or heading == "#" or (is_first and not heading)
+    return is_bare and values.is_unique
 
 
-def positions(headings: list[str], named: Mapping[str, str]) -> dict[str, list[int]]:
-    """The columns that could have each role. `named` gives headings for some roles."""
+def matching(name: str, headings: list[str]) -> list[int]:
+    """The columns headed `name`, or failing that, so headed but for case and accents."""
+    exact = [at for at, heading in enumerate(headings) if heading == name]
+    return exact or [at for at, heading in enumerate(headings) if fold(heading) == fold(name)]
+
+
+def positions(
+    headings: list[str], named: Mapping[str, str], carry: Collection[str]
+) -> dict[str, list[int]]:
+    """The columns that could have each role. `named` gives headings for some, `carry` for none."""
+    if len(set(named.values())) < len(named):
+        raise DataError("One column is named for two roles. Give each role its own.")
     if wrong := [role for role in named if role not in ROLES]:
         raise DataError(f"{quoted(wrong[0])} is not a role. Use {listing(ROLES, len(ROLES))}.")
-    given = {fold(str(heading)): role for role, heading in named.items()}
-    found: dict[str, list[int]] = {}
-    for at, heading in enumerate(headings):
-        role = given.get(fold(heading))
-        if role is None and (guess := role_of(heading)) not in named:
-            role = guess
-        if role:
+    found = {role: at for role, name in named.items() if (at := matching(str(name), headings))}
+    taken = {at for name in (*named.values(), *carry) for at in matching(str(name), headings)}
+    free = {at: heading for at, heading in enumerate(headings) if at not in taken}
+    for at, heading in free.items():
+        if (role := role_of(heading)) and role not in named:
             found.setdefault(role, []).append(at)
+    for role in {"pension", "age", "spouse_age"} - found.keys() - named.keys():
+        for at, heading in free.items():  # with a unit, where there is no plainer one
+            if _role(heading_units.other_words(heading, role)) == role:
+                found.setdefault(role, []).append(at)
+    # Our own results have these twice: as written, and under the name of the role.
+    for role in found.keys() & KEPT_AS_WRITTEN:
+        found[role] = [at for at in found[role] if headings[at] == role] or found[role]
     return found
 
 

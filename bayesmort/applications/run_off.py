@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 SIMULATED = 1000  # members whose deaths are drawn; a larger scheme is represented by this many
+_SPLIT = 100 * SIMULATED  # the most lives that rows of several are split into
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,14 @@ class Lives:
     deferral: np.ndarray
     spouse_cohort: np.ndarray
     spouse_pension: np.ndarray
+
+    def split(self, counts: np.ndarray) -> "Lives":
+        """Entries that are totals for `counts` people, as separate lives with the same variance."""
+        copies = np.minimum(np.ceil(counts), max(1, _SPLIT // len(counts))).astype(int)
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        for name in ("pension", "spouse_pension"):
+            parts[name] = parts[name] / np.sqrt(counts * copies)
+        return Lives(**{name: values.repeat(copies) for name, values in parts.items()})
 
     def representatives(self, rng: np.random.Generator) -> "Lives":
         """At most `SIMULATED` members, scaled so that chance moves their total as it moves all.

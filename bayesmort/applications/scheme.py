@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesmort.applications.cohort_survival import LAST_AGE, Cohorts, rates_from
 from bayesmort.applications.dates import in_years
-from bayesmort.applications.members import OLDEST, refuse
+from bayesmort.applications.member_checks import OLDEST, gaps, refuse
+from bayesmort.applications.member_status import deferrals, in_force
 from bayesmort.applications.run_off import Lives
 from bayesmort.data.future import horizon_to
 from bayesmort.data.labels import parse_sex
@@ -47,8 +48,12 @@ class Scheme:
 
     Attributes
     ----------
+    is_valued : ndarray
+        Whether each member is among the `lives`, which those who have died or left are not.
     ages : ndarray
-        Each member's exact age on that date.
+        The exact age on that date of each who is.
+    counts : ndarray
+        The number of people that each of the `lives` stands for. Its pensions are their total.
     horizon : int
         The years after the data for which rates were needed.
     notes : list of str
@@ -64,9 +69,11 @@ class Scheme:
     ) -> None:
         today = in_years(pd.Series([date]))[0]
         self.year, self.notes = int(np.floor(today + 0.5)), []
+        members = self._in_force(members, date)
         sexes, ages = self._people(members, today, age_gap)
-        self.ages = ages[0]
-        spouse_pension = (members["pension"] * members["spouse_share"].fillna(0)).to_numpy()
+        self.ages, self.counts = ages[0], members["lives"].fillna(1).to_numpy(float)
+        pension = members["pension"].to_numpy(float) * self.counts
+        spouse_pension = pension * members["spouse_share"].fillna(0).to_numpy()
         is_needed = np.array([np.ones(len(members), bool), spouse_pension > 0])
         if "total" in forecasts and (is_pooled := is_needed & ~np.isin(sexes, [*forecasts])).any():
             sexes = np.where(is_pooled, "total", sexes)
@@ -105,15 +112,24 @@ class Scheme:
                 "The sexes were fitted apart, so their trends are independent and the trend risk "
                 "is understated. Fit them together with Coherent (--model coherent)."
             )
-        deferral = members["deferral"].fillna((members["retirement_age"] - ages[0]).clip(lower=0))
-        pension = members["pension"].to_numpy(float)
-        self.lives = Lives(
-            position[0], pension, deferral.fillna(0).to_numpy(), position[1], spouse_pension
-        )
+        deferral = deferrals(members, ages[0], today)
+        self.lives = Lives(position[0], pension, deferral, position[1], spouse_pension)
 
     def surviving(self, draws: slice) -> np.ndarray:
         """The chance of surviving each year after reaching it (draw, cohort, year)."""
         return np.concatenate([each.surviving(draws) for each in self._cohorts], axis=1)
+
+    def _in_force(self, members: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
+        self.is_valued, notes, doubts = in_force(members, date)
+        self.notes += notes
+        members = members[self.is_valued]
+        refuse(members, gaps(members))
+        if not members["pension"].any():
+            source = members.attrs["source"]
+            raise DataError(" ".join([f"{source} has no pension above zero to value.", *notes]))
+        for text in doubts:
+            self._warn(text, depth=1)
+        return members
 
     def _people(
         self, members: pd.DataFrame, today: float, age_gap: float
@@ -137,6 +153,6 @@ class Scheme:
         sexes = np.array([sex.to_numpy(str), spouse_sex.to_numpy(str)], "U6")
         return sexes, np.array([age, spouse_age.fillna(age + gap)], float)
 
-    def _warn(self, text: str) -> None:
+    def _warn(self, text: str, depth: int = 0) -> None:
         self.notes.append(text)
-        warnings.warn(text, DataWarning, stacklevel=4)
+        warnings.warn(text, DataWarning, stacklevel=4 + depth)

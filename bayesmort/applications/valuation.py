@@ -12,8 +12,9 @@ import xarray as xr
 from bayesmort import markup
 from bayesmort.applications.cohort_survival import alive, basis_notes
 from bayesmort.applications.forecast_options import warn_of_dropped_options
+from bayesmort.applications.member_checks import check_members
 from bayesmort.applications.member_columns import ROLES
-from bayesmort.applications.members import check_members, read_members
+from bayesmort.applications.members import read_members
 from bayesmort.applications.run_off import RunOff
 from bayesmort.applications.scheme import Scheme, by_sex
 from bayesmort.data.wording import count
@@ -52,7 +53,7 @@ class Valuation:
         The best estimate after Solvency II's fall of 20% in every probability of dying.
     members : DataFrame
         The members as read, with each one's `age` on that date and share of the best estimate,
-        `liability`.
+        `liability`, which is zero for those who have died or left.
     notes : tuple of str
         The basis, and what was assumed.
     """
@@ -180,8 +181,6 @@ def value(
         check_members(members)
     else:
         members = read_members(members)
-    if not members["pension"].any():
-        raise DataError(f"{members.attrs['source']} has no pension above zero to value.")
     forecasts = _forecasts(forecast)
     start = _date(date, forecasts)
     keys = list(forecast) if isinstance(forecast, Mapping) else []
@@ -192,7 +191,7 @@ def value(
     rng = generator(seed, forecasts[0].data, "who dies")
     whole, sample = (
         RunOff(lives, scheme.n_cohorts, scheme.n_years, payments.within)
-        for lives in (scheme.lives, scheme.lives.representatives(rng))
+        for lives in (scheme.lives, scheme.lives.split(scheme.counts).representatives(rng))
     )
     n_draws = shape[0] * shape[1]
     present, flows = np.empty((2, n_draws)), np.empty((2, n_draws, len(years)))
@@ -211,6 +210,8 @@ def value(
     own, spouses = whole.by_member(mean_alive, values)
     if spouses.any():  # the mean table leaves out that a couple's survival is correlated
         spouses *= (best - own.sum()) / spouses.sum()
+    ages, shares = members["age"].to_numpy(float, copy=True), np.zeros(len(members))
+    ages[scheme.is_valued], shares[scheme.is_valued] = scheme.ages, own + spouses
     draws = {dim: forecasts[0].rates[dim].to_numpy() for dim in ("chain", "draw")}
     by_year = draws | {"year": scheme.year + years}
     liabilities = [xr.DataArray(x.reshape(shape), draws, name="liability") for x in present]
@@ -223,7 +224,7 @@ def value(
         cash_flows=cash[1],
         expected_cash_flows=cash[0],
         stressed=best * _stress(whole, mean_alive, values),
-        members=members.assign(age=scheme.ages, liability=own + spouses),
+        members=members.assign(age=ages, liability=shares),
         date=start.date(),
         notes=tuple(notes),
     )

@@ -64,6 +64,29 @@ def value(
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="How to read 03/04/1950.")
     ] = None,
+    carry: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A column that plays no part in the value. Repeatable."),
+    ] = None,
+    status: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LABEL=STATUS",
+            help="What a label means: pensioner, deferred, dead, left or alive. Repeatable.",
+        ),
+    ] = None,
+    pension_period: Annotated[
+        Literal["year", "half-year", "quarter", "month", "four-weeks", "fortnight", "week"] | None,
+        typer.Option(help="What the file's amounts are for, whatever their heading says."),
+    ] = None,
+    pension_for: Annotated[
+        Literal["each", "all"] | None,
+        typer.Option(help="Whose the amount is, in a row of several lives."),
+    ] = None,
+    age_basis: Annotated[
+        Literal["exact", "last", "nearest", "next"] | None,
+        typer.Option(help="The birthday that ages are counted from."),
+    ] = None,
     seed: fitting.Seed = 1,
     overwrite: fitting.Overwrite = False,
 ) -> None:
@@ -75,7 +98,10 @@ def value(
 
     curve = _curve(interest)
     with csv_files(out, TABLES, overwrite) as tables:
-        columns = {role: names[-1] for role, names in _pairs(column, "--column").items()}
+        columns, statuses = (
+            {key: names[-1] for key, names in _pairs(*flag).items()}
+            for flag in ((column, "--column"), (status, "--status"))
+        )
         people = read_members(
             members,
             columns=columns,
@@ -83,6 +109,11 @@ def value(
             encoding=encoding,
             decimal=decimal,
             day_first=day_first,
+            carry=carry or (),
+            statuses=statuses,
+            pension_period=pension_period,
+            pension_for=pension_for,
+            age_basis=age_basis,
         )
         forecasts, converged = _forecasts(
             fits, 1, seed, region, jump_off, long_term_rate, convergence_years

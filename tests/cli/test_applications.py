@@ -46,6 +46,16 @@ def test_value_writes_what_python_gives_and_keeps_names_as_text(run, saved, tmp_
         assert (status, message in err) == (2, True)
 
 
+@pytest.mark.filterwarnings("ignore:Rates that are not by sex")
+def test_value_takes_what_the_file_leaves_in_doubt(run, saved, tmp_path):
+    (tmp_path / "members.csv").write_text("sex,age,pension,status,lives,GMP\nf,70,50,P,5,1")
+    flags = "--carry GMP --status P=pensioner --pension-period month --pension-for all"
+    flags += " --age-basis last --members"
+    assert run("value", saved, "--out", tmp_path, *flags.split(), tmp_path / "members.csv")[0] != 2
+    listed = pd.read_csv(tmp_path / "member_values.csv")
+    assert listed.loc[0, ["age", "pension", "status"]].tolist() == [70.5, 120, "pensioner"]
+
+
 def test_export_writes_a_workbook_and_a_file_for_each_table(run, saved, tmp_path):
     assert run("export", saved, "--out", tmp_path, "--horizon", 4)[0] in FINISHED
     assert len(list(tmp_path.glob("*.xml"))) == 2
