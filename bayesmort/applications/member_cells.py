@@ -16,6 +16,8 @@ from bayesmort.reading.options import Reading
 from bayesmort.reading.tables.numbers import Mark, read_numbers
 
 _SIGNS = "|".join([*CURRENCIES, "%"])
+_TOTAL = r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt)\b.*"
+_LETTERS = r"\d[ (\[]*[A-Za-z][A-Za-z )\]]*$"
 
 
 def numbers(
@@ -44,6 +46,7 @@ def dates(
 
 
 def sexes(labels: pd.Series, role: str, reading: Reading) -> pd.Series:
+    """What `parse_sex` makes of each label, allowing for Spanish initials."""
     known = {label: parse_sex(label) for label in labels.unique()}
     if {"h", "m"} <= set(map(fold, known)):  # hombre and mujer
         known |= {label: "female" for label in known if fold(label) == "m"}
@@ -55,38 +58,27 @@ def sexes(labels: pd.Series, role: str, reading: Reading) -> pd.Series:
 
 def misshapen(members: pd.DataFrame, written: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
     """Rows of totals, and numbers with a unit of their own, which would be taken for a flag."""
-    total = r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt)\b.*"
-    cells = pd.concat([members, *written.values()], axis=1)
-    others = cells[
-        ~written["sex"].isin(
-            [x for x in written["sex"].unique() if parse_sex(x) in ("female", "male")]
-        )
-    ]
-    is_total = others.apply(lambda column: column.str.fullmatch(total)).any(axis=1)
-    faults = {
-        "its sex is not given, as it is a row of totals": is_total.reindex(
-            members.index, fill_value=False
-        )
-    }
+    labels = written["sex"]
+    is_total = ~labels.isin([x for x in labels.unique() if parse_sex(x) in ("female", "male")])
+    if is_total.any():
+        cells = [*(members[name] for name in members), *written.values()]
+        is_total &= np.any([column.str.fullmatch(_TOTAL) for column in cells], axis=0)
+    faults = {"its sex is not given, as it is a row of totals": is_total}
     for role in (role for role in roles.NUMBERS if role in written):
-        has_unit = (
-            written[role]
-            .str.replace(_SIGNS, "", regex=True)
-            .str.contains(r"\d[\s(\[]*[A-Za-z][A-Za-z )\]]*$")
-        )
-        faults[f"its {role} has letters after the number, and a unit belongs in the heading"] = (
-            has_unit
-        )
+        texts = pd.Series(written[role].unique())
+        odd = texts[texts.str.replace(_SIGNS, "", regex=True).str.contains(_LETTERS)]
+        fault = f"its {role} has letters after the number, and a unit belongs in the heading"
+        faults[fault] = written[role].isin(odd)
     return faults
 
 
 def unreadable(members: pd.DataFrame, written: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
+    """Cells that hold something and gave no value, with the cause where it is known."""
     faults = {}
     for role, texts in written.items():
         if role != "status" and (is_bad := members[role].isna() & (texts != "")).any():
+            fault = f"its {role} cannot be read"
             for pattern, cause in UNREADABLE.items() if role in roles.DATES else ():
-                faults[f"its {role} cannot be read, as {cause}"] = is_bad & texts.str.fullmatch(
-                    pattern
-                )
-            faults[f"its {role} cannot be read"] = is_bad
+                faults[f"{fault}, as {cause}"] = is_bad & texts.str.fullmatch(pattern)
+            faults[fault] = is_bad
     return faults

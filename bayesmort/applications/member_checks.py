@@ -51,8 +51,8 @@ def gaps(members: pd.DataFrame) -> dict[str, pd.Series]:
         "its spouse_sex is not female or male": ~members["spouse_sex"].fillna("male").isin(sexes),
         "it has no age or date of birth": ~has_age,
         "it has no pension of 0 or more": ~members["pension"].between(0, np.inf, "left"),
-        "it is deferred, with no retirement age, date of retirement or deferral (name the column "
-        "with columns=, or --column; or if it is being paid, give it the status pensioner)": (
+        "it is deferred, with no retirement age, date of retirement or deferral (name that column "
+        "in columns= or --column, or call it a pensioner in statuses= or --status)": (
             members["status"] == "deferred"
         )
         & ~has_start,

@@ -120,7 +120,7 @@ def positions(
         raise DataError("One column is named for two roles. Give each role its own.")
     if wrong := [role for role in named if role not in ROLES]:
         raise DataError(f"{quoted(wrong[0])} is not a role. Use {listing(ROLES, len(ROLES))}.")
-    found = {role: at for role, name in named.items() if (at := matching(str(name), headings))}
+    found = {role: ats for role, name in named.items() if (ats := matching(str(name), headings))}
     taken = {at for name in (*named.values(), *carry) for at in matching(str(name), headings)}
     free = {at: heading for at, heading in enumerate(headings) if at not in taken}
     for at, heading in free.items():

@@ -13,7 +13,6 @@ _AGES, _LEAST, _FALL = (30, 45, 70), (0.6, 0.65, 0.82), (0.1, 0.05, 0.04)
 _AHEAD = 8  # years of a run that are set against the trend; later ones need only stay low
 _BEFORE, _RECENT = 10, 5  # time points that give the trend, and its level
 _SHOCK, _TREND = 0.03, 0.03  # usual standard deviations of a year's log rate, and of its slope
-_CHANCE = 1e-6  # of so few deaths, shared between the populations
 
 
 class Run(NamedTuple):
@@ -24,18 +23,21 @@ class Run(NamedTuple):
     share: float
 
 
-def late_runs(yearly: Yearly, times: np.ndarray) -> dict[int, Run]:
-    """The late years of each population that has any, among the years that are known for it."""
-    found = {}
+def late_runs(yearly: Yearly, times: np.ndarray, chance: float = 1e-6) -> dict[int, Run]:
+    """The late years of each population that has any, among the years that are known for it.
+
+    So few deaths must be rarer than `chance`, which the populations share.
+    """
+    found, chance = {}, chance / len(yearly.deaths)
     masks, kinds = np.unique(yearly.expected > 0, axis=0, return_inverse=True)
     for kind, mask in enumerate(masks):
         rows, known = np.flatnonzero(kinds == kind), np.flatnonzero(mask)
         part = Yearly(*(values[np.ix_(rows, known)] for values in yearly))
-        firsts = _first_late(part, times[known], _CHANCE / len(kinds))
+        firsts = _first_late(part, times[known], chance)
         for at in np.flatnonzero(firsts):
             own, first = Yearly(*(values[[at]] for values in part)), firsts[at]
             # Reporting often fades, so the years before the clearest run may be late too.
-            while earlier := _first_late(_until(own, first), times[known[:first]], _CHANCE)[0]:
+            while earlier := _first_late(_until(own, first), times[known[:first]], chance)[0]:
                 first = earlier
             share = own.deaths[0, first:].sum() / _expected(own, times[known], first).sum()
             found[int(rows[at])] = Run(known[first], known[-1], share)
@@ -54,7 +56,7 @@ def _first_late(yearly: Yearly, times: np.ndarray, chance: float) -> np.ndarray:
     for first in range(2, len(times)):
         deaths, expected = yearly.deaths[:, first:], _expected(yearly, times, first)
         ahead = times[first:] - times[first - 1]
-        n = max(1, np.count_nonzero(ahead <= _AHEAD))
+        n = max(1, int((ahead <= _AHEAD).sum()))
         least, fall = (np.interp(ages[:, [first - 1]], _AGES, x) for x in (_LEAST, _FALL))
         least *= np.exp(-fall * (ahead[n - 1] - 1))
         # The sums over the last 1, 2, ... n of those years
@@ -65,7 +67,11 @@ def _first_late(yearly: Yearly, times: np.ndarray, chance: float) -> np.ndarray:
         is_late = ((found < least * due) & (p < chance)).any(axis=1)
         is_late &= deaths[:, n:].sum(axis=1) <= least[:, 0] * expected[:, n:].sum(axis=1)
         found, due = found[:, -1], due[:, -1]
-        deviance = np.where(is_late, kl_div(found, due), 0)
+        before = before[:, 0]
+        common = ratio(before + found, before + due)  # the share if nothing had changed
+        deviance = kl_div(before, common * before) + kl_div(found, common * due)
+        # A part of a late run may explain it better, though too short to show by itself.
+        deviance = np.where(is_late | ((firsts > 0) & (found < due)), deviance, 0)
         firsts[deviance > best] = first
         best = np.maximum(best, deviance)
     return firsts

@@ -29,12 +29,11 @@ def unreported(data: MortalityData, model: object = None) -> list[str]:
     if (reference := getattr(model, "reference", None)) in data.regions:
         # Beside a reference the trend is known, so a smaller shortfall shows.
         yearly = yearly_deaths(data, reference)[1]
-        for at, run in late_runs(yearly, data.times).items():
-            late[at] = min(run, late.get(at, run))
+        late |= late_runs(yearly, data.times, chance=1e-4)
         books = _incredible_books(data, populations, yearly, str(reference))
     by_years: dict[tuple[int, int], dict[Population, Run]] = {}
-    for at, run in sorted(late.items()):
-        by_years.setdefault((run.first, run.last), {})[populations[at]] = run
+    for population, run in _widest({populations[at]: late[at] for at in sorted(late)}).items():
+        by_years.setdefault((run.first, run.last), {})[population] = run
     if len(by_years) > 3:  # as among many regions
         by_years = dict(sorted(by_years.items(), key=lambda item: -len(item[1]))[:3])
         books.append("The last years of other populations are far below their earlier ones too.")
@@ -49,7 +48,6 @@ def late_overall(data: MortalityData) -> list[str]:
 
 def _late_years(data: MortalityData, runs: dict[Population, Run]) -> str:
     """The warning for populations whose late years are the same."""
-    runs = _widest(runs)
     if len(runs) > 1:
         runs.pop(EVERYONE, None)
     (first, last, share), ends = next(iter(runs.values())), data.years + data.year_widths
@@ -89,7 +87,7 @@ def _incredible_books(
 
 def _widest[T](found: dict[Population, T]) -> dict[Population, T]:
     """One entry for each region: its one sex that was found, or else the sum of its sexes."""
-    kept = {}
+    kept: dict[Population, T] = {}
     for region in dict.fromkeys(region for _, region in found):
         sexes = [sex for sex in SEXES if (sex, region) in found]
         is_sum = len(sexes) != 1 and ("", region) in found
