@@ -1,5 +1,6 @@
 """The saved form of a fit: one NetCDF file. docs/saved-fits.md describes it."""
 
+import io
 import json
 import sys
 from collections.abc import Callable
@@ -51,15 +52,13 @@ def write(
     # Beside a Dask client, xarray would ask the cluster for a lock on our buffer, and fail.
     dask = sys.modules.get("dask")
     alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
-    # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk. The
-    # view of that memory is released, as one held by a kept exception crashes the collector.
-    with (
-        alone,
-        atomic_path(path, overwrite=overwrite) as temporary,
-        tree.to_netcdf(engine="h5netcdf") as content,
-        temporary.open("wb") as file,
-    ):
-        file.writelines([content, integrity.seal(content)])
+    with alone, atomic_path(path, overwrite=overwrite) as temporary:
+        # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk.
+        tree.to_netcdf(memory := io.BytesIO(), engine="h5netcdf")
+        content = memory.getvalue()  # not a view, which crashes Python if an exception keeps it
+        temporary.write_bytes(content)
+        with temporary.open("ab") as file:
+            file.write(integrity.seal(content))
 
 
 def read(
