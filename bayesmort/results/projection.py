@@ -12,6 +12,7 @@ import xarray as xr
 from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times, on_grid, without_chains
+from bayesmort.data.unreported import unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.jump_off import Start, observed_start
 from bayesmort.results.protocol import State
@@ -114,7 +115,8 @@ class FitProjection:
     def cautions(self, horizon: int) -> list[str]:
         """Reasons to distrust the forecast."""
         own = self._start.cautions if self._start else []
-        return [*self.fit.model.cautions(self.data, horizon), *own, *self._assumed(horizon)]
+        late = unreported(self.data, self.fit.model)
+        return [*self.fit.model.cautions(self.data, horizon), *own, *late, *self._assumed(horizon)]
 
     def _inputs(
         self, draws: slice, grid: xr.DataArray

@@ -1,5 +1,6 @@
 """The saved form of a fit: one NetCDF file. docs/saved-fits.md describes it."""
 
+import io
 import json
 import sys
 from collections.abc import Callable
@@ -54,7 +55,8 @@ def write(
     alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
     with alone, atomic_path(path, overwrite=overwrite) as temporary:
         # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk.
-        content = tree.to_netcdf(engine="h5netcdf")
+        tree.to_netcdf(memory := io.BytesIO(), engine="h5netcdf")
+        content = memory.getvalue()  # not a view, which crashes Python if an exception keeps it
         temporary.write_bytes(content)
         with temporary.open("ab") as file:
             file.write(integrity.seal(content))
