@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, fitting, printing, reference
+from bayesmort.cli import candidates, covariates, fitting, printing, reference
 from bayesmort.cli.data_flags import Asked, parse_range, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
@@ -42,6 +42,9 @@ def backtest(
     reference_file: reference.File = None,
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
+    covariate: covariates.Files = None,
+    covariate_by_age: covariates.ByAge = None,
+    without: covariates.Without = None,
     origins: Annotated[
         str | None,
         typer.Option(
@@ -88,6 +91,7 @@ def backtest(
         likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency, crises=crises,
         reference=followed,
     )  # fmt: skip
+    models = covariates.changed(models, covariate, covariate_by_age, without)
     data = reference.with_reference(data, asked, reference_file, reference_exposure)
     by = [*(by or []), *["region"] * bool(followed)]  # or the reference's cells would swamp it
     baselines = [name for name in baseline or backtests.DEFAULT_BASELINES if name != "none"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from bayesmort.cli import candidates, fitting, printing
+from bayesmort.cli import candidates, covariates, fitting, printing
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, workers
@@ -33,6 +33,9 @@ def compare(
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
     crises: candidates.Crises = None,
+    covariate: covariates.Files = None,
+    covariate_by_age: covariates.ByAge = None,
+    without: covariates.Without = None,
     criterion: Annotated[Literal["loo", "waic"], typer.Option(help="What to rank by.")] = "loo",
     method: fitting.Method = "nuts",
     seed: fitting.Seed = 1,
@@ -55,6 +58,7 @@ def compare(
         model, data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
         crises=crises,
     )  # fmt: skip
+    models = covariates.changed(models, covariate, covariate_by_age, without)
     sampling = Sampling(method, seed, draws, tune, chains, target_accept)
     populations = _populations(models, data if asked["years"] else fitting.recent(data))
     with printing.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:

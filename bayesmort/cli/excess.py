@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, fitting
+from bayesmort.cli import candidates, covariates, fitting
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.printing import show
 from bayesmort.cli.reference import JOINT_MODEL
@@ -44,6 +44,9 @@ def excess(
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
     crises: candidates.Crises = None,
+    covariate: covariates.Files = None,
+    covariate_by_age: covariates.ByAge = None,
+    without: covariates.Without = None,
     title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
     method: fitting.Method = "nuts",
     seed: fitting.Seed = 1,
@@ -77,6 +80,7 @@ def excess(
         trim=trim_adjacency,
         crises=crises,
     )
+    models = covariates.changed(models, covariate, covariate_by_age, without)
     say(repr(baseline))
     for gap in describe_gaps(baseline):
         warnings.warn(gap, DataWarning, stacklevel=1)

@@ -8,7 +8,7 @@ import typer
 
 from bayesmort import limits
 from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, fitting, reference, saved
+from bayesmort.cli import candidates, covariates, fitting, reference, saved
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.reference import JOINT_MODEL
 from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
@@ -35,6 +35,9 @@ def forecast(
     reference_file: reference.File = None,
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
+    covariate: covariates.Files = None,
+    covariate_by_age: covariates.ByAge = None,
+    without: covariates.Without = None,
     horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 20,
     jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
@@ -66,7 +69,7 @@ def forecast(
     loaded, parts, files = saved.load_fits(from_fit) if from_fit else {}, [], []
     if loaded:
         models = [fit.model for fit in loaded.values()]
-        scenario = scenario_for(models, long_term_rate, convergence_years)
+        scenario = scenario_for(models, long_term_rate, convergence_years, covariate)
         read = [fit.data for fit in loaded.values()]
         source = listing(file.name for file in loaded)
         for fit in loaded.values():
@@ -74,10 +77,11 @@ def forecast(
     else:
         followed = reference.REGION if reference_file else None
         model = JOINT_MODEL if followed and not saved.is_given(context, "model") else model
-        specification = candidates.make_models(
+        made = candidates.make_models(
             [model], data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
             crises=crises, reference=followed,
-        )[model]  # fmt: skip
+        )  # fmt: skip
+        specification = covariates.changed(made, covariate, covariate_by_age, without)[model]
         scenario = scenario_for([specification], long_term_rate, convergence_years)
         data = reference.with_reference(data, asked, reference_file, reference_exposure)
         data = data if asked["years"] else fitting.recent(data)

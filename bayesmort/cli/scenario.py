@@ -1,11 +1,13 @@
 """The flags that set an expert's view of future improvement, written once for every command."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from bayesmort.catalogue import MODELS, by_name
+from bayesmort.cli.covariates import columns_of
 from bayesmort.errors import DataError
 
 JumpOff = Annotated[
@@ -22,7 +24,10 @@ ConvergenceYears = Annotated[
 
 
 def scenario_for(
-    models: Iterable[Any], long_term_rate: float | None, convergence_years: float | None
+    models: Iterable[Any],
+    long_term_rate: float | None,
+    convergence_years: float | None,
+    covariates: Sequence[Path] | None = None,
 ) -> dict[str, Any]:
     """The options for `Fit.forecast`, refusing any that one of the models cannot take."""
     from bayesmort.results.projection import scenarios
@@ -35,6 +40,10 @@ def scenario_for(
         if not set(scenario) <= set(scenarios(model)):
             able = [name for name in MODELS if set(scenario) <= set(scenarios(by_name(name)))]
             raise DataError(
-                f"{type(model).__name__} takes no --long-term-rate. It is for {' or '.join(able)}."
+                f"{model._title} takes no --long-term-rate. It is for {' or '.join(able)}."
             )
-    return scenario
+        if covariates and "covariates" not in scenarios(model):
+            raise DataError(
+                f"{model._title} was fitted with no covariate, so it takes no future one."
+            )
+    return scenario | ({"covariates": columns_of(covariates)} if covariates else {})

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from bayesmort.cli import fitting
+from bayesmort.cli import covariates, fitting
 from bayesmort.cli.data_flags import _pairs
 from bayesmort.cli.printing import csv_files
 from bayesmort.cli.saved import load_fits
@@ -53,6 +53,7 @@ def value(
     jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
+    covariate: covariates.Files = None,
     region: Region = None,
     column: Annotated[
         list[str] | None,
@@ -116,7 +117,7 @@ def value(
             age_basis=age_basis,
         )
         forecasts, converged = _forecasts(
-            fits, 1, seed, region, jump_off, long_term_rate, convergence_years
+            fits, 1, seed, region, jump_off, long_term_rate, convergence_years, covariate
         )
         found = valuation.value(
             forecasts,
@@ -148,6 +149,7 @@ def export(
     jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
+    covariate: covariates.Files = None,
     region: Region = None,
     seed: fitting.Seed = 1,
     overwrite: fitting.Overwrite = False,
@@ -157,7 +159,7 @@ def export(
 
     with staged_folder(out, overwrite=overwrite, names=[WORKBOOK]) as folder:
         forecasts, converged = _forecasts(
-            fits, horizon, seed, region, jump_off, long_term_rate, convergence_years
+            fits, horizon, seed, region, jump_off, long_term_rate, convergence_years, covariate
         )
         tables = [table for each in forecasts for table in exports.tables(each, quantile)]
         names = ["-".join([x.content, *map(safe_name, x.population)]) + ".xml" for x in tables]
@@ -177,6 +179,7 @@ def _forecasts(
     jump_off: str | None,
     long_term_rate: float | None,
     convergence_years: float | None,
+    covariate: list[Path] | None,
 ) -> tuple[list["Forecast"], bool]:
     """The forecast of each saved fit, and whether all of them converged."""
     from bayesmort.applications.forecast_options import warn_of_dropped_options
@@ -186,7 +189,7 @@ def _forecasts(
         if not fit.diagnostics.ok:
             say(f"{file}: {fit.diagnostics}")
             converged = False
-        options = scenario_for([fit.model], long_term_rate, convergence_years)
+        options = scenario_for([fit.model], long_term_rate, convergence_years, covariate)
         options |= {"jump_off": jump_off} if jump_off else {}
         warn_of_dropped_options(fit, options, file)
         forecasts.append(

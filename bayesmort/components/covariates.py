@@ -75,6 +75,10 @@ class Covariates:
         """A form for JSON that `from_dict` takes back."""
         return self.columns
 
+    def to_series(self) -> pd.Series:
+        """The first covariate, indexed by its labels."""
+        return self._table.set_index(self.labels)["value"]
+
     def only(self, name: str) -> "Covariates":
         """One of the covariates."""
         if name not in self.names:

@@ -84,6 +84,8 @@ def _as_frame(source: Any) -> pd.DataFrame | None:
         if unlabelled := [dim for dim in source.dims if dim not in source.indexes]:
             raise DataError(f"The covariates' dim {unlabelled[0]} has no labels. Give it some.")
         return source.reset_coords(drop=True).to_dataframe() if source.dims else None
+    if isinstance(source, Mapping) and any(map(_is_labelled, source.values())):
+        source = {k: x.to_series() if _is_labelled(x) else x for k, x in source.items()}
     if isinstance(source, Mapping) and not any(map(_is_column, source.values())):
         source = pd.Series(source)
     if isinstance(source, pd.Series):
@@ -92,6 +94,10 @@ def _as_frame(source: Any) -> pd.DataFrame | None:
         return pd.DataFrame(source) if isinstance(source, Mapping | pd.DataFrame) else None
     except ValueError as error:
         raise DataError(f"The covariates do not make one table: {error}.") from None
+
+
+def _is_labelled(values: Any) -> bool:
+    return hasattr(values, "to_series") and not isinstance(values, pd.Index)
 
 
 def _is_column(values: Any) -> bool:

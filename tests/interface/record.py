@@ -40,7 +40,7 @@ def members(name, thing):
 def interface():
     """The arguments of every public function, class and method, and each command's flags."""
     named = {name: getattr(bm, name) for name in bm.__all__}
-    for module in ("plots", "demography"):
+    for module in ("plots", "demography", "terms", "rules"):
         named |= {f"{module}.{x}": getattr(named[module], x) for x in named[module].__all__}
     for name in ("denmark", "nigeria", "us_state_neighbours", "simulate_regions"):
         named[f"datasets.{name}"] = getattr(bm.datasets, name)
