@@ -97,6 +97,10 @@ def _load(
         str | None,
         _reading(metavar="deaths|rate|q", help="What the values are, if FILE does not say."),
     ] = None,
+    age_at: Annotated[
+        str | None,
+        _reading(metavar="death|end", help="Whether ages are those at death or at the year's end."),
+    ] = None,
     exposure_column: Annotated[list[str] | None, _second("--column", "ROLE=NAME")] = None,
     exposure_where: Annotated[list[str] | None, _second("--where", "COLUMN=VALUE")] = None,
     exposure_sum_over: Annotated[list[str] | None, _second("--sum-over", "COLUMN")] = None,
@@ -134,6 +138,7 @@ def _load(
         "encoding": encoding,
         "decimal": decimal,
         "measure": measure,
+        "age_at": age_at,
         "exposure_columns": _roles(exposure_column, "--exposure-column") or None,
         "exposure_where": _pairs(exposure_where, "--exposure-where") or None,
         "exposure_sum_over": exposure_sum_over or None,

@@ -35,7 +35,7 @@ _UNKNOWN = re.compile(
 )
 SEX_WORDS = dict.fromkeys(
     vocabulary(
-        "female females fem fmle woman women girls weiblich frauen femme femmes feminin mujer "
+        "female females fem fmle woman women girls weiblich frau frauen femme femmes feminin mujer "
         "mujeres femenino feminino mulheres femmine donne vrouw vrouwen kvinnor kvinner kvinder "
         "weibliches weibliche konur naised naiset kobiety zeny 女"
     ),
@@ -43,7 +43,7 @@ SEX_WORDS = dict.fromkeys(
 ) | dict.fromkeys(
     vocabulary(
         "male males mle man men boys mannlich manner maennlich maenner homme hommes masculin "
-        "hombre mannliches mannliche karlar mehed "
+        "hombre mann mannliches mannliche karlar mehed "
         "hombres varones masculino homens maschi uomini mannen menn maend miehet mezczyzni muzi 男"
     ),
     "male",
@@ -82,7 +82,7 @@ def is_total(label: str) -> bool:
     """Whether a label stands for all the others: "Total", "All ages", "Insgesamt"."""
     if re.fullmatch(r"(?i)_T|TT|(\w+,? )?i alt", label):
         return True
-    found = set(words(re.split(r"[,:]", label)[-1])) - _TOTAL_FILLER
+    found = set(words(re.split(r"[,:]| - (?=[Tt]ot)", label)[-1])) - _TOTAL_FILLER
     return bool(found) and found <= TOTAL_WORDS
 
 

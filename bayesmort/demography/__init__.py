@@ -1,5 +1,6 @@
 """Life tables, lifespan measures and annuities, from any labelled array of central death rates."""
 
+from bayesmort.demography import inversion as inversion  # for the reader, which comes before
 from bayesmort.demography.annuities import annuity, joint_annuity
 from bayesmort.demography.decomposition import life_expectancy_change, life_expectancy_gap
 from bayesmort.demography.improvements import improvement

@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import align, credibility, exposures, subtotals
+from bayesmort.reading.arrays import age_basis, align, credibility, exposures, subtotals
 from bayesmort.reading.arrays.cube import Cube
 from bayesmort.reading.one_file import File
 from bayesmort.reading.options import about_exposures
@@ -25,6 +25,7 @@ def join_files(files: list[File]) -> xr.Dataset:
     _refuse_idle_options(main, size, files)
     main.dataset = exposures.one_side(main, reading)
     align.settle_last_group([main, size] if size else [main], reading)
+    main = age_basis.to_age_at_death(main, size, reading)
     if main.kind == "q":
         lived = first.build("ax")
         rates = exposures.central_rates(

@@ -12,6 +12,7 @@ from bayesmort.reading.publishers import PUBLISHERS
 from bayesmort.reading.tables import (
     code_columns,
     layout,
+    periods,
     records,
     row_choice,
     sheet_choice,
@@ -51,7 +52,7 @@ def read_file(
             if grid.name == "the table":
                 grid.name = name
             try:
-                found[sheet] = _measures(grid, expected, reading, one_year)
+                found[sheet] = _measures(grid, sheets, expected, reading, one_year)
             except NoTableError as error:
                 failures.setdefault(sheet, error)
         if found:
@@ -78,7 +79,9 @@ def read_file(
     return File(name, [measure for sheet in used for measure in found[sheet]], reading)
 
 
-def _measures(grid: Grid, expected: str | None, reading: Reading, one_year: bool) -> list[Measure]:
+def _measures(
+    grid: Grid, sheets: Sheets, expected: str | None, reading: Reading, one_year: bool
+) -> list[Measure]:
     for publisher in PUBLISHERS:
         grid = publisher.revise_cells(grid)
     table = records.make_table(layout.find_table(grid, reading, one_year), reading)
@@ -86,11 +89,14 @@ def _measures(grid: Grid, expected: str | None, reading: Reading, one_year: bool
     for publisher in PUBLISHERS:
         publisher.revise_table(table, reading)
     whole_years.split_years(table)
+    periods.obey_title(table, sheets, reading)
+    reading.periods.update(table.frame["year"].cat.categories, map(periods.year_of, sheets))
     row_choice.apply_where(table, reading)
     if not len(table.frame):
         return []
     row_choice.find_summed(table, reading)
     whole_years.keep_whole_years(table, expected, reading)
+    whole_years.keep_one_date(table, expected, reading)
     measures = find_measures(table, expected, reading)
     for publisher in PUBLISHERS:
         publisher.revise_measures(measures, reading)

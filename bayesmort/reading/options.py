@@ -33,6 +33,7 @@ class Reading:
     encoding: str | None
     decimal: str | None
     measure: str | None = None
+    age_at: str | None = None
     is_pair: bool = False  # whether the exposures come from a table of their own
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -44,6 +45,7 @@ class Reading:
     labels: dict[str, list[str]] = field(default_factory=dict)
     subgroups: dict[str, str] = field(default_factory=dict)  # those that kept some of the people
     regions_chosen: bool = False
+    periods: set[str] = field(default_factory=set)  # the file's labels of years, chosen or not
 
     def __post_init__(self) -> None:
         if self.population not in (None, "start", "mid", "end"):
@@ -54,6 +56,8 @@ class Reading:
             raise DataError(f"per must be a positive number such as 1000, not {quoted(self.per)}.")
         if self.measure not in (None, *MEASURES):
             raise DataError(f"measure must be deaths, rate or q, not {quoted(self.measure)}.")
+        if self.age_at not in (None, "death", "end"):
+            raise DataError(f"age_at must be death or end, not {quoted(self.age_at)}.")
         if self.censored is not None:
             self.censored = _bounds(self.censored)
 
@@ -84,6 +88,7 @@ class Reading:
             found={},
             labels={},
             subgroups={},
+            periods=set(),
         )
 
     def roles_among(self, names: Iterable[str]) -> dict[str, str]:

@@ -38,6 +38,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     measure: str | None = None,
+    age_at: str | None = None,
     exposure_columns: Mapping[str, str] | None = None,
     exposure_where: Mapping[str, object] | None = None,
     exposure_sum_over: str | Iterable[str] | None = None,
@@ -80,6 +81,9 @@ def read(
     measure
         What the values of `source` are, if it does not say: "deaths", "rate" for central death
         rates, or "q" for probabilities of dying.
+    age_at
+        When the ages of those who died were taken, if the file does not say or is wrong: at
+        "death", or at the "end" of the year.
     exposure_columns, exposure_where, exposure_sum_over, exposure_encoding, exposure_decimal
         The same options for the exposures alone. Those without the prefix act on both files, and
         these are added to them or take their place.
@@ -113,6 +117,7 @@ def read(
         open_last=open_last,
         spread_unknown=spread_unknown,
         measure=measure,
+        age_at=age_at,
         is_pair=is_pair,
     )
     name, sheets = opening.open_source(source, encoding)

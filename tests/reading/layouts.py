@@ -1,15 +1,15 @@
 """Simulated tables, laid out in seeded combinations of the habits of statistical offices.
 
-`benchmarks/layouts.py` reads 2,000 of them, and the tests a few.
+`habits` adds what a file says about its numbers, and `cubes` writes the formats that have a place
+for that. `benchmarks/layouts.py` reads 2,000 of them, and the tests a few.
 """
 
 import csv
 import gzip
 import io
-import json
 import random
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ import openpyxl
 import pandas as pd
 
 import bayesmort as bm
+from tests.reading import cubes
 
 
 class Language(NamedTuple):
@@ -91,10 +92,13 @@ class Case:
     language: Language
     codes: dict[str, dict[str, str]]
     needs: dict[str, str]  # the options without which it must be refused
+    says: dict = field(default_factory=dict)  # what `habits` want of the files
+    # The flags that its user would take up if they were suggested, with any value that they supply
+    knows: dict = field(default_factory=dict)
 
     def files(self):
         rng = random.Random(self.seed)
-        is_pair = "cause" in self.records or rng.random() < 0.6
+        is_pair = "cause" in self.records or rng.random() < 0.6 or self.says.get("pair")
         parts = [["deaths"], ["exposure"]] if is_pair else [["deaths", "exposure"]]
         return [io.BytesIO(_file(self, measures, rng)) for measures in parts]
 
@@ -105,15 +109,24 @@ class Case:
 
     def is_right(self, data):
         ours, theirs = data.dataset, self.truth.dataset
+        if self.says.get("rolling"):  # any periods will do that do not overlap
+            theirs = self.says["rolling"].sel(year=ours.year[ours.year.isin(theirs.year)])
+        labels, sure = ("age", "age_width", "year", "year_width"), self.says.get("sure", {})
         return (
             (data.sexes, data.regions) == (self.truth.sexes, self.truth.regions)
-            and all(np.array_equal(ours[x], theirs[x]) for x in ("age", "age_width", "year"))
-            and all(np.allclose(ours[x], theirs[x], rtol=1e-9) for x in ("deaths", "exposure"))
+            and all(np.array_equal(ours[x], theirs[x]) for x in labels)
+            and all(
+                np.allclose(ours[x][sure], theirs[x][sure], rtol=1e-9, equal_nan=True)
+                for x in ("deaths", "exposure", "lower", "upper")
+            )
         )
 
 
-def make_case(seed, totals=0.3, divided=0.04):
-    """`totals` is the chance of each kind of total, and `divided` that of a column to add up."""
+def make_case(seed, totals=0.3, divided=0.04, few=None):
+    """`totals` is the chance of each kind of total, and `divided` that of a column to add up.
+
+    With `few`, that is each count of deaths at the third age in the first year.
+    """
     rng, numbers = random.Random(f"case {seed}"), np.random.default_rng(seed)
     language, step = rng.choice(LANGUAGES), rng.choice([1, 5])
     ages = rng.choice([0, 40, 60]) + step * np.arange(rng.randint(4, 7))
@@ -128,6 +141,8 @@ def make_case(seed, totals=0.3, divided=0.04):
     frame["exposure"] = numbers.integers(100_000, 500_000, len(frame)) / rng.choice([1, 2])
     rates = (2e-4 + 4e-5 * np.exp(0.09 * frame.age)) * np.where(frame.age == ages[-1], 2, 1)
     frame["deaths"] = numbers.poisson(frame.exposure * rates).astype(float)
+    if few is not None:
+        frame.loc[(frame.age == ages[2]) & (frame.year == 2001), "deaths"] = few
     cells = frame.groupby(DIMS)[["deaths", "exposure"]].sum().to_xarray()
     cells = cells.assign_coords(
         age_width=("age", [step] * (len(ages) - 1) + [np.inf]),
@@ -177,7 +192,7 @@ def _file(case, measures, rng):
     names = dict(
         zip([*DIMS, "cause", "deaths", "exposure"], case.language.names.split("|"), strict=True)
     )
-    frame, names = case.records, names | {"race": "race"}
+    frame, names = case.records, names | {"race": case.says.get("race", "race")}
     if measures == ["exposure"] and "cause" in frame:
         frame = frame[frame.cause != "Cancer"].drop(columns="cause")
     dims = [dim for dim in (*DIMS, "cause", "race") if dim in frame]
@@ -187,19 +202,34 @@ def _file(case, measures, rng):
         m: dict(zip(frame[dims].itertuples(index=False, name=None), frame[m], strict=True))
         for m in measures
     }
-    kind = rng.choice(["text"] * 7 + ["xlsx"] * 2 + ["cube"])
+    says = case.says.get(measures[0], cubes.Said()) if len(measures) == 1 else cubes.Said()
+    kind = rng.choice(["text"] * 7 + ["xlsx"] * 2 + ["cube"] * (1 + 20 * (says != cubes.Said())))
+    if "sheets" in case.says:
+        sheets = {}
+        for year in levels["year"]:
+            rows = _rows(case, levels | {"year": [year]}, values, names, rng, hidden=["year"])
+            sheets[year[-4:]] = [[f"Simulated table for {year.replace('-', ' to ')}"], *rows]
+        return _workbook(sheets)
     if kind == "cube" and len(measures) == 1:
-        write = rng.choice([_pc_axis, _json_stat])
-        return write(levels, values[measures[0]], names, names[measures[0]], case.codes)
+        write = rng.choice([cubes.pc_axis, cubes.json_stat, *[cubes.long_csv] * bool(case.says)])
+        cells = [values[measures[0]][key] for key in _keys(levels, list(levels))]
+        return write(levels, cells, names, names[measures[0]], case.codes, says)
+    if len(measures) == 1:
+        values = {measures[0]: {key: says.printed(x) for key, x in values[measures[0]].items()}}
     rows = _rows(case, levels, values, names, rng)
-    return _workbook(rows) if kind == "xlsx" else _text(rows, rng)
+    rows = [*([x] for x in says.titles()), *rows, *([x] for x in says.notes)]
+    if kind == "xlsx":
+        return _workbook({"Sheet": rows})
+    flag = "--exposure-decimal" if measures == ["exposure"] else "--decimal"
+    content, case.knows[flag] = _text(rows, rng, says.power)
+    return content
 
 
 def _keys(levels, dims):
     return pd.MultiIndex.from_product([levels[dim] for dim in dims]).tolist() if dims else [()]
 
 
-def _rows(case, levels, values, names, rng):
+def _rows(case, levels, values, names, rng, hidden=()):
     """Titles, a header, blocks of labels and numbers, and a footer."""
     across = rng.choice(
         [[], [], ["year"], ["year"], ["age"], ["sex"], ["year", "sex"], ["sex", "year"]]
@@ -207,7 +237,10 @@ def _rows(case, levels, values, names, rng):
     blocks = ["sex"] if "sex" not in across and rng.random() < 0.15 else []
     if levels["sex"][0] in "FMT":  # which nobody prints as a heading
         across, blocks = [dim for dim in across if dim != "sex"], []
-    stub = [dim for dim in levels if dim not in across + blocks]
+    if is_stacked := "stacked" in case.says:
+        across, blocks = ["year"], ["age"]
+    across = [dim for dim in across if dim not in hidden]
+    stub = [dim for dim in levels if dim not in [*across, *blocks, *hidden]]
     is_unnamed = len(values) == 1 and across and "race" not in levels and rng.random() < 0.35
     is_merged, has_codes = rng.random() < 0.35, rng.random() < 0.25
     coded = [dim for dim in stub if dim in case.codes and has_codes]
@@ -228,7 +261,7 @@ def _rows(case, levels, values, names, rng):
     header = [[""] * len(corner) + top for top in tops]
     if not is_unnamed:
         header[-1][: len(corner)] = corner
-    repeats_header = rng.random() < 0.5
+    repeats_header = rng.random() < 0.5 and not is_stacked
     for n, block in enumerate(_keys(levels, blocks)):
         heading = [list(block)] * bool(block)
         rows += heading + header if repeats_header else header * (n == 0) + heading
@@ -240,19 +273,22 @@ def _rows(case, levels, values, names, rng):
                 row += [""] * len(cells) if is_merged and key[: i + 1] == before[: i + 1] else cells
             for measure, *rest in columns:
                 at = dict(zip(blocks + stub + across, (*block, *key, *rest), strict=True))
-                row.append(values[measure][tuple(at[dim] for dim in levels)])
+                row.append(values[measure][tuple(at.get(dim, levels[dim][0]) for dim in levels)])
+            if "no-break" in case.says and rng.random() < 0.1:
+                row = [x.replace(" ", "\u00a0") if isinstance(x, str) else x for x in row]
             rows, before = [*rows, row], key
     return rows + rng.choice(FOOTERS)
 
 
-def _text(rows, rng):
+def _text(rows, rng, power):
+    """The bytes, and their decimal mark."""
     thousands, decimal = rng.choice(NUMBERS)
     marks = str.maketrans({",": thousands, ".": decimal})
     flags = rng.choice([[""], [""], ["", "", " p", " e"]])
     digits = (
         rng.choice([0, 2])
         if all(x % 1 == 0 for r in rows for x in r if isinstance(x, float))
-        else 1
+        else 1 + power
     )
 
     def cell(x):
@@ -266,39 +302,15 @@ def _text(rows, rng):
         [*map(cell, row), *[""] * (width - len(row))] for row in rows
     )
     content = text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
-    return gzip.compress(content, mtime=0) if rng.random() < 0.05 else content
+    return gzip.compress(content, mtime=0) if rng.random() < 0.05 else content, decimal
 
 
-def _workbook(rows):
+def _workbook(sheets):
     book, content = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append([cell if cell != "" else None for cell in row])
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append([cell if cell != "" else None for cell in row])
     book.save(content)
     return content.getvalue()
-
-
-def _pc_axis(levels, values, names, subject, codes):
-    def quoted(texts):
-        return ",\n".join(f'"{text}"' for text in texts)
-
-    *stub, heading = (names[dim] for dim in levels)
-    lines = ['CHARSET="ANSI"', 'CODEPAGE="iso-8859-1"', f'TITLE="{subject}"']
-    lines += [f"STUB={quoted(stub)}", f'HEADING="{heading}"']
-    for dim, labels in levels.items():
-        lines.append(f'VALUES("{names[dim]}")={quoted(labels)}')
-        if dim in codes:
-            lines.append(f'CODES("{names[dim]}")={quoted(map(codes[dim].get, labels))}')
-    lines.append("DATA=\n" + " ".join(str(values[key]) for key in _keys(levels, list(levels))))
-    return ";\r\n".join([*lines, ""]).encode("latin-1")
-
-
-def _json_stat(levels, values, names, subject, codes):
-    dimensions = {}
-    for dim, labels in levels.items():
-        own = {codes.get(dim, {}).get(label, label): label for label in labels}
-        index = {code: i for i, code in enumerate(own)}
-        dimensions[dim] = {"label": names[dim], "category": {"index": index, "label": own}}
-    content = {"class": "dataset", "label": subject, "id": list(levels), "dimension": dimensions}
-    return json.dumps(
-        content | {"value": [values[k] for k in _keys(levels, list(levels))]}
-    ).encode()

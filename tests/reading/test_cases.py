@@ -17,6 +17,7 @@ import pytest
 import bayesmort as bm
 from bayesmort.cli.inspect import inspect
 from tests.reading.test_flags import run
+from tests.reading.test_meaning import infant_rate
 
 CASES = Path(__file__).with_name("cases")
 
@@ -48,7 +49,7 @@ NORDIC = "11_code_and_text_deaths.xlsx --exposure 11_code_and_text_pop.xlsx"
         # The mean of 9,600 at the start of the year, and 10,400 - 450 at its end
         ("06_lexis_triangles.txt --sum-over Triangle", "age == 80 and year == 2000", {"deaths": 900, "exposure": 9775}),
         ("07_inputdb_death.txt 07_inputdb_pop.txt", "age >= 85 and year == 2000", {"deaths": 1850, "exposure": 10_000}),
-        ("08_strict.xlsx", "age == 0 and year == 2017 and sex == 'female'", {"rate": 0.0030045}),
+        ("08_strict.xlsx", "age == 0 and year == 2017 and sex == 'female'", {"rate": infant_rate(0.003, "female")}),
         ("09_deaths.csv 09_space_quoted_pop.csv", "age == 97 and year == 2019 and sex == 'male'", {"deaths": 30, "exposure": 90}),
         ("09_deaths.csv 15_table.px", "age == 100 and year == 2020 and sex == 'female'", {"deaths": 80, "exposure": 184}),
         ("10_statbank_deaths.xlsx 10_statbank_pop.xlsx", "region == 'Aby' and sex == 'male' and age == 70 and year == 2018", {"deaths": 20, "exposure": 1005}),
@@ -56,14 +57,14 @@ NORDIC = "11_code_and_text_deaths.xlsx --exposure 11_code_and_text_pop.xlsx"
         (NORDIC, "region == 'Bby' and sex == 'female' and age == 15 and year == 2019", {"deaths": 21, "exposure": 1152}),
         (f"{NORDIC} --region 0114", "region == 'Aby' and sex == 'male' and age == 0 and year == 2018", {"deaths": 3, "exposure": 900}),
         (f"{NORDIC} --where region=0114", "sex == 'male' and age == 0 and year == 2018", {"deaths": 3, "exposure": 900}),
-        ("12_age_repeated_at_right.xlsx", "age == 0 and sex == 'male' and year == 2002", {"rate": 0.006018}),
-        ("12_sexes_far_above.xlsx", "age == 0 and sex == 'female' and year == 1990", {"rate": 0.005013}),
-        ("13_colon_periods.xlsx --where year=1981:1982", "age == 0 and year_width == 2", {"rate": -np.log(1 - 0.009)}),
+        ("12_age_repeated_at_right.xlsx", "age == 0 and sex == 'male' and year == 2002", {"rate": infant_rate(0.006, "male")}),
+        ("12_sexes_far_above.xlsx", "age == 0 and sex == 'female' and year == 1990", {"rate": infant_rate(0.005, "female")}),
+        ("13_colon_periods.xlsx --where year=1981:1982", "age == 0 and year_width == 2", {"rate": infant_rate(0.009, "total")}),
         ("14_one_year_deaths.csv 14_one_year_pop.csv", "year == 2016 and sex == 'male' and age == 0", {"deaths": 150, "exposure": 60_000.5}),
         ("16_gbd.csv --where measure=Deaths --where metric=Rate", "age == 60 and year == 2018", {"rate": 0.01}),
         ("16_gbd.csv", "age == 60 and year == 2018", {"deaths": 500, "exposure": 50_000}),
         ("17_last_q_is_one.csv", "age == 100 and year == 2019", {"rate": 0.3, "age_width": np.inf}),
-        ("18_q_matrix.csv --measure q", "age == 95 and year == 2017", {"rate": 0.356675}),
+        ("18_q_matrix.csv --measure q", "age == 95 and year == 2017", {"rate": 0.3 / (1 - 0.3 / 2)}),
         ("19_sparse_deaths.csv 19_pop.csv --censored 0-0", "deaths == 0", {"exposure": 30_000}),
         ("20_code_and_name.txt --region Aland", "region == 'Aland' and age == 0 and year == 1950", {"rate": 0.11, "year_width": 5}),
         ("22_stray_cell.xlsx", "age > 0", {"deaths": 126, "exposure": 12_000}),

@@ -85,9 +85,16 @@ def test_rates_with_exposures_give_deaths(long, truth):
     np.testing.assert_allclose(bm.read(frame).deaths, truth.deaths)
 
 
+def infant_rate(q, sex):
+    """The m for which q = m / (1 + (1 - a) m), with Coale and Demeny's a = base + slope m."""
+    base, slope = {"female": (0.053, 2.8), "male": (0.045, 2.684), "total": (0.049, 2.742)}[sex]
+    return np.roots([q * slope, 1 - q * (1 - base), -q]).max()
+
+
 def test_probabilities_of_dying():
     frame = pd.DataFrame({"year": 2000, "age": ["0", "1-4", "5+"], "qx": [0.1, 0.04, 1.0]})
-    np.testing.assert_allclose(bm.read(frame).rates[:, 0], [-np.log(0.9), -np.log(0.96) / 4])
+    table = bm.demography.life_table(bm.read(frame).rates, to_age=5)
+    np.testing.assert_allclose(table.qx[:, 0], [0.1, 0.04])
     # Of 100 who enter each group: deaths over the years that survivors and the dying live.
     lived = bm.read(frame.assign(ax=[0.2, 1.5, 60], dx=[10, 4, 86], ex=[55, 60, 60]))
     np.testing.assert_allclose(lived.rates[:, 0], [10 / (90 + 10 * 0.2), 4 / (96 * 4 + 4 * 1.5)])

@@ -11,7 +11,7 @@ import pytest
 
 import bayesmort as bm
 from tests.reading.test_layouts import assert_same_cells, eurostat_code
-from tests.reading.test_meaning import notes
+from tests.reading.test_meaning import infant_rate, notes
 
 YEARS = [2001, 2002, 2003, 2004]
 
@@ -303,6 +303,9 @@ def test_statistics_canada_with_provinces_and_nested_causes(long, save):
     assert one == data.select(region="A")
 
 
+INFANT_RATES = [infant_rate(0.003, "female"), infant_rate(0.004, "male")]
+
+
 def test_insee_series_by_age_reached():
     def sheet(title, value):
         top = [
@@ -326,7 +329,7 @@ def test_insee_series_by_age_reached():
     )
     with pytest.warns(bm.DataWarning, match="reached during the year"):
         data = bm.read(book)
-    np.testing.assert_allclose(data.rates.sel(age=0, year=2018), -np.log([0.997, 0.996]))
+    np.testing.assert_allclose(data.rates.sel(age=0, year=2018), INFANT_RATES)
 
 
 def test_insee_table_of_one_period():
@@ -340,7 +343,7 @@ def test_insee_table_of_one_period():
     rows += [[0, 100_000, 400, 79.5, 100_000, 300, 85.4], [1, 99_600, 30, 78.8, 99_700, 25, 84.7]]
     data = bm.read(workbook(T=rows))
     assert (data.years.tolist(), data.year_widths.tolist()) == ([2017], [3])
-    np.testing.assert_allclose(data.rates.sel(age=0, year=2017), -np.log([0.997, 0.996]))
+    np.testing.assert_allclose(data.rates.sel(age=0, year=2017), INFANT_RATES)
 
 
 def test_gbd_with_ids_and_names(long, truth):

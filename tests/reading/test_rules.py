@@ -2,15 +2,15 @@
 
 import io
 import random
-import re
-import shlex
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesmort as bm
+from tests.reading.habits import HABITS, outcome
 from tests.reading.layouts import make_case
 from tests.reading.test_properties import read_or_refuse
 
@@ -77,17 +77,17 @@ def test_an_option_is_obeyed_or_refused(cases):
 
 
 def test_a_suggested_sum_gives_the_right_result():
-    for case in (make_case(seed, divided=1) for seed in range(4)):
-        options = {}
-        for _ in range(3):
-            try:
-                data = case.read(**options)[0]
-                break
-            except bm.DataError as error:
-                flag, name = shlex.split(re.search(r"--[a-z-]*sum-over '.*?'", str(error))[0])
-                options[flag[2:].replace("-", "_")] = name
-        assert options
-        assert case.is_right(data), case.seed
+    for seed in range(4):
+        assert outcome(make_case(seed, divided=1)) == ("right by following advice", ""), seed
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_what_a_file_says_is_obeyed_and_advice_is_right(habit):
+    cases = list(islice(filter(None, (habit(x, random.Random(x)) for x in range(60))), 6))
+    assert len(cases) == 6
+    for case in cases:
+        kind, message = outcome(case)
+        assert kind.startswith("right"), (case.seed, message)
 
 
 def test_nothing_is_counted_twice():

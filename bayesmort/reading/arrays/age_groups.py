@@ -128,6 +128,31 @@ def finest(spans: Iterable[Span]) -> list[Span]:
     return best[-1][2]
 
 
+def add_extras(
+    values: np.ndarray, spans: list[Span], total: np.ndarray, name: str, reading: Reading
+) -> tuple[np.ndarray, list[Span]]:
+    """Add in the groups that seem to overlap others, if the file's totals count them as well.
+
+    Parameters
+    ----------
+    values, total
+        The bounds of counts (bound, ..., age, year), and their totals over ages (..., year).
+    """
+    kept = finest(spans)
+    for extra in [span for span in spans if span not in kept]:
+        at, homes = spans.index(extra), [x for x in kept if x.start <= extra.start < x.end]
+        short = total - values[0][..., [spans.index(x) for x in kept], :].sum(axis=-2)
+        left = abs(short - values[0][..., at, :])
+        if homes and np.nansum(left) < 0.25 * abs(short[~np.isnan(left)]).sum():
+            values[..., spans.index(homes[0]), :] += values[..., at, :]
+            values, spans = np.delete(values, at, -2), [*spans[:at], *spans[at + 1 :]]
+            reading.note(
+                f"{name}: the file's totals count ages {extra} beside the other groups, so they "
+                f"were added to {homes[0]}."
+            )
+    return values, spans
+
+
 def remove_overlap(
     values: np.ndarray, spans: list[Span], is_count: bool, name: str, reading: Reading
 ) -> tuple[np.ndarray, list[Span]]:
@@ -169,6 +194,11 @@ def remove_overlap(
             )
         elif any(span.holds(wide) for span in kept):
             reading.warn(f"{name}: left out age {wide}, which lies inside a wider group.")
+        elif is_count and tiles and _differs(given[wide], [groups[part] for part in parts]):
+            reading.warn(
+                f"{name}: left out ages {wide}, which overlap finer groups and are not their sum. "
+                "Check what those rows hold."
+            )
         else:
             dropped.append(wide)
     if dropped:
@@ -176,3 +206,10 @@ def remove_overlap(
             f"{name}: left out ages {listing(sorted(dropped))}, which overlap finer groups."
         )
     return np.stack([groups[span] for span in sorted(groups)], axis=-2), sorted(groups)
+
+
+def _differs(whole: np.ndarray, parts: list[np.ndarray]) -> bool:
+    """Whether counts are further from the sum of others than rounding would put them."""
+    gaps = whole[0] - np.sum(parts, axis=0)[0]
+    known = ~np.isnan(gaps)
+    return bool(abs(gaps[known].sum()) > 0.05 * whole[0][known].sum() + 5 * known.sum() ** 0.5)

@@ -1,8 +1,10 @@
 """From the records' labels to positions on the axes of sex, region, age and year."""
 
 import re
-from collections.abc import Callable, Sequence
+import shlex
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -194,11 +196,9 @@ def year_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) ->
     _refuse_parts_of_years(years, name)
     _refuse_stray_year(column, years, place)
 
-    firsts = {year.first for year in years.values()}
-    periods = [year for year in years.values() if year.last > year.first]
-    # In 1950-1955, 1955-1960 each period ends where the next begins.
-    shared = sum(y.last in firsts for y in periods) > sum(y.last + 1 in firsts for y in periods)
-    shared &= len(periods) == len(years) and not any(y.has_both_ends for y in periods)
+    # The periods that were not chosen show how those that were are meant.
+    others = [y for x in reading.periods if (y := parse_year(x)) and y.last > y.first]
+    shared = _share_ends([*years.values(), *others])
     widths = _widths(frame, "year", place)
     meaning = {
         label: (year.first, int(widths.get(label, year.last - year.first + 1 - shared)), year.side)
@@ -210,10 +210,26 @@ def year_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) ->
             f"{name}: periods share their ends, so {label} was read as "
             f"{year_label(*meaning[label][:2])}."
         )
+    if split := next((label for label, year in years.items() if year.is_split), None):
+        reading.note(
+            f"{name}: a year such as {split} runs into the next, as from July to June, and was "
+            f"placed at {years[split].first}. If populations are counted on its first day, "
+            "pass population='start' (--population start)."
+        )
     kept = _without_overlap(meaning, name, reading)
     axis = _axis(column, {**meaning, **totals}, sorted(kept))
     axis.facts["moments"] = {year.moment for year in years.values()}
     return axis
+
+
+def _share_ends(years: Iterable[Year]) -> bool:
+    """Whether each period ends where the next begins, as in 1950-1955, 1955-1960."""
+    periods = sorted(set(years))
+    # Tables of three or five years are published every year or two, and then really overlap.
+    if any(year.last - year.first in (0, 2, 4) or year.has_both_ends for year in periods):
+        return False
+    gaps = [b.first - a.last for a, b in pairwise(periods)]
+    return gaps.count(0) > max(gaps.count(1), sum(gap < 0 for gap in gaps))
 
 
 def _refuse_parts_of_years(years: dict[str, Year], name: str) -> None:
@@ -257,8 +273,8 @@ def _overlap_message(label: str, spans: dict[str, Span], kept: set[Span], name: 
         x for x, s in spans.items() if s != own and s.start < own.end and own.start < s.end
     )
     first, second = sorted([label, other], key=spans.__getitem__)
-    apart = [f"--where year={x}" for x, span in spans.items() if span in kept]
-    flags = " ".join([*apart[:2], "..."][: len(apart)])
+    apart = sorted((x for x, span in spans.items() if span in kept), key=spans.__getitem__)
+    flags = " ".join(f"--where {shlex.quote(f'year={x}')}" for x in apart)
     return (
         f"{name}: the period {quoted(first)} overlaps {quoted(second)}, so deaths would count "
         f"twice. Choose periods that do not overlap with where= ({flags})."

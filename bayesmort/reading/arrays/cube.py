@@ -14,6 +14,7 @@ from bayesmort.reading.arrays import absent_rows, age_groups, axes, repeats
 from bayesmort.reading.arrays.axes import TOTAL, UNKNOWN, Axis
 from bayesmort.reading.arrays.divisions import CELL
 from bayesmort.reading.options import Reading
+from bayesmort.reading.tables import statements
 from bayesmort.reading.tables.records import COLUMN, ROW, Table, is_extra, levels
 from bayesmort.reading.tables.values import HIGH, LOW, NOUNS, Measure
 
@@ -36,6 +37,7 @@ class Cube:
     last_known: bool  # whether a label said where the last age group ends
     sides: list[str]  # for each year, "-" or "+" around a change of territory
     moments: set[str]  # what the years' labels say, if they are dates
+    moment: str | None  # what a column beside the numbers says of that
     label: str
     context: list[str]
     table: Table  # the first, if it came from several
@@ -99,6 +101,9 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
         absent = absent.reshape(*sizes.values())[..., :-2, :]
         values, spans = absent_rows.fill(values, absent, spans, table, name, reading)
     is_count = kind in ("deaths", "exposure", "population")
+    if is_count:
+        known = total[0] - np.nan_to_num(unknown[0])
+        values, spans = age_groups.add_extras(values, spans, known, name, reading)
     values, spans = age_groups.remove_overlap(values, spans, is_count, name, reading)
     is_open = all(measure.table.is_open for measure in measures)
     if is_open := is_open and not found["age"].facts["last_known"]:
@@ -114,6 +119,7 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
         found["age"].facts["last_known"] or is_open,
         [side for _, _, side in found["year"].labels],
         found["year"].facts["moments"],
+        statements.moment_of_count(table, measures[0].frame),
         measures[0].label,
         measures[0].context,
         table,

@@ -6,13 +6,13 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.labels import parse_sex
+from bayesmort.data.labels import is_total, parse_sex
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 from bayesmort.reading.arrays import nesting
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names
-from bayesmort.reading.tables.records import Table, levels
+from bayesmort.reading.tables.records import Table, levels, per_label
 from bayesmort.reading.tables.values import HIGH, LOW, NOUNS, Measure
 
 CELL = "_cell"
@@ -23,7 +23,10 @@ def named_totals(frame: pd.DataFrame, column: str) -> list[str]:
     """The labels that say that they stand for all the others."""
     if names.label_role(column) == "sex":
         return [label for label in levels(frame[column]) if parse_sex(label) == "total"]
-    return [label for label in levels(frame[column]) if names.is_whole(label)]
+    if found := [label for label in levels(frame[column]) if names.is_whole(label, column)]:
+        return found
+    codes = frame.get(f"_{column}")  # as in "TOT: All people"
+    return [] if codes is None else levels(frame[column][per_label(codes, is_total)])
 
 
 def hidden_totals(frame: pd.DataFrame, column: str) -> tuple[list[str], bool]:

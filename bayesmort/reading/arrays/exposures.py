@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+import bayesmort
 from bayesmort.data import cells
 from bayesmort.data.wording import runs
 from bayesmort.errors import DataError
@@ -24,7 +25,7 @@ def person_years(cube: Cube, is_apart: bool, reading: Reading) -> Cube:
         Whether it is not in the same table as the deaths. If it is, a date labels the year of
         both, and says nothing of when people were counted.
     """
-    stated = _stated_moment(cube, is_apart) if cube.kind == "population" else None
+    stated = stated_moment(cube, is_apart) if cube.kind == "population" else None
     moment = reading.population or stated
     dataset, name = cube.dataset, cube.name
     years = dataset.year.to_numpy()
@@ -67,11 +68,12 @@ def person_years(cube: Cube, is_apart: bool, reading: Reading) -> Cube:
     return replace(cube, dataset=_share_births(dataset, name, reading))
 
 
-def _stated_moment(cube: Cube, is_apart: bool) -> str | None:
+def stated_moment(cube: Cube, is_apart: bool) -> str | None:
+    """When the file says that its people were counted."""
     if is_apart and len(cube.moments) == 1 and cube.moments <= {"start", "mid", "end"}:
         return next(iter(cube.moments))
-    if any(cube.sides) or cube.table.moment:
-        return cube.table.moment or "start"
+    if any(cube.sides) or cube.table.moment or cube.moment:
+        return cube.table.moment or cube.moment or "start"
     return next(filter(None, map(names.moment, [cube.label, *cube.context, cube.name])), None)
 
 
@@ -141,10 +143,19 @@ def central_rates(
         )
         dataset = dataset.isel(age=slice(-1))
     q, width = dataset.rate.where(dataset.rate < 1), dataset.age_width
-    rate, rule = -np.log1p(-q) / width, "m = -log(1 - q) / n"
+    rate, rule = _inverted(q), "the life table's own rules, so that it gives them back"
     if lived is not None:
         a = lived.rate.reindex_like(q)
         rate = (q / (width - (width - a) * q)).where(a <= width).fillna(rate)
         rule = "m = q / (n - (n - a) q)"
     reading.note(f"{name}: turned probabilities of dying into central rates by {rule}.")
     return dataset.assign(rate=rate.transpose(*q.dims))
+
+
+def _inverted(q: xr.DataArray) -> xr.DataArray:
+    sexes = [cells.SEXES.index(sex) for sex in q.coords.get("sex", xr.DataArray(["total"])).values]
+    values = q.to_numpy().reshape(-1, *q.shape[-2:]).swapaxes(0, 1)
+    edges = np.append(q.age, q.age[-1] + q.age_width[-1])
+    sex = np.repeat(sexes, values.shape[1] // len(sexes))[:, None]
+    rates = bayesmort.demography.inversion.rates_of(values, edges, sex)
+    return q.copy(data=rates.swapaxes(0, 1).reshape(q.shape))

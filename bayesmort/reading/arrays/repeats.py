@@ -43,7 +43,8 @@ def settle(
             hidden, is_whole = divisions.hidden_totals(frame, column)
             totals = hidden[:is_whole]
         if len(totals) != 1:
-            raise DataError(_extra_message(column, totals or levels(frame[column]), can_add, name))
+            labels, is_free = totals or levels(frame[column]), "region" not in frame
+            raise DataError(_extra_message(column, labels, can_add, is_free, name))
         frame = frame[frame[column] == totals[0]]
         reading.note(
             f"{name} is also divided by {quoted(column)}. Only its rows for {quoted(totals[0])} "
@@ -51,6 +52,7 @@ def settle(
         )
 
     used = {*map(fold, [*reading.where, *summed]), HEADING, "sheet"}
+    used |= {fold(x) for x in extras if names.statement(x)}
     unused = [_describe(frame[x]) for x in frame if is_extra(x) and fold(x) not in used]
     if unused:
         reading.note(f"{name}: did not use the columns {listing(unused, 20)}.")
@@ -82,10 +84,12 @@ def _dividing_column(
             left = frame.duplicated([*key, column]).sum()
             if left <= 0.9 * repeats.sum():
                 return column
-    return None
+    # A column called Status is mostly about the figures, but may be about the people.
+    plain = [column for column in extras if fold(column) == "status"]
+    return next((x for x in plain if not frame.duplicated([*key, x]).any()), None)
 
 
-def _extra_message(column: str, labels: list[str], can_add: bool, name: str) -> str:
+def _extra_message(column: str, labels: list[str], can_add: bool, is_free: bool, name: str) -> str:
     if column == "sheet":
         return (
             f"{name} has sheets for {listing(labels, quote=True)}, which hold the same ages and "
@@ -100,6 +104,8 @@ def _extra_message(column: str, labels: list[str], can_add: bool, name: str) -> 
         remedy = f"Add them up with {add}"
     elif role == "measure" or re.search(r"variant|scenario|projection|type|source", fold(column)):
         remedy = f"Select one with {select}"
+    elif not is_free:  # the role of region is taken
+        remedy = f"Select one with {select}" + f", or add them up with {add}" * can_add
     else:
         adding = f"add them up with {add}, " * can_add
         remedy = f"Select one with {select}, {adding}or keep them apart with {apart}"

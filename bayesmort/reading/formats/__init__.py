@@ -3,4 +3,5 @@
 files               unpack and decode bytes
 delimited, workbooks, frames, statistical_cubes
                     one kind of source each, which becomes a `grid`
+formulas            the cells of a workbook that were never calculated
 """

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.errors import DataError
-from bayesmort.reading.formats import delimited, files
+from bayesmort.reading.formats import delimited, files, formulas
 from bayesmort.reading.formats.grid import TYPED, Grid, cell_text, check_shape
 
 type Rows = Iterator[list[object]]
@@ -48,12 +48,15 @@ def _tidied(content: bytes, name: str) -> bytes:
     """
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(result, "w") as target:
-        for member in dict.fromkeys(source.namelist()):
+        parts = dict.fromkeys(source.namelist())
+        settings = source.read("xl/workbook.xml") if "xl/workbook.xml" in parts else b""
+        for member in parts:
             part = source.read(member)
             if re.search(r"worksheets/[^/]+\.xml$", member):
+                part = formulas.mark_xlsx(part, settings)
                 part = _without_gaps(part, name).replace(b' t="e"', b' t="str"')
             elif member == "content.xml":  # ods repeats an empty row to the sheet's end
-                part = re.sub(rb'(?<=s-repeated=")\d{4,}', b"999", part)
+                part = re.sub(rb'(?<=s-repeated=")\d{4,}', b"999", formulas.mark_ods(part))
             target.writestr(member, part)
     return result.getvalue()
 
@@ -92,7 +95,11 @@ def _xls(content: bytes) -> dict[str, Rows]:
 
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
 
+    is_uncomputed = formulas.is_xls_uncomputed(content)
+
     def value(cell: Any) -> object:
+        if is_uncomputed and cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
+            return formulas.UNCOMPUTED
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         is_error = cell.ctype == xlrd.XL_CELL_ERROR
@@ -107,6 +114,14 @@ def _grid(file: str, sheet: str, rows: Rows) -> Grid:
     with files.parsing(name, "a sheet"):
         for line, row in enumerate(rows, 1):
             cells = [cell_text(cell) if cell != "" else "" for cell in row]
+            if formulas.UNCOMPUTED in "".join(cells):
+                at = next(i for i, cell in enumerate(cells) if formulas.UNCOMPUTED in cell)
+                cell = cells[at].strip(formulas.UNCOMPUTED) or f"{_letters(at + 1).decode()}{line}"
+                raise DataError(
+                    f"{name}, cell {cell}: a formula has no stored value, as the file was saved "
+                    "without being calculated. Open it in a spreadsheet program, recalculate and "
+                    "save it, or type the value."
+                )
             while cells and not cells[-1].strip():
                 cells.pop()
             if cells or not table or any(table[-3:]):  # long runs of empty rows are cut short

@@ -6,7 +6,7 @@ Habits that several offices share, such as the spellings of ages, are in `readin
 from bayesmort.reading.publishers.eurostat import Eurostat
 from bayesmort.reading.publishers.gbd import GlobalBurdenOfDisease
 from bayesmort.reading.publishers.hmd import HumanMortalityDatabase
-from bayesmort.reading.publishers.insee import Insee
+from bayesmort.reading.publishers.ine import Ine
 from bayesmort.reading.publishers.publisher import Publisher
 from bayesmort.reading.publishers.pxweb import PxWeb
 from bayesmort.reading.publishers.sdmx import Sdmx
@@ -20,7 +20,7 @@ PUBLISHERS: tuple[Publisher, ...] = (
     Eurostat(),
     GlobalBurdenOfDisease(),
     HumanMortalityDatabase(),
-    Insee(),
+    Ine(),
     PxWeb(),
     ShortTermFluctuations(),
     StatisticsCanada(),

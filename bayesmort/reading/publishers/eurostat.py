@@ -74,13 +74,10 @@ class Eurostat(Publisher):
         pairs = spellings(table, "region")
         codes = {code for _, code in pairs if _NUTS.fullmatch(code)}
         parents = {code[:n] for code in codes for n in range(2, len(code))}
-        table.wholes = [label for label, code in pairs if _UNIONS.match(code) or code in parents]
-        firsts = [str(table.frame[name].iloc[0]) for name in table.extras()]
-        if re.search(
-            r"demo_mager|by year of birth \(age reached",
-            fold(" ".join([table.grid.name, *table.titles, *firsts])),
-        ):
-            reading.warn(
-                f"{table.grid.name}: ages are those reached in the year, on average half a year "
-                "above the age at death. The table demo_magec has completed ages."
-            )
+        wholes = [label for label, code in pairs if _UNIONS.match(code) or code in parents]
+        # FX is France without its overseas regions, and holds the others.
+        mainland = [x for x, code in pairs if re.fullmatch(r"FX|(?=.*France).*[Mm].tropol.*", code)]
+        if mainland:
+            wholes += [label for label, code in pairs if code in ("FR", "France")]
+            wholes += mainland * ("FR" in parents)
+        table.wholes = wholes

@@ -61,7 +61,11 @@ class PxWeb(Publisher):
         is_stated = any(map(names.moment, [*table.titles, *table.frame[HEADING].cat.categories]))
         for i, line in enumerate(table.footer):
             if _REFERENCE.match(line) and not is_stated:
-                table.moment = table.moment or names.moment(" ".join(table.footer[i : i + 3]))
+                # Each measure may have a line of its own, with its date on the next.
+                lines = table.footer[i : i + 20]
+                at = next((j for j, x in enumerate(lines) if names.measure(x) == "population"), 0)
+                texts = " ".join(lines[:3]), " ".join(lines[at : at + 2])
+                table.moment = table.moment or next(filter(None, map(names.moment, texts)), None)
         countries = [x for x, _ in spellings(table, "region") if _COUNTRY.fullmatch(fold(x))]
         table.wholes = [*table.wholes, *countries]
 

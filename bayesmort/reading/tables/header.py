@@ -283,9 +283,12 @@ def _roles_by_content(header: Header, sample: Sample, reading: Reading) -> None:
         distinct = np.unique(column[column > 0])
         if sample.grid.codes[header.rows, i].any() or not 10 < len(distinct) < 140:
             return False
-        return {"0", "1", "2"} <= set(sample.grid.lookup(distinct)) and int(
-            (column > 0).sum()
-        ) > len(distinct)
+        # Its name may stand on a row of its own, which is not taken as part of the header.
+        above = sample.grid.lookup(sample.grid.codes[header.rows[0] : sample.rows[0], i])
+        return "age" in map(names.label_role, above) or (
+            {"0", "1", "2"} <= set(sample.grid.lookup(distinct))
+            and int((column > 0).sum()) > len(distinct)
+        )
 
     for role in ("sex", "year", "age"):
         if not header.has(role):

@@ -86,12 +86,14 @@ def titles_above(grid: Grid, row: int) -> list[str]:
     return [row_text(grid, int(i)) for i in np.flatnonzero(grid.codes[:row].any(axis=1))]
 
 
+def title_years(titles: list[str]) -> set[str]:
+    """The years and periods that the titles name, apart from dates of publication."""
+    return {x for text in titles for x in names.years_inside(re.sub(_CREDIT, "", text)).values()}
+
+
 def title_year(titles: list[str]) -> str:
-    """The one year or period that the titles name, apart from dates of publication."""
-    texts = [re.sub(r"(?<=\d{4}) ?([-\u2013]|to) ?(?=\d{4})", "-", title) for title in titles]
-    texts = [re.sub(_CREDIT, "", text) for text in texts]
-    years = {year for text in texts for year in names.YEAR_INSIDE.findall(text)}
-    return years.pop() if len(years) == 1 else ""
+    """The year or period of the titles, if they name only one."""
+    return years.pop() if len(years := title_years(titles)) == 1 else ""
 
 
 def _holds_values(header: Header, sample: Sample) -> bool:

@@ -10,10 +10,10 @@ from bayesmort.data.labels import fold
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 from bayesmort.reading.options import MEASURES, Reading
-from bayesmort.reading.tables import names
+from bayesmort.reading.tables import names, statements
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.header_search import NoTableError
-from bayesmort.reading.tables.numbers import read_numbers
+from bayesmort.reading.tables.numbers import Numbers, read_numbers
 from bayesmort.reading.tables.records import COLUMN, HEADING, ROW, Table, combined, levels
 from bayesmort.reading.tables.values import (
     HIGH,
@@ -23,7 +23,7 @@ from bayesmort.reading.tables.values import (
     Measure,
     bounds_of,
     implied_exposure,
-    scale_of,
+    in_plain_units,
 )
 
 
@@ -62,17 +62,17 @@ def find_measures(table: Table, expected: str | None, reading: Reading) -> list[
 
     measures = []
     for i, (kind, frame) in enumerate(frames.items()):
-        values, marks = (array[sum(sizes[:i]) : sum(sizes[: i + 1])] for array in numbers)
+        own = Numbers(*(array[sum(sizes[:i]) : sum(sizes[: i + 1])] for array in numbers))
+        values, marks = statements.obey_status(table, frame, own, reading)
         label = chosen[kind][0] if len(chosen[kind]) == 1 else ""
+        headings = _subset(column, _is_among(column, chosen[kind]))
         if kind == "unnamed":
             kind = _kind_from_values(values, name, reading)
         elif label and kinds.get(label) and fold(label) != kind and kind in NOUNS:
             reading.note(f"{name}: the {NOUNS[kind]} are {quoted(label)}.")
         measure = Measure(kind, frame, table, label if kinds.get(label) else "", context)
-        scale = scale_of(measure, label, len(frames) == 1, reading)
-        low, high = bounds_of(
-            measure, values * scale if scale >= 1 else values / round(1 / scale, 6), marks, reading
-        )
+        values = in_plain_units(measure, values, headings, len(frames) == 1, reading)
+        low, high = bounds_of(measure, values, marks, reading)
         measure.frame = frame.assign(**{LOW: low, HIGH: high})
         measures.append(measure)
     if table.rates_give_exposure and list(chosen) == ["deaths", "rate"]:
@@ -97,7 +97,7 @@ def _is_among(column: pd.Series, labels: list[str]) -> np.ndarray:
     )
 
 
-def _subset(frame: pd.DataFrame, keep: np.ndarray) -> pd.DataFrame:
+def _subset[T: (pd.DataFrame, pd.Series)](frame: T, keep: np.ndarray) -> T:
     """`frame[keep]`, without a copy if the rows follow one another."""
     run = slice(keep.argmax(), keep.argmax() + keep.sum())
     return frame.iloc[run] if keep[run].all() else frame[keep]

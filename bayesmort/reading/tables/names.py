@@ -30,9 +30,16 @@ _LABELS = {  # in order of precedence: "Single-Year Ages" is an age, "Year of bi
 _LABEL_WORDS = {role: vocabulary(text) for role, text in _LABELS.items()}
 _CODE = vocabulary("id code codes fips iso dguid")
 _REMARK = vocabulary("note notes flag flags symbol footnote footnotes comment update updated")
-_KINDS_OF_STATUS = vocabulary(
-    "marital civil smoking smoker indigenous employment vaccination migrant socioeconomic hispanic"
-)
+# The names of columns that say something about the numbers beside them
+_STATEMENTS = {
+    "status": r"(obs|observation) (status|flag).*|status|statut|flags?( and footnotes| codes)?",
+    "confidentiality": r"conf(identiality)? status.*|obs conf",
+    "multiplier": r"unit mult(iplier)?|scalar (factor|id)|(facteur|identificateur) scalaire|"
+    r"power code( code)?",
+    "date": r"collection( indicator)?|time per collect",
+}
+# A status of these kinds is that of a figure. Any other, such as marital status, divides people.
+_OF_FIGURES = vocabulary("status data value figure record row publication release quality code")
 _CAUSE = vocabulary("cause causes icd ucd dodsorsak dodsarsag dodsarsak todesursache kuolemansyy")
 _NOT_A_BOUND = vocabulary("end to upper max mid midpoint type")
 
@@ -73,6 +80,13 @@ _PLAIN_WORDS = vocabulary(
 _VALUE = vocabulary(
     "value values val obs count counts number n freq wert anzahl valeur valor antal indhold"
 )
+_MULTIPLIERS = {
+    1e6: r"\b(millions|millionen)\b|(^|\()million\b",
+    1e3: r"\b(thousands?|ths|tausend|tsd|milliers|miles|migliaia|duizend|tusen(tal)?|tusinde?|"
+    r"tuhatta)\b|(^|\bin |\(|[,:|] )1[ ,.']?000(s|\b)(?![ ,.'-]{0,3}\d|\+| to \d| (\w+ )?(or|and) )|['(]000",
+    1e2: r"(^|\bin |\()(hundreds|centaines)\b|(^|\()100 persons",
+    1e1: r"(^|\bin |\()(tens|dizaines)\b",
+}
 _WHOLE_NAMES = {
     "age width": "age_width",
     "age grp span": "age_width",
@@ -104,7 +118,7 @@ def label_role(name: str) -> str | None:
     present = set(found)
     if name[:1].isdigit() and (age := parse_age(name)) and age.end:  # and so does "5 years"
         return None
-    if present & _REMARK or ("status" in present and not present & _KINDS_OF_STATUS):
+    if present & _REMARK or statement(name) or ("status" in present and present <= _OF_FIGURES):
         return "remark"
     if present & _CAUSE:
         return "cause"
@@ -116,8 +130,17 @@ def label_role(name: str) -> str | None:
     return roles[0] if roles else None
 
 
-def is_whole(label: str) -> bool:
+def statement(name: str) -> str | None:
+    """What a column with this name says about each number: a key of `_STATEMENTS`, or None."""
+    text = " ".join(words(name.partition(":")[0]))
+    return next((what for what, known in _STATEMENTS.items() if re.fullmatch(known, text)), None)
+
+
+def is_whole(label: str, column: str = "") -> bool:
     """Whether a label in a column such as cause or race stands for all the others."""
+    own = {word + end for word in words(column) for end in ("", "s", "es")}
+    if own and is_total(" ".join(x for x in words(label) if x not in own)):  # "All marital status"
+        return True
     bare = re.sub(r"^[A-Z\d-]*\d[A-Z\d-]* | ?[(\[][^()\[\]]*[)\]]$", "", label)  # without codes
     return is_total(label) or is_total(bare) or bool(re.match(r"all.causes?\b", fold(bare)))
 
@@ -140,7 +163,7 @@ def measure(text: str) -> str | None:
     One of "deaths", "exposure", "population", "rate" and "q"; "dx", "ex", "ax" and "life table"
     for the columns of a life table; or "other".
     """
-    found = words(text)
+    found = words(re.sub(r"(?i)(?<=000) (survivors|surviving|alive)", "", text))  # a base of q
     present = set(found)
     if len(found) == 1 and found[0] in _SYMBOLS:
         return _SYMBOLS[found[0]]
@@ -194,15 +217,12 @@ def per(text: str) -> float | None:
 
 
 def multiplier(text: str) -> float | None:
-    """The unit of a count, from "(thousands)", "in 1000" or "'000"."""
+    """The unit of a count, from "(thousands)", "1000 persons", "x 1 000" or "'000"."""
+    spaced = fold(text).replace("_", " ")
+    is_times = re.search(r"\bx ?1[ ,.]?000\b(?![ ,.]?0)", spaced)
     if per(text):
-        return None
-    text = fold(text).replace("_", " ")
-    if re.search(
-        r"\b(thousands?|ths|tausend|milliers|miles)\b|(\bin |\()1[ ,.]?000\b|['(]000", text
-    ):
-        return 1e3
-    return 1e6 if re.search(r"\bmillions\b", text) else None
+        return 1e3 if is_times and measure(text) not in ("rate", "q") else None
+    return next((x for x, known in _MULTIPLIERS.items() if re.search(known, spaced)), None)
 
 
 def moment(text: str) -> str | None:
@@ -211,9 +231,9 @@ def moment(text: str) -> str | None:
     patterns = {
         "start": r"\b0?1 (st |er )?(de )?(jan|ene|gen)|\bjan\w* 1\b|\bpjan|\bd2jan|jahresanfang|"
         r"(period|time|tid) 0?1 0?1\b|"
-        r"(start|beginning) of (the )?year",
+        r"(start|beginning) of (the )?(year|period)",
         "end": r"\b31 (st )?(de )?(de[cz]|dic|12\b)|\bdec\w* 31\b|jahresende|"
-        r"end of (the )?year|\byear end\b",
+        r"end of (the )?(year|period)|arets slut|\byear end\b",
         "mid": r"\bmid(year)?\b|\b1 (st |er )?ju[il]|\bjuly 1\b|\b30 (th )?jun|"
         r"\b(average|mean)\b|durchschnitt|\b(medel|middel)folk|keskivaki",
     }
@@ -232,10 +252,26 @@ class Heading(NamedTuple):
     rest: str = ""
 
 
-YEAR_INSIDE = re.compile(
-    r"(?<![\d,.])(?:\d\d?[./]\d\d?[./])?(?:1[5-9]|2[0-2])\d\d(?:[-\u2013]\d{4})?(?!\d)"
+_YEAR = r"(?:1[5-9]|2[0-2])\d\d"
+_YEAR_INSIDE = re.compile(
+    rf"(?<![\d,.])((?:\d\d?[./]\d\d?[./])?{_YEAR})"
+    rf"(?: ?([-\u2013/:]|to|a|\u00e0|bis) ?({_YEAR})|([-\u2013/])(\d\d)(?![-/.]\d))?(?!\d)"
 )
 _SEX_LETTERS = {"f": "female", "w": "female", "m": "male", "h": "male", "t": "total", "b": "total"}
+
+
+def years_inside(text: str) -> dict[str, str]:
+    """The years and periods in a text, such as "2017 to 2019", each with its label: "2017-2019"."""
+    found = {}
+    for match in _YEAR_INSIDE.finditer(text):
+        mark, last = match[2] or match[4], match[3] or match[5]
+        label = f"{match[1]}{mark if mark in ('/', ':') else '-'}{last}"
+        year = parse_time(label) if last else None
+        if year and (match[3] or year.last - year.first < 10):
+            found[match[0]] = label
+        else:
+            found |= {x: x for x in (match[1], match[3]) if x}
+    return found
 
 
 def split_heading(text: str, *, years: bool, ages: bool, letters: bool = False) -> Heading:
@@ -245,8 +281,9 @@ def split_heading(text: str, *, years: bool, ages: bool, letters: bool = False) 
     if ages and _is_age(text):
         return Heading(age=text)
     year = age = ""
-    if years and len(inside := YEAR_INSIDE.findall(text)) == 1:
-        year, text = inside[0], text.replace(inside[0], " ")
+    if years and len(inside := years_inside(text)) == 1:
+        written, year = inside.popitem()
+        text = text.replace(written, " ")
     text = re.sub(r"(?i)\bi alt\b", "ialt", text)
     pieces = re.split(r"([^\W\d_]+)", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))
     sex = sex_in(text) or ""

@@ -31,14 +31,15 @@ class Mark(IntEnum):
 
 
 _MISSING = re.compile(
-    r"\.+|:( ?@?[a-z]{1,3})?|/|\?|#?n[./]? ?[ad]\.?|nan|<na>|null|none|missing|unreliable|unknown|"
-    r"not (applicable|available)|\[[xzu]\]|#div/0!|f"
+    r"\.+|:( ?[a-z]{0,3}[|@]?[a-z]{1,3})?|/|\?|#?n[./]? ?[ad]\.?|nan|<na>|null|none|missing|"
+    r"unreliable|unknown|not (applicable|available)|\[[xzu]\]|#div/0!|f"
 )
 _MARKS = (
     (re.compile(r""), Mark.EMPTY),
     (re.compile(r"-+"), Mark.DASH),
     (re.compile(r"suppressed"), Mark.SUPPRESSED),
-    (re.compile(r"[xcs]|\*+|n\.?p\.?|\[c\]|: ?c|confidential"), Mark.WITHHELD),
+    (re.compile(r"[xcs]|\*+|n\.?p\.?|\[c\]|confidential"), Mark.WITHHELD),
+    (re.compile(r": ?[a-z]{0,2}[|@]?c[a-z]{0,2}"), Mark.WITHHELD),  # Eurostat's, among other flags
     (_MISSING, Mark.MISSING),
 )
 _SPACES = "[ '\u2019\u00a0\u2009\u202f]"

@@ -38,6 +38,7 @@ class Table:
     columns: dict[str, str]  # the frame's column for each of the file's names, in the file's order
     names: list[str]  # of all the file's columns
     given: dict[str, str]  # the measure that `columns=` gives to a heading
+    headings: list[str]  # what the header says of the values, apart from their labels
     twins: dict[str, str] = field(default_factory=dict)  # for a column of codes, that of its labels
     summed: list[str] = field(default_factory=list)  # the columns to add up over
     shared: list[str] = field(default_factory=list)  # those of them that repeat one population
@@ -179,9 +180,9 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     )
     origins = {role: header.names[i] for role, i in header.roles.items()}
     given = {header.values[i].rest: role for i, role in header.given.items() if i in header.values}
-    table = Table(
-        grid, frame, origins, bounds, layout.titles, layout.footer, columns, header.names, given
-    )
+    around = layout.titles, layout.footer
+    said = list(dict.fromkeys(by_column[HEADING]))
+    table = Table(grid, frame, origins, bounds, *around, columns, header.names, given, said)
     _add_context(table, reading)
     _note_layout(table, header.across, reading)
     return table
@@ -200,7 +201,14 @@ def _row_labels(layout: Layout, column: int, is_needed: bool) -> pd.Categorical 
     index, distinct = grid.distinct(codes)
     if not is_needed and (not codes.any() or len(distinct) > 5 * limits.MAX_REGIONS):
         return None
-    return categorical(index, grid.lookup(distinct))
+    return categorical(index, _one_spelling(grid.lookup(distinct)))
+
+
+def _one_spelling(labels: list[str]) -> list[str]:
+    """Labels that differ only in their spaces are the same, and get the plainest spelling."""
+    keys = [" ".join(label.replace("\u200b", "").split()) for label in labels]
+    spelling = dict(zip(keys, labels, strict=True)) | {x: x for x in labels}
+    return [spelling[key] for key in keys]
 
 
 def _mark_totals(by_row: dict[str, pd.Categorical]) -> None:

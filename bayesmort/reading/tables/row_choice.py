@@ -68,7 +68,7 @@ def _is_subgroup(column: str, labels: list[str], kept: list[str]) -> bool:
         divides_people
         and column not in (HEADING, "sheet")
         and len(kept) < len(labels)
-        and not any(names.is_whole(label) or names.measure(label) for label in kept)
+        and not any(names.is_whole(label, column) or names.measure(label) for label in kept)
     )
 
 

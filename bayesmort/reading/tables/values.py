@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data.cells import DIMS
-from bayesmort.data.wording import count, quoted
+from bayesmort.data.wording import count, listing, quoted
 from bayesmort.reading.options import Reading
-from bayesmort.reading.tables import names
+from bayesmort.reading.tables import names, statements
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.numbers import Mark, read_numbers
 from bayesmort.reading.tables.records import ROW, Table, levels, per_label
@@ -37,8 +37,29 @@ class Measure:
     context: list[str]  # other texts that describe it
 
 
-def scale_of(measure: Measure, label: str, is_alone: bool, reading: Reading) -> float:
-    """The factor that turns the values into persons, or into rates per person."""
+def in_plain_units(
+    measure: Measure, values: np.ndarray, labels: pd.Series, is_alone: bool, reading: Reading
+) -> np.ndarray:
+    """The values as persons, or as rates per person. `labels` has each record's heading."""
+    powers = statements.powers_of_ten(measure.table, measure.frame)
+    is_rate = measure.kind in ("rate", "q")
+    # Beside a rate, a multiplier of 3 is how some offices say "per 1,000".
+    if powers is not None and not (is_rate and (reading.per or powers.max() > 0)):
+        reading.note(
+            f"{measure.table.grid.name}: multiplied the {NOUNS.get(measure.kind, 'values')} by "
+            f"{listing(f'{10.0**x:,.{max(-x, 0)}f}' for x in np.unique(powers))}, as the file says."
+        )
+        return np.round(values * 10.0**powers, 15 if is_rate else 6)
+    found = levels(labels)
+    for label in found:
+        if (scale := _scale_of(measure, label, is_alone, reading)) != 1:
+            scaled = values * scale if scale > 1 else values / round(1 / scale, 6)
+            values = np.where(labels == label, scaled, values)
+    return values
+
+
+def _scale_of(measure: Measure, label: str, is_alone: bool, reading: Reading) -> float:
+    """The factor that a heading, or a text around the table, gives."""
     name, noun = measure.table.grid.name, NOUNS.get(measure.kind)
     if noun is None:
         return 1.0

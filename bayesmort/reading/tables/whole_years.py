@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from bayesmort.data.labels import fold, is_total, is_unknown
-from bayesmort.data.wording import quoted, runs
+from bayesmort.data.wording import listing, quoted, runs
 from bayesmort.errors import DataError
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names
@@ -56,6 +56,23 @@ def keep_whole_years(table: Table, expected: str | None, reading: Reading) -> No
                 "data cannot be fitted, as the models need whole calendar years. Use the yearly "
                 f"table, or add up whole years with sum_over={name!r} (--sum-over {name!r})."
             )
+
+
+def keep_one_date(table: Table, expected: str | None, reading: Reading) -> None:
+    """Of populations on several dates in each year, keep those of one."""
+    if expected != "exposure" or "exposure" in map(names.measure, table.headings):
+        return
+    dates = {x: year for x in levels(table.frame["year"]) if (year := parse_time(x))}
+    firsts = [year.first for year in dates.values() if year.moment]
+    if len(set(firsts)) == len(firsts):
+        return
+    for moment in [reading.population] if reading.population else ["start", "end", "mid"]:
+        kept = [label for label, year in dates.items() if year.moment == moment]
+        if len(kept) > (moment != "mid" and not reading.population):
+            table.frame = table.frame[table.frame["year"].isin(kept)]
+            others = listing([label for label in dates if label not in kept], 3, quote=True)
+            reading.note(f"{table.grid.name}: used one date in each year, and not {others}.")
+            return
 
 
 def _drop_partial_years(table: Table, name: str, reading: Reading) -> None:

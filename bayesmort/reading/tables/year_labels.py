@@ -18,9 +18,13 @@ class Year(NamedTuple):
     partial: bool = False
     part: str = ""  # "week 5", "month 1" or "quarter 3"
     has_both_ends: bool = False  # "1981:1982" is two years, whatever its neighbours are
+    is_split: bool = False  # "2001/02" is one year, which starts in 2001
 
 
-_MONTHS = {"jan": 1, "ene": 1, "gen": 1, "jun": 6, "jul": 7, "dec": 12, "dez": 12, "dic": 12}
+_MONTHS = {
+    **{"jan": 1, "ene": 1, "gen": 1, "apr": 4, "abr": 4, "avr": 4, "jun": 6, "jul": 7},
+    **{"oct": 10, "okt": 10, "dec": 12, "dez": 12, "dic": 12},
+}
 _MOMENTS = {(1, 1): "start", (12, 31): "end", (6, 30): "mid", (7, 1): "mid"}
 _PARTS = {"w": "week", "u": "week", "v": "week", "m": "month", "q": "quarter", "k": "quarter"}
 _YEAR_MARKS = r"\s*([(\[].*[)\]]|[*\u2020]+|[pre]|jj00|年|provisional|\d\))$"
@@ -47,8 +51,8 @@ def parse_time(label: str) -> Year | None:
         first, last = int(match[1]), int(match[1][: 4 - len(match[3])] + match[3])
         last += 100 * (len(match[3]) == 2 and last < first and first % 100 >= 90)
         if last == first + 1 and match[2] != ":" and (match[2] == "/" or len(match[3]) == 2):
-            last = first  # a financial year
-        if first <= last <= first + 100:
+            year = Year(first, first, is_split=True)
+        elif first <= last <= first + 100:
             year = Year(first, last, has_both_ends=match[2] == ":")
     elif match := re.fullmatch(r"(\d{4})[ -]?([wuvmqk])(\d\d?)", text):
         year = Year(int(match[1]), int(match[1]), part=f"{_PARTS[match[2]]} {int(match[3])}")
