@@ -90,6 +90,7 @@ def _measures(
         publisher.revise_table(table, reading)
     whole_years.split_years(table)
     periods.obey_title(table, sheets, reading)
+    periods.warn_of_averages(table, reading)
     reading.periods.update(table.frame["year"].cat.categories, map(periods.year_of, sheets))
     row_choice.apply_where(table, reading)
     if not len(table.frame):

@@ -98,6 +98,12 @@ def test_a_period_in_a_title(first, more, mark):
     assert (data.years.tolist(), data.year_widths.tolist()) == ([first], [more + 1])
 
 
+def test_years_that_stand_for_moving_averages_warn():
+    text = "Death rates, three-year moving average\nyear,age,mx\n2000,60,0.01\n2001,60,0.01"
+    with pytest.warns(bm.DataWarning, match="each year stands for several"):
+        bm.read(io.StringIO(text))
+
+
 def test_years_from_july_to_june_have_a_note():
     data = bm.read("minus_one_year_deaths.csv", "minus_one_year_population.csv")
     assert "from July to June, and was placed at 2001" in " ".join(data.notes)
@@ -135,6 +141,7 @@ def test_status_says_what_is_zero_censored_or_missing(files, censored, counts):
         ("", "CONF_STATUS", "C", "censored"),
         ("0", "OBS_STATUS", "M", "missing"),
         ("0", "OBS_STATUS", "F", "known"),
+        ("0", "OBS_STATUS", "o", "known"),
         ("0", "Status", "M", "known"),
         ("2", "CONF_STATUS", "C", "known"),
     ],
@@ -198,7 +205,11 @@ def test_infants_stay_infants_when_ages_are_converted():
 
 
 @pytest.mark.parametrize(
-    "note", ["Age at death, not age at the end of the year", "Age at year end, as for population"]
+    "note",
+    [
+        "Age is that on 31 December. For deaths it is age at the time of the event",
+        "Age at year end, as for population",
+    ],
 )
 def test_a_doubtful_note_on_age_only_warns(note):
     with pytest.warns(bm.DataWarning, match="not converted"):
@@ -249,6 +260,17 @@ def test_any_table_gives_back_its_q(ages, seed):
     frame["qx"] = -np.expm1(-hazard * np.random.default_rng(seed).lognormal(0, 0.2, len(frame)))
     table = bm.demography.life_table(bm.read(frame, open_last=False).rates)
     np.testing.assert_allclose(table.qx.sel(age=ages).values.ravel(), frame.qx, rtol=1e-7)
+
+
+@pytest.mark.parametrize("heading", ["1000 q(x)", "Probability of dying per 1000 survivors"])
+def test_the_base_of_q_in_its_heading(heading):
+    data = bm.read(pd.DataFrame({"year": 2000, "age": [20, 21], heading: [0.5, 0.6]}))
+    np.testing.assert_allclose(data.rates[:, 0], [0.0005 / 0.99975, 0.0006 / 0.9997])
+
+
+def test_q_of_an_open_group_alone_is_refused():
+    with pytest.raises(bm.DataError, match="only an open age group"):
+        bm.read(pd.DataFrame({"year": [2000, 2001], "age": "60+", "qx": 0.5}))
 
 
 def test_a_missing_q_leaves_its_neighbours_known():

@@ -24,10 +24,10 @@ _REACHED = re.compile(
     rf"{_AGE}( (?!population|and |och |og |und )\w+){{0,8}} ({_YEAR_END})|demo mager|age atteint|"
     r"\bages? (\w+ ){0,3}(reached|attained) (in|during) the (\w+ )?year|year of birth age reached"
 )
-# A sentence with these words may be about something else, or may deny it.
-_DOUBT = re.compile(
-    r"at (the )?(time of )?death|(day|date) of death|last birthday|vid (dods|handelse)|revolu|"
-    r"\bnot\b|population"
+# Where a file also speaks of these ages, the other may be that of something else.
+_AT_DEATH = re.compile(
+    r"(age|aged) (\w+ ){0,3}(at|on) (the )?((time|day|date) of )?(the )?(death|event)|"
+    r"last birthday|vid (dods|handelse)|revolu"
 )
 
 
@@ -48,7 +48,11 @@ def to_age_at_death(main: Cube, size: Cube | None, reading: Reading) -> Cube:
     basis = "" if reading.age_at else f", going by {quoted(said)}"
     text = f"{main.name}: ages are those reached during the year, at its end{basis}."
     other = " If they are ages at death, pass age_at='death' (--age-at death)." * bool(basis)
-    is_sure = reading.age_at or (moment != "mid" and not _DOUBT.search(" ".join(words(said))))
+    is_sure = reading.age_at or not (
+        moment == "mid"
+        or {"not", "population"} & set(words(said))
+        or any(_AT_DEATH.search(" ".join(words(text))) for text in _texts(main))
+    )
     if not (is_sure and _can_convert(main.dataset)):
         reading.warn(
             f"{text} They were not converted, so each is on average half a year above the age at "
@@ -62,12 +66,15 @@ def to_age_at_death(main: Cube, size: Cube | None, reading: Reading) -> Cube:
     return replace(main, dataset=_moved_down(main.dataset, main.name, reading))
 
 
+def _texts(cube: Cube) -> list[str]:
+    table = cube.table
+    code = re.findall("demo_mager", cube.name)  # Eurostat's bulk files say nothing inside
+    return [*table.names[:40], *table.headings, *cube.context, *table.footer, *code]
+
+
 def _statements(cube: Cube) -> list[str]:
     """The sentences that say that ages are those at the year's end."""
-    table = cube.table
-    texts = [*table.names[:40], *table.headings, *cube.context, *table.footer]
-    texts += re.findall("demo_mager", cube.name)  # Eurostat's bulk files say nothing inside
-    sentences = (x for text in texts for x in re.split(r"(?<=[a-z)])\. ", text))
+    sentences = (x for text in _texts(cube) for x in re.split(r"(?<=[a-z)])\. ", text))
     return [x for x in sentences if _REACHED.search(" ".join(words(x)))]
 
 

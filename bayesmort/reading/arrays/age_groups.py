@@ -144,7 +144,8 @@ def add_extras(
         short = total - values[0][..., [spans.index(x) for x in kept], :].sum(axis=-2)
         left = abs(short - values[0][..., at, :])
         if homes and np.nansum(left) < 0.25 * abs(short[~np.isnan(left)]).sum():
-            values[..., spans.index(homes[0]), :] += values[..., at, :]
+            holders = [i for i, x in enumerate(spans) if x.holds(homes[0]) and x != extra]
+            values[..., holders, :] += values[..., [at], :]
             values, spans = np.delete(values, at, -2), [*spans[:at], *spans[at + 1 :]]
             reading.note(
                 f"{name}: the file's totals count ages {extra} beside the other groups, so they "

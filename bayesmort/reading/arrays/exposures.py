@@ -135,6 +135,8 @@ def central_rates(
             f"{cells.first_cell(dataset.rate, dataset.rate > 1)}. If they are per 1,000 or per "
             "100,000, say so with per= (--per)."
         )
+    if np.isinf(dataset.age_width[0]):
+        raise DataError(f"{name} has only an open age group, where q gives no rate. Use rates.")
     last = dataset.rate.isel(age=-1)
     if dataset.sizes["age"] > 1 and (np.isinf(dataset.age_width[-1]) or (last == 1).any()):
         reading.note(

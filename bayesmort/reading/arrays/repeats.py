@@ -43,7 +43,8 @@ def settle(
             hidden, is_whole = divisions.hidden_totals(frame, column)
             totals = hidden[:is_whole]
         if len(totals) != 1:
-            labels, is_free = totals or levels(frame[column]), "region" not in frame
+            labels = totals or levels(frame[column])
+            is_free = "region" not in frame or frame["region"].nunique() == 1
             raise DataError(_extra_message(column, labels, can_add, is_free, name))
         frame = frame[frame[column] == totals[0]]
         reading.note(

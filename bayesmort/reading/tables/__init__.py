@@ -3,7 +3,7 @@
 sheet_choice     which sheets to read
 layout           where the table is, under the header that `header_search` finds and `header` reads
 records          one record for each value, with its labels; `code_columns` pairs codes with them
-periods          the years of a sheet whose title says more than its name
+periods          years that stand for longer periods, as only the title says
 row_choice       the rows and sums that were asked for; `whole_years` does so for weeks and months
 measure_choice   which records are deaths, exposures or rates; `numbers` and `values` read them
 statements       what columns beside the numbers say about them

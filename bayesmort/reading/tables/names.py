@@ -83,7 +83,8 @@ _VALUE = vocabulary(
 _MULTIPLIERS = {
     1e6: r"\b(millions|millionen)\b|(^|\()million\b",
     1e3: r"\b(thousands?|ths|tausend|tsd|milliers|miles|migliaia|duizend|tusen(tal)?|tusinde?|"
-    r"tuhatta)\b|(^|\bin |\(|[,:|] )1[ ,.']?000(s|\b)(?![ ,.'-]{0,3}\d|\+| to \d| (\w+ )?(or|and) )|['(]000",
+    r"tuhatta)\b|['(]000|"
+    r"(^|\bin |\(|[,:|] )1[ ,.']?000(s|\b)(?![ ,.'-]{0,3}\d|\+| to \d| (\w+ )?(or|and) )",
     1e2: r"(^|\bin |\()(hundreds|centaines)\b|(^|\()100 persons",
     1e1: r"(^|\bin |\()(tens|dizaines)\b",
 }
@@ -142,7 +143,8 @@ def is_whole(label: str, column: str = "") -> bool:
     if own and is_total(" ".join(x for x in words(label) if x not in own)):  # "All marital status"
         return True
     bare = re.sub(r"^[A-Z\d-]*\d[A-Z\d-]* | ?[(\[][^()\[\]]*[)\]]$", "", label)  # without codes
-    return is_total(label) or is_total(bare) or bool(re.match(r"all.causes?\b", fold(bare)))
+    is_named = re.match(r"all.causes?\b|(national total|total nacional)$", fold(bare))
+    return is_total(label) or is_total(bare) or bool(is_named)
 
 
 def is_code(name: str) -> bool:
@@ -203,8 +205,8 @@ def per(text: str) -> float | None:
         r"(?:\b|(?<=rate))(?:per|pour|por|je|pro|pr\.?|x|/) ?(10{2,6}|10{0,2}k)\b", text
     ):
         return float(match[1].replace("k", "000"))
-    if match := re.search(r"/ ?(10{2,6})\b", text):
-        return float(match[1])
+    if match := re.search(r"/ ?(10{2,6})\b|^(10{2,6}) ?\*? ?[qm] ?\(?x\b", text):  # or 1000 q(x)
+        return float(match[1] or match[2])
     bases = {
         "per hundred thousand": 1e5,
         "per thousand": 1e3,

@@ -21,9 +21,9 @@ from bayesmort.reading.tables.records import ROW, Table
 _STATUS_WORDS = {
     r"confiden|suppress|withheld|not for publication": Mark.WITHHELD,
     r"\bnil\b|\bzero\b|nothing to report": Mark.DASH,
-    r"missing|not (yet )?(availa|applica|collected)|unreliable": Mark.MISSING,
+    r"missing|not (yet )?(availa|applica|collected)": Mark.MISSING,
 }
-_STATUS_CODES = {r"[bdep]*[|@]?c[bdep]*|q": Mark.WITHHELD, r"[hlmoz]|nd": Mark.MISSING}
+_STATUS_CODES = {r"[bdep]*[|@]?[cC][bdep]*|Q": Mark.WITHHELD, r"[HLMOmqz]|ND": Mark.MISSING}
 _MOMENT_CODES = {"b": "start", "e": "end", "m": "mid", "a": "mid"}  # SDMX's; "a" is an average
 
 
@@ -64,16 +64,15 @@ def obey_status(table: Table, frame: pd.DataFrame, numbers: Numbers, reading: Re
 
 def _status(text: str, is_sdmx: bool) -> Mark:
     """DASH for nil, WITHHELD, MISSING, or EMPTY if the status does not explain a gap."""
-    text = fold(text)
     for pattern, mark in _STATUS_WORDS.items():
-        if re.search(pattern, text):
+        if re.search(pattern, fold(text)):
             return mark
     code = re.sub(r"(?<=\w): .*", "", text)
     for pattern, mark in _STATUS_CODES.items() if is_sdmx else ():
         if re.fullmatch(pattern, code):
             return mark
     # In a column that is only called Status, a letter may mean anything, such as single.
-    is_symbol = not code.isalpha() or code == "x" or (code == "f" and not is_sdmx)
+    is_symbol = not code.isalpha() or code in ("x", "X") or (code == "F" and not is_sdmx)
     mark = mark_of(code) if is_symbol else Mark.EMPTY
     return Mark.EMPTY if mark == Mark.UNREADABLE else mark
 
