@@ -153,6 +153,11 @@ def test_one_status(value, column, status, expected):
     assert found == expected
 
 
+def test_a_lost_row_among_large_counts_is_not_censored_in_silence(long):
+    with pytest.warns(bm.DataWarning, match="1 cell whose other years have many deaths"):
+        bm.read(long[:-1], censored=(0, 4))
+
+
 def test_a_status_is_read_by_its_label():
     content = json.loads(edited("confidential_status_deaths.json", '"c"', '"k"').read())
     content["extension"] = {"status": {"label": {"k": "confidential"}}}

@@ -49,6 +49,12 @@ def fill(
     scattered = int((absent & has_row.any(axis=-2, keepdims=True) & is_small[:, None]).sum())
     has_zeros = bool((least == 0).any())
     if bounds:
+        fewest = np.nanmin(values[0], axis=-1, keepdims=True, initial=np.inf)  # over the years
+        if large := int((absent & (fewest > 5 * (bounds[1] + _FEW)) & (fewest < np.inf)).sum()):
+            reading.warn(
+                f"{name} has no row for {count(large, 'cell')} whose other years have many deaths, "
+                "so they were hardly left out for being small. Look for lost or mislabelled rows."
+            )
         values[0][absent], values[1][absent] = bounds
         text += ". They are censored in {:g}-{:g}".format(*bounds)
         if reading.is_pair or (reading.censored and not table.hidden):
