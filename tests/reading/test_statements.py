@@ -109,6 +109,12 @@ def test_years_from_july_to_june_have_a_note():
     assert "from July to June, and was placed at 2001" in " ".join(data.notes)
 
 
+def test_a_column_of_totals_shows_an_age_to_be_extra():
+    deaths = "year,All ages,-1 year,0-4,5+\n2000,1000,400,37,563\n2001,900,300,40,560"
+    people = "year,0-4,5+\n2000,90000,90000\n2001,90000,90000"
+    assert bm.read(io.StringIO(deaths), io.StringIO(people)).deaths[0].values.tolist() == [437, 340]
+
+
 def test_without_totals_an_age_that_is_no_sum_warns():
     ages = {"age": ["-1 year", "0", "1", "2"], "deaths": [400, 30, 20, 10], "exposure": 9e4}
     with pytest.warns(bm.DataWarning, match="not their sum"):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmort.data.labels import parse_sex, words
+from bayesmort.data.labels import is_total, parse_sex, words
 from bayesmort.reading.formats.grid import Grid
 from bayesmort.reading.options import LABEL_ROLES, VALUE_ROLES, Reading
 from bayesmort.reading.tables import names
@@ -142,11 +142,29 @@ def interpret(rows: list[int], sample: Sample, reading: Reading, one_year: bool 
             values[i] = heading._replace(year="", age="")
     header = Header(rows, titles, roles, values, across, given)
     _roles_by_content(header, sample, reading)
+    if "age" in across:
+        _add_totals_of_ages(header, headings, sample)
     if not values:  # a single column of numbers, under a name that is not known
         left = [i for i in _free_columns(header) if own[i] and sample.has_numbers(i)]
         if len(left) == 1 or reading.columns.get("region") == "heading":
             header.values = {i: Heading(rest=titles[i]) for i in left}
     return header
+
+
+def _add_totals_of_ages(header: Header, headings: list[Heading], sample: Sample) -> None:
+    """A total at either end of a run of ages is theirs, and is read so that it can check them."""
+    ages = dict(header.values)
+    for i in _free_columns(header):
+        own, title = headings[i], header.names[i]
+        if not (is_total(title) and sample.has_numbers(i)) or i in header.given:
+            continue
+        for beside in filter(None, map(ages.get, (i - 1, i + 1))):
+            total = beside._replace(age=title)
+            fits = own.year == beside.year and own.rest.startswith(beside.rest)
+            fits &= own.sex in (beside.sex, "" if beside.sex else "total")
+            if fits and total not in header.values.values():
+                header.values = dict(sorted({**header.values, i: total}.items()))
+                break
 
 
 def _given_roles(titles: list[str], reading: Reading) -> dict[int, str]:

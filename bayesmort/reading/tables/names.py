@@ -117,7 +117,7 @@ def label_role(name: str) -> str | None:
     if is_total(name):  # "Both sexes" and "All ages" head values
         return None
     present = set(found)
-    if name[:1].isdigit() and (age := parse_age(name)) and age.end:  # and so does "5 years"
+    if re.match(r"-?\d", name) and (age := parse_age(name)) and age.end:  # and so does "5 years"
         return None
     if present & _REMARK or statement(name) or ("status" in present and present <= _OF_FIGURES):
         return "remark"
