@@ -230,6 +230,12 @@ def test_a_doubtful_note_on_age_only_warns(note):
     assert data.deaths[0, 0] == 745
 
 
+@pytest.mark.parametrize("title", ["by age, year ended 31 December", "by age, to 31 December"])
+def test_the_end_of_the_period_is_not_that_of_ages(title):
+    deaths = edited("plain_deaths.px", "by age and year", title)
+    assert bm.read(deaths, YEAR_END[1]).deaths[0, 0] == 780
+
+
 def test_france_twice_warns():
     with pytest.warns(bm.DataWarning, match="'FR' may take in other regions"):
         bm.read("france_twice_deaths.tsv", "france_twice_population.tsv")

@@ -20,8 +20,9 @@ _YEAR_END = (
     r"jahresende"
 )
 # The date must belong to the age, and not to something that is named between them.
+_BETWEEN = r"population|and |och |og |und |ended|ending|regist|jan|to "
 _REACHED = re.compile(
-    rf"{_AGE}( (?!population|and |och |og |und )\w+){{0,8}} ({_YEAR_END})|demo mager|age atteint|"
+    rf"{_AGE}( refers to)?( (?!{_BETWEEN})\w+){{0,8}} ({_YEAR_END})|demo mager|age atteint|"
     r"\bages? (\w+ ){0,3}(reached|attained) (in|during) the (\w+ )?year|year of birth age reached"
 )
 # Where a file also speaks of these ages, the other may be that of something else.

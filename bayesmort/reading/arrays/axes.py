@@ -225,8 +225,9 @@ def year_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) ->
 def _share_ends(years: Iterable[Year]) -> bool:
     """Whether each period ends where the next begins, as in 1950-1955, 1955-1960."""
     periods = sorted(set(years))
+    lengths = {year.last - year.first for year in periods}
     # Tables of three or five years are published every year or two, and then really overlap.
-    if any(year.last - year.first in (0, 2, 4) or year.has_both_ends for year in periods):
+    if 0 in lengths or lengths <= {2, 4} or any(year.has_both_ends for year in periods):
         return False
     gaps = [b.first - a.last for a, b in pairwise(periods)]
     return gaps.count(0) > max(gaps.count(1), sum(gap < 0 for gap in gaps))
