@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesmort.data.labels import parse_sex, words
+from bayesmort.data.labels import is_total, parse_sex, words
 from bayesmort.reading.formats.grid import Grid
 from bayesmort.reading.options import LABEL_ROLES, VALUE_ROLES, Reading
 from bayesmort.reading.tables import names
@@ -142,11 +142,29 @@ def interpret(rows: list[int], sample: Sample, reading: Reading, one_year: bool 
             values[i] = heading._replace(year="", age="")
     header = Header(rows, titles, roles, values, across, given)
     _roles_by_content(header, sample, reading)
+    if "age" in across:
+        _add_totals_of_ages(header, headings, sample)
     if not values:  # a single column of numbers, under a name that is not known
         left = [i for i in _free_columns(header) if own[i] and sample.has_numbers(i)]
         if len(left) == 1 or reading.columns.get("region") == "heading":
             header.values = {i: Heading(rest=titles[i]) for i in left}
     return header
+
+
+def _add_totals_of_ages(header: Header, headings: list[Heading], sample: Sample) -> None:
+    """A total at either end of a run of ages is theirs, and is read so that it can check them."""
+    ages = dict(header.values)
+    for i in _free_columns(header):
+        own, title = headings[i], header.names[i]
+        if not (is_total(title) and sample.has_numbers(i)) or i in header.given:
+            continue
+        for beside in filter(None, map(ages.get, (i - 1, i + 1))):
+            total = beside._replace(age=title)
+            fits = own.year == beside.year and own.rest.startswith(beside.rest)
+            fits &= own.sex in (beside.sex, "" if beside.sex else "total")
+            if fits and total not in header.values.values():
+                header.values = dict(sorted({**header.values, i: total}.items()))
+                break
 
 
 def _given_roles(titles: list[str], reading: Reading) -> dict[int, str]:
@@ -283,9 +301,12 @@ def _roles_by_content(header: Header, sample: Sample, reading: Reading) -> None:
         distinct = np.unique(column[column > 0])
         if sample.grid.codes[header.rows, i].any() or not 10 < len(distinct) < 140:
             return False
-        return {"0", "1", "2"} <= set(sample.grid.lookup(distinct)) and int(
-            (column > 0).sum()
-        ) > len(distinct)
+        # Its name may stand on a row of its own, which is not taken as part of the header.
+        above = sample.grid.lookup(sample.grid.codes[header.rows[0] : sample.rows[0], i])
+        return "age" in map(names.label_role, above) or (
+            {"0", "1", "2"} <= set(sample.grid.lookup(distinct))
+            and int((column > 0).sum()) > len(distinct)
+        )
 
     for role in ("sex", "year", "age"):
         if not header.has(role):
