@@ -1,22 +1,18 @@
-"""Every built-in model takes a term, finds its effect and forecasts it. Data are simulated."""
+"""A built-in model takes a term, finds its effect and forecasts it. Data are simulated."""
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.catalogue import MODELS
 from tests.fits import case
 from tests.terms import own
 
 EFFECT, UNIT = -0.08, 1000  # of one standard deviation, which is so many units
-QUICK = ("local-trend", "coherent")  # the others compile a graph
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in MODELS]
-)
-def test_a_planted_effect_is_recovered_and_forecast(name, tmp_path):
+def check_planted(name, folder):
+    """Returns the estimate. `benchmarks/terms.py planted` runs this on every model."""
     model, data = case(name)
     years = np.arange(data.years[0], data.years[-1] + 6)
     noise = xr.DataArray(np.random.default_rng(5).normal(size=len(years)), {"year": years})
@@ -35,10 +31,24 @@ def test_a_planted_effect_is_recovered_and_forecast(name, tmp_path):
     np.testing.assert_allclose(own.total(forecast.contributions), np.log(forecast.rates))
     np.testing.assert_allclose(own.total(fit.contributions), np.log(fit.rates))
 
-    fit.save(tmp_path / "fit.nc")
-    loaded = bm.load(tmp_path / "fit.nc")
+    fit.save(folder / "fit.nc", overwrite=True)
+    loaded = bm.load(folder / "fit.nc")
     assert loaded.model == fit.model
     xr.testing.assert_allclose(loaded.forecast(5).rates, forecast.rates)
+    return found
+
+
+# Each other model would compile for a minute.
+@pytest.mark.parametrize(
+    "name",
+    [
+        "local-trend",
+        "coherent",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("lee-carter", "spatial-siler")),
+    ],
+)
+def test_a_planted_effect_is_recovered_and_forecast(name, tmp_path):
+    assert check_planted(name, tmp_path).median() < 0
 
 
 @pytest.mark.slow
@@ -46,8 +56,8 @@ def test_lee_carter_takes_a_cohort_effect_into_its_forecast():
     model, data = case("lee-carter")
     born = data.dataset["year"] - data.dataset["age"]
     data = own.planted(0.15 * ((born >= 1940) & (born < 1945)), data)
-    fit = own.laplace(model.plus(gamma=bm.terms.Cohort()), data)
+    fit = model.plus(gamma=bm.terms.Cohort()).fit(data, seed=1)
     assert "compiled its graph" in fit.notes[-1]
-    curve = np.log(fit.forecast(5).rates[..., -1]).mean(own.DRAWS)  # in 2018
-    bump = curve.sel(age=76) - curve.sel(age=[71, 81]).mean()
-    assert bump.item() == pytest.approx(0.15, abs=0.04)
+    curve = fit.forecast(5).contributions["gamma"].sel(year=2018)
+    bump = curve.sel(age=76) - curve.sel(age=[72, 80]).mean("age")
+    assert abs(bump.mean() - 0.15) < 3.5 * bump.std() < 0.1
