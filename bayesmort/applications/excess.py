@@ -28,7 +28,8 @@ def excess_deaths(forecast: "Forecast", data: MortalityData, seed: int | None = 
     Parameters
     ----------
     forecast : Forecast
-        From a fit to the years before the event.
+        From a fit to the years before the event. Any crises that it holds are left out, as
+        with `fit.forecast(..., crises=False)`.
     data : MortalityData
         Deaths and exposures of later years. The forecast's own sexes, regions, ages and years are
         picked out, and finer age groups are merged into its own.
@@ -54,6 +55,7 @@ def excess_deaths(forecast: "Forecast", data: MortalityData, seed: int | None = 
     """
     doubts: list[str] = []
     data = _matching(forecast, data, doubts)
+    forecast = forecast._calm()
     is_empty = (data.exposure == 0) & ~(data.dataset["deaths"] > 0)
     is_known = ~data.missing | is_empty
     if n_unknown := int((~is_known).sum()):

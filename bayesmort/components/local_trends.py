@@ -23,14 +23,20 @@ class Basis(NamedTuple):
     last: np.ndarray
 
 
-def trend_basis(times: np.ndarray, damping: float, centred: bool = False) -> Basis:
-    """For a trend at `times` that is zero in the last year, or if `centred` on average."""
+def trend_basis(times: np.ndarray, damping: float, centred: bool = False, early: int = 0) -> Basis:
+    """For a trend at `times` that is zero in the last year, or if `centred` on average.
+
+    The first `early` changes have a drift of their own, and are the first `early` steps.
+    """
     years = np.rint(times - times[0]).astype(int)
     each = np.arange(1, years[-1] + 1)
     within = ((each > years[:-1, None]) & (each <= years[1:, None])).astype(float)  # (gap, year)
-    correlation = damping ** np.abs(each[:, None] - each)
-    gaps = np.diag(np.diff(years)).astype(float)
-    gain, basis = linalg.eigh(within @ correlation @ within.T, gaps)
+    is_early = each <= years[early]
+    correlation = damping ** np.abs(each[:, None] - each) * (is_early[:, None] == is_early)
+    covariance, gaps = within @ correlation @ within.T, np.diag(np.diff(years)).astype(float)
+    eras = [slice(early)] * bool(early) + [slice(early, None)]
+    gains, bases = zip(*(linalg.eigh(covariance[x, x], gaps[x, x]) for x in eras), strict=True)
+    gain, basis = np.concatenate(gains), linalg.block_diag(*bases)
     sums = centred_sums(len(times)) if centred else np.tri(len(times), len(gaps), k=-1) - 1
     return Basis((sums @ gaps @ basis).T, gain, basis.T @ within @ correlation[:, -1])
 

@@ -14,6 +14,8 @@ YOUNGEST_END = 85
 FITTED_SPAN = 15  # years of age
 OPEN_AGE = 110
 HIGHEST_RATE = 0.99  # the curve levels off at 1, where the logit is infinite
+_TURNS = 0.25, 2.0  # the least and most slope inside an open group, over that of the ages before
+_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -97,14 +99,15 @@ class Kannisto(Closure):
 class OpenGroup(Closure):
     """A Gompertz hazard inside the open group that follows `groups`, which keeps its mean rate.
 
-    The slope is that of the closed groups, and the hazard is constant within each added age.
+    It starts where the line of the closed groups ends, and has the slope that gives that mean. If
+    no slope within `_TURNS` does, the curve is scaled. The hazard is constant within each added age.
     """
 
     def __str__(self) -> str:
         name = f"the open group {self.groups.end:g}+"
         if not len(self.groups):
             return f"constant hazard in {name}, as no younger ages give it a slope"
-        return f"Gompertz curve inside {name}, scaled in each draw and year to keep its rate"
+        return f"Gompertz curve inside {name}, with the slope in each draw and year that keeps its rate"
 
     def extend(self, m: np.ndarray) -> np.ndarray:
         first = len(self.groups) - self.n_fitted
@@ -114,21 +117,50 @@ class OpenGroup(Closure):
         ages = np.empty_like(rates)
         ages[:-1], ages[-1] = self.groups.middle[first:, None, None], self.groups.end + 1 / mean
         used = rates > 0
-        shape = np.exp(self._line(np.log(np.where(used, rates, 1)), used, ages, STEEPEST_AGEING))
-        return np.concatenate([m[:-1], _with_mean(shape, self.added.width[:-1], mean)])
+        line = self._line(np.log(np.where(used, rates, 1)), used, ages, STEEPEST_AGEING)
+        widths = self.added.width[:-1]
+        if len(widths) > 1:
+            line = self._turned(line, mean, used[:-1].sum(axis=0) > 1)
+        return np.concatenate([m[:-1], _with_mean(np.exp(line), widths, mean)])
+
+    def _turned(self, line: np.ndarray, mean: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+        """`line`, turned about the group's first year of age until it gives the rate `mean`."""
+        middle = self.added.lower + np.nan_to_num(self.added.width, posinf=2) / 2
+        since, widths = (middle - middle[0])[:, None, None], self.added.width[:-1]
+        slope = usual = (line[1] - line[0]) / since[1]
+        low, high = (np.where(is_known, usual * share, usual) for share in _TURNS)
+        for _ in range(_STEPS):
+            left, fall = years_left(np.exp(line[0] + slope * since), widths, since)
+            fall = np.maximum(fall, 1e-12)
+            slope, before = np.clip(slope + np.log(left * mean) * left / fall, low, high), slope
+            if np.abs(slope - before).max() < 1e-4:
+                break
+        return line[0] + slope * since
+
+
+def years_left(
+    hazard: np.ndarray, widths: np.ndarray, shift: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Life expectancy under `hazard` (age, ...), and how fast it falls as log hazards rise.
+
+    They rise in proportion to `shift` (age, ...), which by default is one at every age.
+    """
+    shift = np.ones(len(hazard)) if shift is None else shift
+    left = 1 / hazard[-1]
+    fall = shift[-1] * left
+    for rate, width, size in zip(hazard[-2::-1], widths[::-1], shift[-2::-1], strict=True):
+        q = -np.expm1(-rate * width)
+        lived, p = q / rate, 1 - q
+        fall = size * (lived + p * width * (rate * left - 1)) + p * fall
+        left = lived + p * left
+    return left, fall
 
 
 def _with_mean(shape: np.ndarray, widths: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The multiple of the hazards `shape` whose life expectancy is 1 / `mean`, by Newton's rule."""
-    hazard = shape * (mean / shape[min(len(widths), 5)])
+    hazard = shape * np.clip(1, mean / shape[min(len(widths), 15)], mean / shape[0])
     for _ in range(50):
-        # From the oldest age down: years left, and how fast they fall with the log of the multiple.
-        left = fall = 1 / hazard[-1]
-        for rate, width in zip(hazard[-2::-1], widths[::-1], strict=True):
-            q = -np.expm1(-rate * width)
-            lived, p = q / rate, 1 - q
-            fall = lived + p * (fall + width * (rate * left - 1))
-            left = lived + p * left
+        left, fall = years_left(hazard, widths)
         step = np.log(left * mean) * left / fall
         hazard *= np.exp(np.clip(step, -3, 3))
         if np.abs(step).max() < 1e-5:  # the error that remains is about its square

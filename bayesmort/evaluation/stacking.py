@@ -1,6 +1,7 @@
 """Stacking (Yao, Vehtari, Simpson and Gelman, 2018): weights, and the mixture that they give."""
 
 import warnings
+import copy
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -95,6 +96,12 @@ class _Mixture:
     def future(self, horizon: int) -> xr.DataArray:
         return self._mixed(horizon)
 
+    def calm(self) -> "_Mixture":
+        calm = copy.copy(self)
+        calm.forecasts = [member._calm() for member in self.forecasts]
+        calm.members = [member.projection for member in calm.forecasts]
+        return calm
+
     def _mixed(self, horizon: int | None) -> xr.DataArray:
         for number, member in enumerate(self.forecasts):
             if horizon is None:
@@ -128,6 +135,9 @@ class _Stacked(Forecast):
         likelihood = min((m.likelihood for m in members), key=lambda x: type(x) is LogNormal)
         horizon = max(member.horizon for member in members)
         super().__init__(projection or mixture, horizon, likelihood, noise)
+
+    def _calm(self) -> Forecast:
+        return _Stacked(self._mixture, self.projection.calm())
 
     def _changed(self, change: Change) -> Forecast:
         return _Stacked(self._mixture, self._projection_of(change))

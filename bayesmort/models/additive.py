@@ -231,7 +231,7 @@ class Changed(_Made):
 
     @property
     def _scenarios(self) -> list[str]:
-        return list(dict.fromkeys([*scenarios(self.base), "covariates"]))
+        return list(dict.fromkeys([*scenarios(self.base), "covariates", "crises"]))
 
     def _layouts(self) -> list[dict[str, Term]]:
         return [self._with(x) for x in (self.base._layouts() if _is_sum(self.base) else [None])]

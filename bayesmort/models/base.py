@@ -206,7 +206,7 @@ class MortalityModel(ABC):
 
     def _build(self, data: MortalityData, predictor: Callable[..., TensorVariable]) -> pm.Model:
         likelihood = self.likelihood_for(data)
-        defaults = self.default_priors() | likelihood.priors
+        defaults = self._priors_for(data) | likelihood.priors
         self._check_prior_names(defaults)
         prior = Priors(defaults | dict(self.priors), len(data.ages))
         coords = {dim: data.dataset[dim].to_numpy() for dim in data.dims}
@@ -309,6 +309,14 @@ class MortalityModel(ABC):
 
     def _named(self, data: MortalityData | None) -> dict[str, Any]:
         """Its terms and rules, if it is made of them."""
+        return {}
+
+    def _priors_for(self, data: MortalityData) -> dict[str, Prior]:
+        return self.default_priors()
+
+    @classmethod
+    def _before_format_3(cls, options: Mapping[str, Any], data: MortalityData) -> dict[str, Any]:
+        """Later options, set to restore the graph of a fit to `data` that an older format holds."""
         return {}
 
     def _check(self, data: MortalityData) -> None:

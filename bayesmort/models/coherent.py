@@ -9,7 +9,7 @@ from bayesmort.errors import DataError
 from bayesmort.models import local_trend as one
 from bayesmort.models.local_trend import LocalTrend, scale
 from bayesmort.rules import Rule
-from bayesmort.rules.lags import LagRule
+from bayesmort.rules.countries import CountryRule
 from bayesmort.terms import By, Level, Parameter, Slope, Term, Trend
 
 _SEX_TREND, _SEX_NARROW = (
@@ -34,9 +34,9 @@ _MEAN_OF_SEXES: Layer = {
     "crisis": {"scale": 0.8 * one.CRISIS},
 }
 _BETWEEN_SEXES: Layer = {
-    "broad": {"walk": _SEX_TREND, "drift": _SEX_TREND},
+    "broad": {"walk": _SEX_TREND, "drift": _SEX_TREND, "widen": 1.8, "stray": 0.3},
     "narrow": {"walk": one.NARROW_WALK * _SEX_NARROW, "drift": _SEX_NARROW},
-    "gamma": {"volatility": scale("sex_cohort_volatility", 0.006, 0.5)},
+    "gamma": {"volatility": scale("sex_cohort_volatility", 0.006, 0.5), "span": None},
     "shock": {"scale": 0.4 * one.SHOCK},
     "crisis": {"declared": 0.04},
 }
@@ -48,7 +48,9 @@ _SHARED_BY_REGIONS: Layer = {
     "crisis": {"scale": 0.5 * one.CRISIS, "detail": 0.85},
 }
 # How a forecast draws departures back, so that they do not grow without end.
-_SEXES_RETURN, _REGIONS_RETURN = {"reversion": 0.03, "return_years": 40}, {"reversion": 0.01}
+_SEXES_RETURN = {"reversion": 0.03, "return_years": 40}
+_OWN_WAY = {"widen": 2.0, "stray": 0.4}  # a book's few years say little of its later trend
+_REGIONS_RETURN = {"reversion": 0.01}
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,17 @@ class Coherent(LocalTrend):
     ----------
     reference
         The region that the others follow, such as the nation beside a pension scheme.
-    broad_damping, narrow_damping, crises, slope_damping, catch_up, likelihood, priors
+    countries
+        True if each region is a country, which catches up and meets crises by itself. By default
+        the regions are parts of one.
+    broad_damping, narrow_damping, crises, slope_damping, catch_up, recent, likelihood, priors
         As in `LocalTrend`.
     edition
         Only 2.
     """
 
     reference: str | None = None
+    countries: bool = False
 
     joint_dims = ("sex", "region")
     _format_1: ClassVar = {}
@@ -82,6 +88,8 @@ class Coherent(LocalTrend):
             raise ValueError("Only LocalTrend has another edition.")
         if not isinstance(self.reference, str | None):
             raise ValueError(f"reference is the name of a region, not {self.reference!r}.")
+        if self.countries not in (True, False) or (self.countries and self.reference):
+            raise ValueError("countries is True or False, and books are of their reference's.")
         super().__post_init__()
 
     @property
@@ -91,20 +99,20 @@ class Coherent(LocalTrend):
 
     @property
     def rules(self) -> dict[str, Rule]:
-        """`LocalTrend`'s, where each region is a country, or books follow their reference."""
+        """`LocalTrend`'s, which the populations of one country share."""
         whose: dict[str, Any] = (
-            {"reference": self.reference} if self.reference else {"by": "region"}
+            {"by": "region"} if self.countries else {"reference": self.reference}
         )
         return {
-            name: replace(rule, **whose) if isinstance(rule, LagRule) else rule
+            name: replace(rule, **whose) if isinstance(rule, CountryRule) else rule
             for name, rule in super().rules.items()
         }
 
     def terms_for(self, data: MortalityData) -> dict[str, Term]:
         """The terms of a fit to `data`, which depend on whether it has two sexes, and regions."""
         if type(self).terms is not Coherent.terms:  # a subclass has chosen its own
-            return self.terms
-        return self._terms(len(data.sexes) > 1, len(data.regions) > 1)
+            return super().terms_for(data)
+        return dict(self._tested(data))
 
     def prepare(self, data: MortalityData) -> MortalityData:
         data = super().prepare(data)
@@ -156,7 +164,9 @@ class Coherent(LocalTrend):
         if has_regions:
             books = By("region", without=reference, dim="book")
             terms["book_level"] = Level(books, _BOOK_LEVEL, _BOOK_PATTERN)
-            terms |= layer("book_", {"broad": {"walk": _BOOK_TREND, "drift": _BOOK_TREND}}, books)
+            terms |= layer(
+                "book_", {"broad": {"walk": _BOOK_TREND, "drift": _BOOK_TREND, **_OWN_WAY}}, books
+            )
         if has_regions and has_sexes:
             halves = 0.5 * _BOOK_LEVEL, 0.5 * _BOOK_PATTERN
             terms["book_sex_level"] = Level(replace(books, between_sexes=True), *halves)
@@ -169,7 +179,7 @@ class Coherent(LocalTrend):
         return [*usual, self.terms]
 
     def _tested(self, data: MortalityData) -> Mapping[str, Term]:
-        return self._terms(len(data.sexes) > 1, len(data.regions) > 1)
+        return self._with_history(self._terms(len(data.sexes) > 1, len(data.regions) > 1), data)
 
 
 def _times(term: Any, volatility: Parameter | None) -> Term:

@@ -50,9 +50,12 @@ def load(path: str | Path) -> Fit:
     return fit
 
 
-def _model(spec: dict[str, Any], format_version: int) -> MortalityModel:
-    old = class_for(spec["model"])._format_1 if format_version == 1 else {}
-    return from_spec(spec | {"options": {**old, **spec["options"]}})
+def _model(spec: dict[str, Any], format_version: int, data: MortalityData) -> MortalityModel:
+    kind = class_for(spec["model"])
+    options = {**(kind._format_1 if format_version == 1 else {}), **spec["options"]}
+    if format_version < 3:
+        options = kind._before_format_3(options, data) | options
+    return from_spec(spec | {"options": options})
 
 
 def _as_saved(model: Any, data: MortalityData, saved: Mapping[str, Any]) -> MortalityModel:

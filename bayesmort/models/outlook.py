@@ -1,6 +1,7 @@
 """The future of a sum: first each term's, and then each rule's."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.models.base import Scenario, State
 from bayesmort.models.summing import wholes
-from bayesmort.results.projection import scenarios
-from bayesmort.rules import LongTermRate, Outlook, Rule
-from bayesmort.terms import Grid, Term
+from bayesmort.results.projection import MEAN_LEVEL, scenarios
+from bayesmort.rules import FutureCrises, LongTermRate, Outlook, Rule
+from bayesmort.terms import Cohort, Grid, Slope, Term, Trend
 from bayesmort.terms.futures import Draws, Streams
 from bayesmort.terms.given import Given
 from bayesmort.terms.placed import Placed, stem
@@ -30,6 +31,7 @@ def parts_ahead(
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each part of the log rates, which broadcasts to (draw, [sex], [region], age, time)."""
     terms, rest = under(terms, scenario)
+    is_calm = not rest.pop("crises", True)
     steering, whole, grid = _steering(rest), wholes(terms), Grid(data, data.times)
     for name, term in whole.items():
         others = {stem(other) for other in terms if other != name}
@@ -37,29 +39,36 @@ def parts_ahead(
         yield name, term.model.project(own, data, times, rng, **rest)
     streams = Streams(rng)
     draws = [Draws(Placed(x, terms[x], grid), state, streams) for x in terms if x not in whole]
+    changes = []
     for each in draws:
-        yield each.placed.name, each.future(times)
-    if whole:
+        yield each.placed.name, (values := each._future(times, is_calm))
+        changes += [values] * isinstance(each.placed.term, Slope | Trend | Cohort)
+    if whole or not (rules or steering):
         return
     if steering:
         kept = {name: rule for name, rule in rules.items() if not isinstance(rule, LongTermRate)}
         rules = kept | {"long_term_rate": steering}
 
-    def expected() -> Any:
-        parts = [each.placed.term._expected(each, times) for each in draws]
-        return sum(parts + [rule.expected(outlook) for rule in rules.values()])
-
     level = state["level"]
-    curves = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
-    outlook = Outlook(data, times - data.times[-1], level, next(curves), next(curves), expected)
-    for name, rule in rules.items():
-        values, shape = rule.forward(outlook, streams(name)), (*level.shape, len(times))
+    shape = (*level.shape, len(times))
+    slope, drift = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
+    trend = np.broadcast_to(sum(x.placed.term._expected(x, times) for x in draws), shape)
+    ahead, usual = times - data.times[-1], state.get(MEAN_LEVEL, level.mean(axis=0))
+    outlook = Outlook(data, ahead, level, slope, drift, trend, trend, changes, usual)
+    for name, rule in sorted(rules.items(), key=lambda pair: pair[1]._stage):
+        if is_calm and isinstance(rule, FutureCrises):
+            continue
+        expected = values = rule.expected(outlook)
+        if type(rule).forward is not Rule.forward:
+            values = rule.forward(outlook, streams(name))
         # With fewer axes than that, draws would be taken for ages or populations.
         if np.ndim(values) not in (0, 1, 2, len(shape)) or not _fits(np.shape(values), shape):
             raise DataError(
                 f"The rule {name} gave the shape {np.shape(values)}, where {shape} is needed, or "
                 "(age, time), or (time,)."
             )
+        outlook = replace(outlook, path=outlook.path + expected) if np.any(expected) else outlook
+        changes += [values] * (not isinstance(rule, FutureCrises))
         yield name, values
 
 

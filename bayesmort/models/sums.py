@@ -73,6 +73,7 @@ class Sum(MortalityModel):
         long_term_rate: float | None = None,
         convergence_years: float | None = None,
         covariates: Any = None,
+        crises: bool = True,
     ) -> np.ndarray:
         """Log rates (draw, [sex], [region], age, time) in the future.
 
@@ -88,12 +89,19 @@ class Sum(MortalityModel):
             20.
         covariates
             Future values in place of the model's own: a dict by the term's name, or a table.
+        crises
+            False gives a world with no crisis: today's is over at once, and none comes.
         """
         steering = {"long_term_rate": long_term_rate, "convergence_years": convergence_years}
-        return self._total(state, data, times, rng, steering | {"covariates": covariates})
+        return self._total(
+            state, data, times, rng, steering | {"covariates": covariates, "crises": crises}
+        )
 
     def notes(self, fit: "Fit") -> list[str]:
         return findings.notes(self.terms_for(fit.data), fit)
+
+    def _priors_for(self, data: MortalityData) -> dict[str, Prior]:
+        return priors_of(self.terms_for(data)) | self.default_priors()
 
     def _layouts(self) -> list[dict[str, Term]]:
         """Every set of terms that some table could get."""

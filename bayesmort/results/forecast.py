@@ -191,6 +191,10 @@ class Forecast(Parts["Forecast"]):
         cells = rates.isel(chain=0, draw=0, drop=True)
         return rates, exposure.broadcast_like(cells).transpose(*dims).to_numpy().astype(float)
 
+    def _calm(self) -> "Forecast":
+        """The same forecast for a world with no crisis."""
+        return Forecast(self.projection.calm(), self.horizon, self.likelihood, self.noise)
+
     def _changed(self, change: Change) -> "Forecast":
         return Forecast(self._projection_of(change), self.horizon, self.likelihood, self.noise)
 

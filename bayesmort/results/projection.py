@@ -1,5 +1,6 @@
 """Sources of rates that can be run on to any horizon: a fit's own, and those derived from it."""
 
+import copy
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,12 +16,14 @@ from bayesmort.data.future import future_grid, grid_times, on_grid, without_chai
 from bayesmort.data.unreported import unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.jump_off import Start, observed_start
+from bayesmort.results.open_group import open_too_early
 from bayesmort.results.protocol import State
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
 
 LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
+MEAN_LEVEL = "mean level"  # in a state: over all the draws, where it holds only some
 _BLOCK = 250  # draws projected at a time
 _YEAR_VALUES = 200_000  # in one year of a block, where a fit has many populations
 
@@ -35,6 +38,9 @@ class Projection(Protocol):
 
     def future(self, horizon: int) -> xr.DataArray:
         """Rates in the years after. A longer horizon extends a shorter one exactly."""
+
+    def calm(self) -> "Projection":
+        """The same in a world with no crisis."""
 
 
 class Change(Protocol):
@@ -101,6 +107,13 @@ class FitProjection:
                 )
             yield on_grid(rates, grid, 1, "rate")
 
+    def calm(self) -> "FitProjection":
+        """The same future in a world with no crisis, if the model has any to leave out."""
+        calm = copy.copy(self)
+        if "crises" in scenarios(self.fit.model):
+            calm.scenario = self.scenario | {"crises": False}
+        return calm
+
     def runs(self) -> list[slice]:
         """The runs of draws that are worked through at a time."""
         return [slice(x, x + self._step) for x in range(0, self.fit._count, self._step)]
@@ -131,7 +144,7 @@ class FitProjection:
 
     def _assumed(self, horizon: int) -> list[str]:
         times = grid_times(future_grid(self.data, horizon))
-        return self.fit.model._assumed(self.data, times, self.scenario)
+        return self.fit.model._assumed(self.data, times, self.scenario) + open_too_early(self.data)
 
     def _tell(self, horizon: int) -> None:
         """Warn here, since a measure along a cohort may run past the horizon that was asked for."""
@@ -142,7 +155,9 @@ class FitProjection:
 
     @cached_property
     def _arrays(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        return self.fit._constants, self.fit._draws
+        constants, draws = self.fit._constants, self.fit._draws
+        means = {MEAN_LEVEL: draws["level"].mean(axis=0)} if "level" in draws else {}
+        return constants | means, draws
 
     @cached_property
     def _start(self) -> Start | None:
@@ -173,6 +188,9 @@ class Changed:
 
     def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
         return map(self.change, blocks(self.members[0], horizon))
+
+    def calm(self) -> "Changed":
+        return Changed(self.members[0].calm(), self.change)
 
     def _whole(self, horizon: int | None) -> xr.DataArray:
         if horizon in self._known:

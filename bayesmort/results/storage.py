@@ -64,7 +64,7 @@ def write(
 
 def read(
     path: str | Path,
-    make_model: Callable[[dict[str, Any], int], "Model"],
+    make_model: Callable[[dict[str, Any], int, MortalityData], "Model"],
     with_terms: Callable[["Model", MortalityData, dict[str, Any]], "Model"],
 ) -> tuple["Model", MortalityData, xr.DataTree, Fingerprint | None]:
     """The model, data and draws in a saved fit, and from format 2 its graph's fingerprint."""
@@ -80,12 +80,12 @@ def read(
             limits.check_memory(tree.nbytes, "This fit", "Open it on a larger machine.")
             tree = tree.load()
         version, marks = tree.attrs["bayesmort_format"], None
-        model = make_model(json.loads(tree.attrs["bayesmort_model"]), version)
         if version > 1 or "bayesmort_checksums" in tree.attrs:
             marks = json.loads(tree.attrs["bayesmort_graph"])
             if not sealed:  # as after a copy by a NetCDF tool
                 _check_content(tree)
         data = MortalityData.from_dataset(tree[_DATA].to_dataset())
+        model = make_model(json.loads(tree.attrs["bayesmort_model"]), version, data)
         if version > 2:
             model = with_terms(model, data, json.loads(tree.attrs["bayesmort_terms"]))
     except DataError as error:

@@ -1,5 +1,6 @@
 """What a forecast assumes beyond its terms, since no fitted years can show it."""
 
+from bayesmort.rules.ageing import Ageing
 from bayesmort.rules.base import Outlook, Rule
 from bayesmort.rules.catch_up import CatchUp
 from bayesmort.rules.future_crises import FutureCrises
@@ -9,6 +10,7 @@ from bayesmort.rules.rises_end import RisesEnd
 from bayesmort.rules.shared_pace import SharedPace
 
 __all__ = [
+    "Ageing",
     "CatchUp",
     "FutureCrises",
     "LagWalk",

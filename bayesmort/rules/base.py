@@ -1,6 +1,5 @@
 """What a rule is, and what it is given."""
 
-from collections.abc import Callable
 from dataclasses import Field, dataclass, field
 from typing import Any
 
@@ -24,6 +23,9 @@ class Outlook:
     level, slope, drift
         Each (draw, [sex], [region], age): the underlying log rates in the last year, their lasting
         yearly change, and their current one.
+    trend, path
+        The change in log rates (draw, [sex], [region], age, time) that slopes and trends expect,
+        and the same with what the rules before this one expect.
     """
 
     data: MortalityData
@@ -31,8 +33,11 @@ class Outlook:
     level: np.ndarray
     slope: np.ndarray
     drift: np.ndarray
-    #: The change that all the terms and other rules expect, which a long-term rate replaces.
-    _expected: Callable[[], Any] = field(repr=False)
+    trend: np.ndarray
+    path: np.ndarray
+    #: The changes so far in the underlying rates, chance included.
+    _changes: list[Any] = field(repr=False)
+    _usual: np.ndarray = field(repr=False)  # `level`'s mean over all the draws
     _kept: dict[Any, Any] = field(default_factory=dict, repr=False)  # what several rules need
 
     @property
@@ -59,6 +64,7 @@ class Rule(Spec):
     """
 
     _heading = "Rules"
+    _stage = 0  # rules run in order, but those of a later stage after the rest
 
     def expected(self, outlook: Outlook) -> Any:
         """Its view of the trend (draw, [sex], [region], age, time), or what broadcasts to that.

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmort.rules.base import Outlook
-from bayesmort.rules.lags import LagRule, softened
+from bayesmort.rules.countries import CountryRule, behind
 
 
 @dataclass(frozen=True)
-class CatchUp(LagRule):
+class CatchUp(CountryRule):
     """Countries that lag behind the best tend to close the gap, except the poorest.
 
-        change[x, h] = -rate (1 - rate)^h (1 - damping^h) lag[x] exp(-(mean lag / reach)^2)
+        change[x, h] = -rate (1 - rate)^h (1 - damping^h) max(lag[x], 0) exp(-(mean lag / reach)^2)
+
+    The lag is the height of its log rates above those of the countries with the lowest. A leader
+    is left as it is.
 
     Parameters
     ----------
@@ -41,5 +44,5 @@ class CatchUp(LagRule):
     def expected(self, outlook: Outlook) -> np.ndarray:
         lags, years = self._lags(outlook), outlook.years
         closed = outlook.summed(self.rate * (1 - self.rate) ** years * (1 - self.damping**years))
-        within = np.exp(-((lags.values.mean(axis=-1, keepdims=True) / self.reach) ** 2))
-        return lags.spread(softened(lags.values, self.widest) * within)[..., None] * -closed
+        within = np.exp(-((np.maximum(lags.mean(axis=-1, keepdims=True), 0) / self.reach) ** 2))
+        return self._spread(outlook, behind(lags, self.widest) * within)[..., None] * -closed

@@ -7,11 +7,11 @@ import numpy as np
 from bayesmort.components.age_curves import crisis_curves
 from bayesmort.components.series import faded, shocks
 from bayesmort.rules.base import Outlook
-from bayesmort.rules.lags import LagRule
+from bayesmort.rules.countries import CountryRule
 
 
 @dataclass(frozen=True)
-class FutureCrises(LagRule):
+class FutureCrises(CountryRule):
     """Wars and pandemics are too rare for one series to show. Laggards meet more, and worse.
 
         each year, with the probability chance f, one of size f LogNormal(log size, spread)
@@ -45,8 +45,8 @@ class FutureCrises(LagRule):
 
     def forward(self, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
         lags, curves = self._lags(outlook), crisis_curves(outlook.ages)
-        worse = 1 + self.frailty * np.maximum(lags.values.mean(axis=-1, keepdims=True), 0)
+        worse = 1 + self.frailty * np.maximum(lags.mean(axis=-1, keepdims=True), 0)
         shape = len(outlook.years), *worse.shape[:2], curves.shape[1]
         strikes = rng.spawn(1)[0].random(shape) < self.chance * worse / curves.shape[1]
         sizes = self.size * worse * np.exp(self.spread * np.minimum(shocks(rng, *shape), 2))
-        return curves @ lags.spread(faded(strikes * sizes, self.lingering, outlook.ahead))
+        return curves @ self._spread(outlook, faded(strikes * sizes, self.lingering, outlook.ahead))

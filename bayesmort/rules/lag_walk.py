@@ -6,11 +6,11 @@ import numpy as np
 
 from bayesmort.components.series import shocks
 from bayesmort.rules.base import Outlook
-from bayesmort.rules.lags import LagRule, softened
+from bayesmort.rules.countries import CountryRule, behind
 
 
 @dataclass(frozen=True)
-class LagWalk(LagRule):
+class LagWalk(CountryRule):
     """The future of a laggard is less sure than a leader's: its lag may close, or grow.
 
         change[x, h] = max(lag[x], 0) (d + Normal(0, walk))
@@ -24,7 +24,7 @@ class LagWalk(LagRule):
         The widest lag that counts, in log rate.
     """
 
-    walk: float = 0.012
+    walk: float = 0.006
     drift: float = 0.008
     widest: float = 1.0
 
@@ -36,9 +36,9 @@ class LagWalk(LagRule):
 
     def forward(self, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
         lags = self._lags(outlook)
-        mean = lags.values.mean(axis=-1)
+        mean = lags.mean(axis=-1)
         steps = self.walk * shocks(rng, len(outlook.years), *mean.shape)
         steps += self.drift * np.clip(mean, 1, 2) * shocks(rng, 1, *mean.shape)
-        behind = np.maximum(softened(lags.values, self.widest), 0)
+        sizes = behind(lags, self.widest)
         walks = outlook.summed(np.moveaxis(steps, 0, -1))
-        return lags.spread(behind)[..., None] * lags.spread(walks)[..., None, :]
+        return self._spread(outlook, sizes)[..., None] * self._spread(outlook, walks)[..., None, :]

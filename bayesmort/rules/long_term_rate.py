@@ -6,6 +6,8 @@ from numbers import Real
 
 import numpy as np
 
+from bayesmort.demography.closure import OPEN_AGE, OpenGroup, years_left
+from bayesmort.demography.rate_labels import AgeGroups
 from bayesmort.errors import DataError
 from bayesmort.rules.base import Outlook, Rule
 
@@ -36,6 +38,8 @@ class LongTermRate(Rule):
     years: float = 20
     taper: Sequence[float] = (85, 110)
 
+    _stage = 1
+
     def __post_init__(self) -> None:
         if not (isinstance(self.rate, Real) and abs(self.rate) <= _LARGEST_RATE):
             raise DataError(
@@ -50,11 +54,30 @@ class LongTermRate(Rule):
             raise ValueError(f"taper is two ages in order, such as (85, 110), not {self.taper!r}.")
         self._set(taper=tuple(self.taper))
 
-    def forward(self, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
-        first, last = self.taper
-        share = np.clip((last - (outlook.ages - 0.5)) / (last - first), 0, 1)
-        target = np.log1p(-self.rate * share)
-        done = np.minimum(outlook.years / max(self.years, 1), 1)
+    def expected(self, outlook: Outlook) -> np.ndarray:
+        data, done = outlook.data, np.minimum(outlook.years / max(self.years, 1), 1)
         own = outlook.summed(1 - done**2 * (3 - 2 * done))
-        path = (outlook.drift - target)[..., None] * own + target[:, None] * outlook.ahead
-        return path - outlook._expected()
+        spans = zip(data.ages, np.minimum(data.widths, OPEN_AGE), strict=True)
+        each = (self._target(age + np.arange(np.ceil(width))).mean() for age, width in spans)
+        steady = np.outer(list(each), outlook.ahead - own)
+        path = outlook.drift[..., None] * own + steady
+        if data.open_ended and 1 < len(data.ages) and data.ages[-1] < OPEN_AGE:
+            path[..., -1, :] += self._in_open_group(outlook, own) - steady[-1]
+        return path - outlook.path
+
+    def _target(self, ages: np.ndarray) -> np.ndarray:
+        first, last = self.taper
+        return np.log1p(-self.rate * np.clip((last - ages) / (last - first), 0, 1))
+
+    def _in_open_group(self, outlook: Outlook, start: np.ndarray) -> np.ndarray:
+        """The change ([sex], [region], time) in the open group's log rate, if from `start` years
+        ahead each single age inside it improves by its own target."""
+        closure = OpenGroup(AgeGroups(outlook.data.ages.astype(float)))
+        rates = np.exp(np.moveaxis(outlook._usual, -1, 0))
+        inside = closure.extend(rates.reshape(len(rates), -1, 1))[len(closure.groups) :]
+        target = self._target(closure.added.lower)[:, None, None]
+        before, after = (
+            years_left(inside * np.exp(target * years), closure.added.width[:-1])[0]
+            for years in (start, outlook.ahead)
+        )
+        return np.log(before / after).reshape(*rates.shape[1:], len(start))

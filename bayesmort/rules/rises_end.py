@@ -1,33 +1,42 @@
-"""A rise in mortality ends sooner than a fall."""
+"""A rise in mortality, or a stall, ends sooner than a fall."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from bayesmort.components.age_curves import typical_slope
 from bayesmort.rules.base import Outlook, Rule
 
 
 @dataclass(frozen=True)
 class RisesEnd(Rule):
-    """Rises in mortality have causes that pass, so at ages where it is rising the rise is undone.
+    """Rises and stalls in mortality have causes that pass, so little of one is carried on.
 
-        total[x, h] = -years max(drift[x], 0) (1 - damping^h)
+        change[x, h] = -share max(carried[x, h] - stall damping^h typical[x], 0)
+
+    `carried` is what is left of today's pace: the yearly change that the terms expect, with the
+    slope faded. Only a share is taken off, so a worse trend never gives a lower forecast.
 
     Parameters
     ----------
-    years
-        How many years of the current rise are taken off in the end.
+    share
+        The share of the shortfall that is not carried on.
+    stall
+        The share of the typical pace below which improvement has stalled.
     damping
-        The share of that which is still to come a year later.
+        As in `SharedPace`.
     """
 
-    years: float = 7
-    damping: float = 0.88
+    share: float = 0.9
+    stall: float = 0.5
+    damping: float = 0.85
 
     def __post_init__(self) -> None:
-        self._check("years", 0, 100)
-        self._check("damping", 0, 1)
+        for name in ("share", "stall", "damping"):
+            self._check(name, 0, 1)
 
     def expected(self, outlook: Outlook) -> np.ndarray:
-        undone = self.years * (1 - self.damping**outlook.ahead)
-        return -np.maximum(outlook.drift, 0)[..., None] * undone
+        own = outlook.summed(self.damping**outlook.years)
+        short = outlook.trend - outlook.slope[..., None] * (outlook.ahead - own)
+        short -= self.stall * typical_slope(outlook.ages)[:, None] * own
+        return -self.share * np.maximum(np.diff(short, axis=-1, prepend=0), 0).cumsum(axis=-1)

@@ -95,6 +95,10 @@ class Term(Spec):
         """Add any deterministics, and return its part ([group], age) of "slope" and "drift"."""
         return {}
 
+    def _calm(self, state: "Draws", times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Its future in a world with no crisis."""
+        return self.forward(state, state.placed.grid, times, rng)
+
     def _expected(self, state: "Draws", times: np.ndarray) -> Any:
         """The expected change in its future, which a long-term rate replaces."""
         return 0.0

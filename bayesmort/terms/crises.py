@@ -6,25 +6,28 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bayesmort.components.age_curves import crisis_curves, crisis_details, modes
 from bayesmort.components.priors import scale_prior
 from bayesmort.components.series import faded, shocks
 from bayesmort.data import MortalityData
 from bayesmort.inference.linear.terms import Variance
-from bayesmort.terms.base import Term
 from bayesmort.terms.blocks import Block, Known
 from bayesmort.terms.futures import Draws
 from bayesmort.terms.grid import Grid
+from bayesmort.terms.history import Volatile
 from bayesmort.terms.parameters import Scale
 
 #: Years in which a crisis is likely anywhere: the world wars, and COVID-19.
 LIKELY = (*range(1914, 1919), *range(1939, 1946), *range(2020, 2023))
 _SCALE = scale_prior(0.005, 0.1)  # if wider, it could take a narrow trend's place in a second mode
+_ORDINARY = 6  # scales, within which a year's excess is no crisis
+_REMEMBERED = 10  # time points whose excess can still be made up
 
 
 @dataclass(frozen=True)
-class Crises(Term):
+class Crises(Volatile):
     """Excess mortality among children, soldiers, young adults or all adults, which then fades.
 
         c[x, t] = lingering c[x, t - 1] + curves[x] @ w[t]
@@ -48,6 +51,11 @@ class Crises(Term):
         In a forecast, the standard deviation of the logarithm of that share.
     stays
         In a forecast, the chance that a random part of today's crisis stays for good.
+    rebound
+        In a forecast, the chance that today's crisis ends abruptly, and that the old then die less
+        than their trend, as the frail have died. That makes up a random share of the excess.
+    displaced
+        The share of that shortfall which is left a year later.
     tails
         Degrees of freedom.
     detail
@@ -62,6 +70,8 @@ class Crises(Term):
     lingering: float = 0.6
     unsteady: float = 0.5
     stays: float = 0.15
+    rebound: float = 0.3
+    displaced: float = 0.75
     tails: float = 7
     detail: float = 0.98
 
@@ -69,9 +79,9 @@ class Crises(Term):
 
     def __post_init__(self) -> None:
         self._set(years=LIKELY if self.years is None else calendar_years(self.years))
-        for name in ("declared", "aftermath", "unsteady", "stays"):
+        for name in ("declared", "aftermath", "unsteady", "stays", "rebound"):
             self._check(name, 0, 1)
-        for name in ("lingering", "detail"):
+        for name in ("lingering", "displaced", "detail"):
             self._check(name, 0.01, 1, below=True)
         self._check("own_pattern", 0.01, 10)
         self._check("tails", 1, 1000)
@@ -90,7 +100,7 @@ class Crises(Term):
             Block(
                 ages=crisis_curves(ages),
                 times=fading,
-                scale=[Variance(1.0, ("scale",)), Variance(large)],
+                scale=[Variance(1.0, ("scale",)), Variance(large), *self._extra(grid, len(large))],
                 tails=self.tails,
                 dims=("crisis_curve", "year"),
                 is_local=True,
@@ -115,17 +125,34 @@ class Crises(Term):
         ahead, scale, curves = times - grid.times[-1], state["scale"], state["curves"]
         shape = round(ahead[-1]), *scale.shape, curves.shape[1]
         new = scale[..., None] * rng.spawn(1)[0].standard_t(self.tails, shape)
-        today = state.fitted(slice(-1, None))
-        left = self._remaining(ahead, len(today), state.common("today's crisis"))
-        lingers = today * left.reshape(len(left), *[1] * (today.ndim - 2), -1)
-        return lingers + state.spread(curves @ faded(new, self.lingering, ahead))
+        last = slice(-_REMEMBERED, None)
+        past, new = state.fitted(last), state.spread(curves @ faded(new, self.lingering, ahead))
+        weights = grid.data.year_widths[last] * self.displaced ** -grid.ahead[last]
+        frail = (past @ weights * expit((grid.ages - 55) / 8))[..., None]
+        shares = self._shares(ahead, len(past), state.common("today's crisis"))
+        left, made_up = (x.reshape(len(x), *[1] * (past.ndim - 2), -1) for x in shares)
+        return new + past[..., -1:] * left - frail * made_up
 
-    def _remaining(self, ahead: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
-        """The share (draw, time) of today's crisis that is left. It may rise before it fades."""
+    def _calm(self, state: Draws, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        # What is no larger than an ordinary year's is no crisis, and lingers as usual.
+        today, ahead = state.fitted(slice(-1, None)), times - state.placed.grid.times[-1]
+        ordinary = np.abs(state.spread(_ORDINARY * state["scale"][..., None, None]))
+        return today * np.exp(-((today / np.maximum(ordinary, 1e-9)) ** 4)) * self.lingering**ahead
+
+    def _shares(
+        self, ahead: np.ndarray, draws: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The shares (draw, time) of today's crisis that is left, and of the excess made up.
+
+        A crisis may rise before it fades.
+        """
         years, (chance, part) = np.rint(ahead).astype(int), rng.spawn(1)[0].random((2, draws))
-        stays = np.where(chance < self.stays, part, 0)
-        logs = np.log(self.lingering) + self.unsteady * np.minimum(shocks(rng, years[-1], draws), 2)
-        return (stays + (1 - stays) * np.exp(logs.cumsum(axis=0)[years - 1])).T
+        stays, rebounds = np.where(chance < self.stays, part, 0), chance > 1 - self.rebound
+        logs = np.log(self.lingering) * (1 + rebounds)
+        logs = logs + self.unsteady * np.minimum(shocks(rng, years[-1], draws), 2)
+        left = stays + (1 - stays) * np.exp(logs.cumsum(axis=0)[years - 1])
+        each_year = (1 - self.displaced) * self.displaced ** (ahead - 1)
+        return left.T, np.outer(rebounds * part, each_year)
 
 
 def declared_shares(data: MortalityData, years: Iterable[int]) -> np.ndarray:

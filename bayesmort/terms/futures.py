@@ -71,11 +71,14 @@ class Draws:
             parts.append(self._surface(weights, arrays))
         return sum(parts[1:], parts[0])
 
-    def future(self, times: np.ndarray) -> np.ndarray:
+    def _future(self, times: np.ndarray, is_calm: bool) -> np.ndarray:
         """The term's `forward`, once its shape is found to be right."""
         placed, groups = self.placed, self.placed.groups
         assert self._streams
-        values = placed.term.forward(self, placed.grid, times, self._streams(placed.name))
+        term, rng = placed.term, self._streams(placed.name)
+        values = (
+            term._calm(self, times, rng) if is_calm else term.forward(self, placed.grid, times, rng)
+        )
         values, shape = np.asarray(values), (*placed.grid.data.shape[:-1], len(times))
         if values.ndim == 3 and groups.is_shared:
             values = groups.spread(values)

@@ -7,21 +7,22 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesmort.components.age_curves import check_modes, modes
-from bayesmort.components.local_trends import last_drift, trend_basis, trend_noise
+from bayesmort.components.local_trends import Basis, last_drift, trend_basis, trend_noise
 from bayesmort.components.priors import scale_prior
+from bayesmort.components.series import shocks
 from bayesmort.inference.linear.terms import Variance
-from bayesmort.terms.base import Term
 from bayesmort.terms.blocks import Block, Known
 from bayesmort.terms.futures import Draws
 from bayesmort.terms.graphs import Builder
 from bayesmort.terms.grid import Grid
+from bayesmort.terms.history import Volatile
 from bayesmort.terms.parameters import Scale
 
 _WALK, _DRIFT = scale_prior(0.008, 0.4), scale_prior(0.012, 0.5)
 
 
 @dataclass(frozen=True)
-class Trend(Term):
+class Trend(Volatile):
     """A random walk whose drift changes slowly. It is zero in the last fitted year.
 
         change[x, t] = d[x, t] + Normal(0, walk)
@@ -42,6 +43,10 @@ class Trend(Term):
         In a forecast, the share of its change since the last fitted year that each year undoes.
     return_years
         In a forecast it goes back to its mean in the fitted years, in about this many years.
+    widen, stray
+        In a forecast each draw's noise is multiplied by a factor with the median `widen`, and whose
+        logarithm has the standard deviation `stray`. That allows for a population that goes its own
+        way more than it has so far.
     """
 
     ages: str | float = "broad"
@@ -51,23 +56,28 @@ class Trend(Term):
     detail: float = 0.98
     reversion: float = 0.0
     return_years: float | None = None
+    widen: float = 1.0
+    stray: float = 0.0
 
     def __post_init__(self) -> None:
         check_modes(self.ages)
         self._check("damping", 0, 1, below=True)
         self._check("detail", 0.1, 1, below=True)
         self._check("reversion", 0, 1)
+        self._check("widen", 0, 100)
+        self._check("stray", 0, 2)
         if self.return_years is not None:
             self._check("return_years", 1, np.inf, below=True)
         super().__post_init__()
 
     def blocks(self, grid: Grid) -> list[Known]:
-        basis = trend_basis(grid.times, self.damping)
+        basis = self._basis(grid)
+        parts = [Variance(1.0, ("walk",)), Variance(basis.gain, ("drift",))]
         changes = Block(
             name="changes",
             ages=modes(grid.ages, self.ages, self.detail),
             times=basis.paths,
-            scale=[Variance(1.0, ("walk",)), Variance(basis.gain, ("drift",))],
+            scale=parts + self._extra(grid, len(basis.gain), 1 + basis.gain),
             # A broad drift is remembered for too long to be solved a year at a time.
             is_local=self.ages not in ("flat", "broad"),
             stored={"ages": "axes", "times": "paths"},
@@ -80,11 +90,16 @@ class Trend(Term):
         ahead, scales = times - grid.times[-1], (state["walk"], state["drift"])
         unsure = np.broadcast_to(state["last_drift_sd"][..., None], state["last_drift"].shape)
         noise = trend_noise(unsure, *scales, self.damping, ahead, rng, self.reversion)
+        if (self.widen, self.stray) != (1, 0):
+            noise *= self.widen * np.exp(self.stray * shocks(rng, 1, *noise.shape[:-2], 1, 1)[0])
         return state.spread(state["axes"] @ (self._mean(state, ahead) + noise))
+
+    def _basis(self, grid: Grid) -> Basis:
+        return trend_basis(grid.times, self.damping, early=self._early(grid))
 
     def _derive(self, builder: Builder) -> dict[str, Any]:
         changes = builder["changes"]
-        with_last = builder.data("with_last", trend_basis(builder.grid.times, self.damping).last)
+        with_last = builder.data("with_last", self._basis(builder.grid).last)
         prior = builder.variance("drift", [Variance(1.0, ("drift",))])
         mean, variance = last_drift(changes, prior, with_last)
         mean = builder.derived("last_drift", mean)
