@@ -45,7 +45,9 @@ def score() -> None:
     scores = []
     for origin in (1989, 1994):
         past, later = window(origin), window(origin + 25, 25)
-        forecast = timed(bm.Coherent(), past, "laplace", draws=400, chains=1).forecast(25, seed=1)
+        forecast = timed(
+            bm.Coherent(countries=True), past, "laplace", draws=400, chains=1
+        ).forecast(25, seed=1)
         for country in COUNTRIES:
             for sex in past.sexes:
                 one = {"sex": sex, "region": country}
@@ -71,7 +73,7 @@ def gaps() -> None:
     data = window(2019)
     for _ in range(2):
         timed(bm.LocalTrend(), data.select(sex="male", region="USA"), "laplace")
-    fit = timed(bm.Coherent(), data, "laplace")
+    fit = timed(bm.Coherent(countries=True), data, "laplace")
     life = fit.thin(12).forecast(75, seed=1).life_expectancy(0).median(DRAWS)
     for country in COUNTRIES:
         past = bm.demography.life_expectancy(
@@ -86,7 +88,7 @@ def gaps() -> None:
 
 
 def nuts() -> None:
-    timed(bm.Coherent(), window(2019))
+    timed(bm.Coherent(countries=True), window(2019))
 
 
 if __name__ == "__main__":

@@ -51,5 +51,28 @@ def curves() -> None:
             )
 
 
+def annuities() -> None:
+    """By how much a monthly pension at 65 is overvalued when the last group opens early."""
+    for country in ("SWE", "USA", "JPN", "RUS", "FRATNP"):
+        data = hmd(country).select(sex="male", ages=(40, 110))
+        last, values = min(2019, data.years[-1]), {}
+        for top in (110, 90, 85, 80, 75, 70, 65):
+            table = data.select(years=(last - 24, last)).regroup_ages(range(40, top + 1, 5))
+            fit = bm.LocalTrend().fit(table, "laplace", 1, draws=200, chains=1)
+            values[top] = fit.forecast(1).annuity(65, interest=0.03, frequency=12).mean().item()
+        print(country, *(f"{top}+ {x / values[110] - 1:.1%}" for top, x in values.items()))
+
+
+def first_age() -> None:
+    """US males' cohort life expectancy at 65 under a long-term rate, from two first ages."""
+    for first in (40, 55):
+        data = hmd("USA").select(ages=(first, 110), years=(1974, 2023))
+        fit = bm.Coherent().fit(data, seed=1)
+        forecast = fit.select(sex="male").forecast(1, long_term_rate=0.0135)
+        years = forecast.life_expectancy(65, "cohort").median().item()
+        print(f"from {first}: {years:.2f}. {fit.diagnostics}", flush=True)
+
+
 if __name__ == "__main__":
-    {"france": france, "sexes": sexes, "curves": curves}[sys.argv[1]]()
+    checks = france, sexes, curves, annuities, first_age
+    {check.__name__: check for check in checks}[sys.argv[1]]()

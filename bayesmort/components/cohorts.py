@@ -81,7 +81,10 @@ def future_cohort_surface(
     """`cohort_surface` at later `times` (..., age, time), from effects that run far enough."""
     first, last = cohort_places(data, times)
     totals = np.cumulative_sum(effects, axis=-1, include_initial=True)
-    return (totals[..., last + 1] - totals[..., first]) / (last - first + 1)
+    means, wide = effects.take(last, axis=-1), last > first
+    first, last = first[wide], last[wide]
+    means[..., wide] = (totals.take(last + 1, -1) - totals.take(first, -1)) / (last - first + 1)
+    return means
 
 
 def new_cohorts(data: MortalityData, times: np.ndarray) -> int:

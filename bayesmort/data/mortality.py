@@ -166,12 +166,12 @@ class MortalityData:
     @property
     def ages(self) -> np.ndarray:
         """Lower bounds of the age groups, in years."""
-        return np.array(self._dataset.age)
+        return self._dataset.variables["age"].values.copy()
 
     @property
     def widths(self) -> np.ndarray:
         """Widths of the age groups in years, with `inf` for an open last group."""
-        return np.array(self._dataset.age_width)
+        return self._dataset.variables["age_width"].values.copy()
 
     @property
     def open_ended(self) -> bool:
@@ -181,12 +181,12 @@ class MortalityData:
     @property
     def years(self) -> np.ndarray:
         """The first year of each period."""
-        return np.array(self._dataset.year)
+        return self._dataset.variables["year"].values.copy()
 
     @property
     def year_widths(self) -> np.ndarray:
         """The number of calendar years in each period."""
-        return np.array(self._dataset.year_width)
+        return self._dataset.variables["year_width"].values.copy()
 
     @property
     def times(self) -> np.ndarray:

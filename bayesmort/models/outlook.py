@@ -1,7 +1,6 @@
 """The future of a sum: first each term's, and then each rule's."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from bayesmort.errors import DataError
 from bayesmort.models.base import Scenario, State
 from bayesmort.models.summing import wholes
 from bayesmort.results.projection import MEAN_LEVEL, scenarios
-from bayesmort.rules import FutureCrises, LongTermRate, Outlook, Rule
+from bayesmort.rules import Ageing, FutureCrises, LongTermRate, Outlook, Rule
 from bayesmort.terms import Cohort, Grid, Slope, Term, Trend
 from bayesmort.terms.futures import Draws, Streams
 from bayesmort.terms.given import Given
@@ -33,42 +32,42 @@ def parts_ahead(
     terms, rest = under(terms, scenario)
     is_calm = not rest.pop("crises", True)
     steering, whole, grid = _steering(rest), wholes(terms), Grid(data, data.times)
-    for name, term in whole.items():
+    for name, part in whole.items():
         others = {stem(other) for other in terms if other != name}
         own = {key: values for key, values in state.items() if key not in others}
-        yield name, term.model.project(own, data, times, rng, **rest)
+        yield name, part.model.project(own, data, times, rng, **rest)
     streams = Streams(rng)
     draws = [Draws(Placed(x, terms[x], grid), state, streams) for x in terms if x not in whole]
-    changes = []
+    if whole or not (rules or steering):
+        yield from ((each.placed.name, each._future(times, is_calm)) for each in draws)
+        return
+    level = state["level"]
+    trend, underlying = (np.zeros((*level.shape, len(times))) for _ in range(2))
     for each in draws:
         yield each.placed.name, (values := each._future(times, is_calm))
-        changes += [values] * isinstance(each.placed.term, Slope | Trend | Cohort)
-    if whole or not (rules or steering):
-        return
+        if isinstance(term := each.placed.term, Slope | Trend | Cohort):
+            underlying += values
+        if isinstance(term, Slope | Trend):
+            trend += values if isinstance(term, Slope) else term._expected(each, times)
     if steering:
         kept = {name: rule for name, rule in rules.items() if not isinstance(rule, LongTermRate)}
         rules = kept | {"long_term_rate": steering}
-
-    level = state["level"]
-    shape = (*level.shape, len(times))
     slope, drift = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
-    trend = np.broadcast_to(sum(x.placed.term._expected(x, times) for x in draws), shape)
     ahead, usual = times - data.times[-1], state.get(MEAN_LEVEL, level.mean(axis=0))
-    outlook = Outlook(data, ahead, level, slope, drift, trend, trend, changes, usual)
+    outlook = Outlook(data, ahead, level, slope, drift, trend, underlying, usual)
     for name, rule in sorted(rules.items(), key=lambda pair: pair[1]._stage):
         if is_calm and isinstance(rule, FutureCrises):
             continue
-        expected = values = rule.expected(outlook)
-        if type(rule).forward is not Rule.forward:
-            values = rule.forward(outlook, streams(name))
+        values = rule.forward(outlook, streams(name))
         # With fewer axes than that, draws would be taken for ages or populations.
-        if np.ndim(values) not in (0, 1, 2, len(shape)) or not _fits(np.shape(values), shape):
+        if np.ndim(values) not in (0, 1, 2, trend.ndim) or not _fits(np.shape(values), trend.shape):
             raise DataError(
-                f"The rule {name} gave the shape {np.shape(values)}, where {shape} is needed, or "
-                "(age, time), or (time,)."
+                f"The rule {name} gave the shape {np.shape(values)}, where {trend.shape} is "
+                "needed, or (age, time), or (time,)."
             )
-        outlook = replace(outlook, path=outlook.path + expected) if np.any(expected) else outlook
-        changes += [values] * (not isinstance(rule, FutureCrises))
+        outlook._before.append(rule)
+        if not isinstance(rule, FutureCrises | Ageing):
+            underlying += values
         yield name, values
 
 

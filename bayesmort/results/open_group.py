@@ -5,7 +5,7 @@ import numpy as np
 from bayesmort.data import MortalityData
 
 #: By an open group's first age, the most by which a pension was overvalued in five countries:
-#: `python benchmarks/local_trend_checks.py open`.
+#: `python benchmarks/local_trend_checks.py annuities`.
 _TOO_HIGH = {65: 0.36, 70: 0.26, 75: 0.14, 80: 0.07, 85: 0.03}
 
 

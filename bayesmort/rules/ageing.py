@@ -39,12 +39,14 @@ class Ageing(Rule):
 
     def forward(self, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
         first = int(np.searchsorted(outlook.data.ages, self.age))
-        curves = np.zeros(outlook.path.shape)
-        for part in ((outlook.level - self.least * outlook.ages)[..., None], *outlook._changes):
-            curves += part
-        adults = curves[..., first:, :]
-        above = np.maximum.accumulate(adults, axis=-2)
-        above += np.minimum.accumulate(adults[..., ::-1, :], axis=-2)[..., ::-1, :]
-        adults[:] = (above / 2 - adults) * (1 - self.damping**outlook.ahead)
-        curves[..., :first, :] = 0
-        return curves
+        floor = (outlook.level - self.least * outlook.ages)[..., None]
+        adults = outlook._underlying[..., first:, :] + floor[..., first:, :]
+        moved = np.zeros(outlook.trend.shape)
+        # Few curves dip, and only those are worked on.
+        dips = (adults[..., 1:, :] < adults[..., :-1, :]).any(axis=-2)
+        curves = adults.mT[dips]
+        above = np.maximum.accumulate(curves, axis=-1)
+        below = np.minimum.accumulate(curves[:, ::-1], axis=-1)[:, ::-1]
+        share = np.broadcast_to(1 - self.damping**outlook.ahead, dips.shape)[dips, None]
+        moved[..., first:, :].mT[dips] = share * ((above + below) / 2 - curves)
+        return moved

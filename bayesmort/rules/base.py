@@ -23,9 +23,8 @@ class Outlook:
     level, slope, drift
         Each (draw, [sex], [region], age): the underlying log rates in the last year, their lasting
         yearly change, and their current one.
-    trend, path
-        The change in log rates (draw, [sex], [region], age, time) that slopes and trends expect,
-        and the same with what the rules before this one expect.
+    trend
+        The change in log rates (draw, [sex], [region], age, time) that slopes and trends expect.
     """
 
     data: MortalityData
@@ -34,10 +33,10 @@ class Outlook:
     slope: np.ndarray
     drift: np.ndarray
     trend: np.ndarray
-    path: np.ndarray
-    #: The changes so far in the underlying rates, chance included.
-    _changes: list[Any] = field(repr=False)
+    #: The change so far in the underlying rates, chance included.
+    _underlying: np.ndarray = field(repr=False)
     _usual: np.ndarray = field(repr=False)  # `level`'s mean over all the draws
+    _before: list["Rule"] = field(default_factory=list, repr=False)  # the rules that have run
     _kept: dict[Any, Any] = field(default_factory=dict, repr=False)  # what several rules need
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmort.rules.base import Outlook
 from bayesmort.rules.countries import CountryRule, behind
+from bayesmort.terms.blocks import outer
 
 
 @dataclass(frozen=True)
@@ -45,4 +46,4 @@ class CatchUp(CountryRule):
         lags, years = self._lags(outlook), outlook.years
         closed = outlook.summed(self.rate * (1 - self.rate) ** years * (1 - self.damping**years))
         within = np.exp(-((np.maximum(lags.mean(axis=-1, keepdims=True), 0) / self.reach) ** 2))
-        return self._spread(outlook, behind(lags, self.widest) * within)[..., None] * -closed
+        return outer(self._spread(outlook, behind(lags, self.widest) * within), -closed)

@@ -63,7 +63,8 @@ class LongTermRate(Rule):
         path = outlook.drift[..., None] * own + steady
         if data.open_ended and 1 < len(data.ages) and data.ages[-1] < OPEN_AGE:
             path[..., -1, :] += self._in_open_group(outlook, own) - steady[-1]
-        return path - outlook.path
+        others = (rule.expected(outlook) for rule in outlook._before if rule is not self)
+        return path - sum(others, outlook.trend)
 
     def _target(self, ages: np.ndarray) -> np.ndarray:
         first, last = self.taper

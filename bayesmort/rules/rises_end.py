@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmort.components.age_curves import typical_slope
 from bayesmort.rules.base import Outlook, Rule
+from bayesmort.terms.blocks import outer
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class RisesEnd(Rule):
 
     def expected(self, outlook: Outlook) -> np.ndarray:
         own = outlook.summed(self.damping**outlook.years)
-        short = outlook.trend - outlook.slope[..., None] * (outlook.ahead - own)
-        short -= self.stall * typical_slope(outlook.ages)[:, None] * own
-        return -self.share * np.maximum(np.diff(short, axis=-1, prepend=0), 0).cumsum(axis=-1)
+        short = outer(outlook.slope, own - outlook.ahead)
+        short += outlook.trend
+        short -= outer(self.stall * typical_slope(outlook.ages), own)
+        # Differences and running totals along so short an axis are quickest as products.
+        steps, totals = np.eye(len(own)) - np.eye(len(own), k=1), np.tri(len(own)).T
+        changes = short.reshape(-1, len(own)) @ steps
+        return (np.maximum(changes, 0, out=changes) @ (-self.share * totals)).reshape(short.shape)

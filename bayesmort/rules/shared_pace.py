@@ -8,6 +8,7 @@ from bayesmort.components.age_curves import typical_slope
 from bayesmort.components.series import shocks
 from bayesmort.rules.base import Outlook
 from bayesmort.rules.countries import CountryRule
+from bayesmort.terms.blocks import outer
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class SharedPace(CountryRule):
     def _at(self, outlook: Outlook, pace: np.ndarray | float) -> np.ndarray:
         typical, years = pace * typical_slope(outlook.ages), outlook.years
         if self.damping <= self.within:
-            return (typical - outlook.slope)[..., None] * outlook.summed(1 - self.damping**years)
+            return outer(typical - outlook.slope, outlook.summed(1 - self.damping**years))
         common = self._spread(outlook, self._means(outlook, outlook.slope))
-        own = (common - outlook.slope)[..., None] * outlook.summed(1 - self.within**years)
-        return own + (typical - common)[..., None] * outlook.summed(1 - self.damping**years)
+        own = outer(common - outlook.slope, outlook.summed(1 - self.within**years))
+        return own + outer(typical - common, outlook.summed(1 - self.damping**years))

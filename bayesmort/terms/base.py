@@ -99,10 +99,6 @@ class Term(Spec):
         """Its future in a world with no crisis."""
         return self.forward(state, state.placed.grid, times, rng)
 
-    def _expected(self, state: "Draws", times: np.ndarray) -> Any:
-        """The expected change in its future, which a long-term rate replaces."""
-        return 0.0
-
     def _curves(self) -> dict[str, tuple[str, str]]:
         """Titles and units of its variables that are worth showing."""
         return {}

@@ -91,6 +91,11 @@ def surface(weights: Any, ages: Any = None, times: Any = None) -> Any:
     return values if times is None or has_steps else values * times
 
 
+def outer(curves: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """`curves[..., None] * path`, for a path (time,). BLAS is quicker at it than broadcasting."""
+    return np.dot(curves.reshape(-1, 1), path[None]).reshape(*curves.shape, len(path))
+
+
 def check_block(block: Known, shape: tuple[int, ...]) -> None:
     """Raise `ValueError` unless the arrays suit a table of this shape."""
     if not isinstance(block, Known):

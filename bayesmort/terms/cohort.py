@@ -63,13 +63,15 @@ class Cohort(Term):
         later = np.arange(1, new_cohorts(data, times) + 1 + _REACH * round(self.span or 0))
         carried = fitted[..., -1:] * state["persistence"][..., None] ** later
         expected = np.concatenate([fitted, carried], axis=-1)
-        surface = future_cohort_surface(expected, data, times)
+        broad = np.zeros_like(expected)
         if self.span is not None:
             radius = _REACH * round(self.span)
             broad = gaussian_filter1d(expected, self.span, mode="nearest", radius=radius)
-            surface += future_cohort_surface(broad, data, data.times[-1:])
-            surface -= future_cohort_surface(broad, data, times)
-        return state.spread(new + surface * (1 - self.fade) ** (times - grid.times[-1]))
+        surface = future_cohort_surface(expected - broad, data, times)
+        surface += future_cohort_surface(broad, data, data.times[-1:])
+        surface *= (1 - self.fade) ** (times - grid.times[-1])
+        surface += new
+        return state.spread(surface)
 
     def _curves(self) -> dict[str, tuple[str, str]]:
         return {"": ("cohort effect", "Effect on log rate")}

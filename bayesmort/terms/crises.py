@@ -131,7 +131,8 @@ class Crises(Volatile):
         frail = (past @ weights * expit((grid.ages - 55) / 8))[..., None]
         shares = self._shares(ahead, len(past), state.common("today's crisis"))
         left, made_up = (x.reshape(len(x), *[1] * (past.ndim - 2), -1) for x in shares)
-        return new + past[..., -1:] * left - frail * made_up
+        today = np.concatenate(np.broadcast_arrays(past[..., -1:], frail), axis=-1)
+        return new + today @ np.concatenate([left, -made_up], axis=-2)
 
     def _calm(self, state: Draws, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         # What is no larger than an ordinary year's is no crisis, and lingers as usual.

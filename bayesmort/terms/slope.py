@@ -9,7 +9,7 @@ from bayesmort.components.age_curves import modes, typical_slope
 from bayesmort.components.priors import scale_prior
 from bayesmort.inference.linear.terms import Variance
 from bayesmort.terms.base import Term
-from bayesmort.terms.blocks import Block, Known, surface
+from bayesmort.terms.blocks import Block, Known, outer
 from bayesmort.terms.futures import Draws
 from bayesmort.terms.graphs import Builder
 from bayesmort.terms.grid import Grid
@@ -56,11 +56,16 @@ class Slope(Term):
             blocks.append(own)
         return blocks
 
-    def _derive(self, builder: Builder) -> dict[str, Any]:
-        slope = np.ones((*builder.groups.shape, 1)) * builder["typical"] if self.typical else 0
-        if self.spread is not None:
-            slope = slope + surface(builder["coefficients"], builder["axes"])[..., 0]
-        return {"slope": slope, "drift": slope}
+    def forward(
+        self, state: Draws, grid: Grid, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        curve = self._curve(state, (1, *state.placed.groups.shape))
+        return outer(state.spread(curve[..., None])[..., 0], times - grid.times[-1])
 
-    def _expected(self, state: Draws, times: np.ndarray) -> np.ndarray:
-        return state.continued(times, np.random.default_rng(0))  # which draws nothing
+    def _derive(self, builder: Builder) -> dict[str, Any]:
+        return dict.fromkeys(("slope", "drift"), self._curve(builder, builder.groups.shape))
+
+    def _curve(self, values: Builder | Draws, shape: tuple[int, ...]) -> Any:
+        """The yearly change (*shape, age), as a tensor or as draws."""
+        slope = np.ones((*shape, 1)) * values["typical"] if self.typical else 0
+        return slope if self.spread is None else slope + values["coefficients"] @ values["axes"].T

@@ -108,6 +108,7 @@ class Trend(Volatile):
         return {"drift": mean @ builder["axes"].T}
 
     def _expected(self, state: Draws, times: np.ndarray) -> np.ndarray:
+        """Its future without noise, which a long-term rate replaces."""
         return state.spread(state["axes"] @ self._mean(state, times - state.placed.grid.times[-1]))
 
     def _mean(self, state: Draws, ahead: np.ndarray) -> np.ndarray:
