@@ -100,14 +100,14 @@ class OpenGroup(Closure):
     """A Gompertz hazard inside the open group that follows `groups`, which keeps its mean rate.
 
     It starts where the line of the closed groups ends, and has the slope that gives that mean. If
-    no slope within `_TURNS` does, the curve is scaled. The hazard is constant within each added age.
+    none within `_TURNS` does, the curve is scaled. The hazard is constant within each added age.
     """
 
     def __str__(self) -> str:
         name = f"the open group {self.groups.end:g}+"
         if not len(self.groups):
             return f"constant hazard in {name}, as no younger ages give it a slope"
-        return f"Gompertz curve inside {name}, with the slope in each draw and year that keeps its rate"
+        return f"Gompertz curve inside {name}, turned in each draw and year to keep its rate"
 
     def extend(self, m: np.ndarray) -> np.ndarray:
         first = len(self.groups) - self.n_fitted

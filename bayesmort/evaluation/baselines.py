@@ -44,9 +44,6 @@ class _Projection:
         rates = np.broadcast_to(np.exp(self.walk.fitted), (self.draws, *self.data.shape))
         return on_grid(rates, self.data.missing, 1, "rate")
 
-    def calm(self) -> "_Projection":
-        return self
-
     def future(self, horizon: int) -> xr.DataArray:
         walk, grid = self.walk, future_grid(self.data, horizon)
         limits.check_memory(32 * self.draws * grid.size, "A baseline", "Ask for fewer draws.")

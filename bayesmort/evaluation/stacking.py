@@ -1,7 +1,7 @@
 """Stacking (Yao, Vehtari, Simpson and Gelman, 2018): weights, and the mixture that they give."""
 
-import warnings
 import copy
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -17,7 +17,7 @@ from bayesmort.data.wording import age_span, listing
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.evaluation.overlap import part_of, shared_labels
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.projection import Change, Projection
+from bayesmort.results.projection import Change, Projection, calm
 from bayesmort.results.streams import generator
 
 _LEAST = 1e-9  # keeps every cell's mixture above zero during the search
@@ -97,10 +97,10 @@ class _Mixture:
         return self._mixed(horizon)
 
     def calm(self) -> "_Mixture":
-        calm = copy.copy(self)
-        calm.forecasts = [member._calm() for member in self.forecasts]
-        calm.members = [member.projection for member in calm.forecasts]
-        return calm
+        other = copy.copy(self)
+        other.forecasts = [member._calm() for member in self.forecasts]
+        other.members = [member.projection for member in other.forecasts]
+        return other
 
     def _mixed(self, horizon: int | None) -> xr.DataArray:
         for number, member in enumerate(self.forecasts):
@@ -137,7 +137,7 @@ class _Stacked(Forecast):
         super().__init__(projection or mixture, horizon, likelihood, noise)
 
     def _calm(self) -> Forecast:
-        return _Stacked(self._mixture, self.projection.calm())
+        return _Stacked(self._mixture, calm(self.projection))
 
     def _changed(self, change: Change) -> Forecast:
         return _Stacked(self._mixture, self._projection_of(change))

@@ -50,7 +50,7 @@ _SHARED_BY_REGIONS: Layer = {
 # How a forecast draws departures back, so that they do not grow without end.
 _SEXES_RETURN = {"reversion": 0.03, "return_years": 40}
 _OWN_WAY = {"widen": 2.0, "stray": 0.4}  # a book's few years say little of its later trend
-_REGIONS_RETURN = {"reversion": 0.01}
+_REGIONS_RETURN, _COUNTRIES_RETURN = {"reversion": 0.02}, {"reversion": 0.01}
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,8 @@ class Coherent(LocalTrend):
         def layer(prefix: str, changes: Layer, by: By, volatility: Any = None) -> dict[str, Term]:
             if by.between_sexes and not has_sexes:
                 return {}
-            back = _SEXES_RETURN if by.between_sexes else _REGIONS_RETURN if by.dims else {}
+            own_way = _COUNTRIES_RETURN if self.countries or reference else _REGIONS_RETURN
+            back = _SEXES_RETURN if by.between_sexes else own_way if by.dims else {}
             terms = {}
             for name, options in changes.items():
                 own: dict[str, Any] = {

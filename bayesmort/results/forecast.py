@@ -17,7 +17,7 @@ from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html
 from bayesmort.results.contributions import contributions
 from bayesmort.results.parts import Parts
-from bayesmort.results.projection import Change, Changed, FitProjection, Projection, origins
+from bayesmort.results.projection import Change, Changed, FitProjection, Projection, calm, origins
 from bayesmort.results.streams import Seed, generator
 
 if TYPE_CHECKING:
@@ -193,7 +193,7 @@ class Forecast(Parts["Forecast"]):
 
     def _calm(self) -> "Forecast":
         """The same forecast for a world with no crisis."""
-        return Forecast(self.projection.calm(), self.horizon, self.likelihood, self.noise)
+        return Forecast(calm(self.projection), self.horizon, self.likelihood, self.noise)
 
     def _changed(self, change: Change) -> "Forecast":
         return Forecast(self._projection_of(change), self.horizon, self.likelihood, self.noise)

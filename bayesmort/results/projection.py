@@ -17,10 +17,10 @@ from bayesmort.data.unreported import unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.jump_off import Start, observed_start
 from bayesmort.results.open_group import open_too_early
-from bayesmort.results.protocol import State
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
+    from bayesmort.results.protocol import State
 
 LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
 MEAN_LEVEL = "mean level"  # in a state: over all the draws, where it holds only some
@@ -38,9 +38,6 @@ class Projection(Protocol):
 
     def future(self, horizon: int) -> xr.DataArray:
         """Rates in the years after. A longer horizon extends a shorter one exactly."""
-
-    def calm(self) -> "Projection":
-        """The same in a world with no crisis."""
 
 
 class Change(Protocol):
@@ -109,10 +106,10 @@ class FitProjection:
 
     def calm(self) -> "FitProjection":
         """The same future in a world with no crisis, if the model has any to leave out."""
-        calm = copy.copy(self)
+        other = copy.copy(self)
         if "crises" in scenarios(self.fit.model):
-            calm.scenario = self.scenario | {"crises": False}
-        return calm
+            other.scenario = self.scenario | {"crises": False}
+        return other
 
     def runs(self) -> list[slice]:
         """The runs of draws that are worked through at a time."""
@@ -133,7 +130,7 @@ class FitProjection:
 
     def _inputs(
         self, draws: slice, grid: xr.DataArray
-    ) -> tuple[State, MortalityData, np.ndarray, np.random.Generator]:
+    ) -> tuple["State", MortalityData, np.ndarray, np.random.Generator]:
         """The first arguments of the model's `project`."""
         state = self._arrays[0] | {name: x[draws] for name, x in self._arrays[1].items()}
         keys = [self.seed, draws.start] + ([] if self.stream is None else [int(self.stream)])
@@ -190,7 +187,7 @@ class Changed:
         return map(self.change, blocks(self.members[0], horizon))
 
     def calm(self) -> "Changed":
-        return Changed(self.members[0].calm(), self.change)
+        return Changed(calm(self.members[0]), self.change)
 
     def _whole(self, horizon: int | None) -> xr.DataArray:
         if horizon in self._known:
@@ -215,6 +212,11 @@ def blocks(projection: Projection, horizon: int | None) -> Iterator[xr.DataArray
     if isinstance(projection, FitProjection | Changed):
         return projection.blocks(horizon)
     return iter([projection.past() if horizon is None else projection.future(horizon)])
+
+
+def calm(projection: Any) -> Projection:
+    """The same in a world with no crisis, if it has any to leave out."""
+    return projection.calm() if hasattr(projection, "calm") else projection
 
 
 def origins(projection: Projection) -> list[FitProjection]:

@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayesmort import limits
 from bayesmort._version import __version__
+from bayesmort.catalogue import class_for
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.output import atomic_path
@@ -80,12 +81,14 @@ def read(
             limits.check_memory(tree.nbytes, "This fit", "Open it on a larger machine.")
             tree = tree.load()
         version, marks = tree.attrs["bayesmort_format"], None
+        spec = json.loads(tree.attrs["bayesmort_model"])
+        class_for(spec["model"])  # an unknown one is named before anything else
         if version > 1 or "bayesmort_checksums" in tree.attrs:
             marks = json.loads(tree.attrs["bayesmort_graph"])
             if not sealed:  # as after a copy by a NetCDF tool
                 _check_content(tree)
         data = MortalityData.from_dataset(tree[_DATA].to_dataset())
-        model = make_model(json.loads(tree.attrs["bayesmort_model"]), version, data)
+        model = make_model(spec, version, data)
         if version > 2:
             model = with_terms(model, data, json.loads(tree.attrs["bayesmort_terms"]))
     except DataError as error:

@@ -26,8 +26,8 @@ class LagWalk(CountryRule):
         The widest lag that counts, in log rate.
     """
 
-    walk: float = 0.006
-    drift: float = 0.0055
+    walk: float = 0.012
+    drift: float = 0.004
     tails: float = 3
     widest: float = 1.0
 

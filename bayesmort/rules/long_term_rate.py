@@ -61,7 +61,7 @@ class LongTermRate(Rule):
         each = (self._target(age + np.arange(np.ceil(width))).mean() for age, width in spans)
         steady = np.outer(list(each), outlook.ahead - own)
         path = outlook.drift[..., None] * own + steady
-        if data.open_ended and 1 < len(data.ages) and data.ages[-1] < OPEN_AGE:
+        if data.open_ended and len(data.ages) > 1 and data.ages[-1] < OPEN_AGE:
             path[..., -1, :] += self._in_open_group(outlook, own) - steady[-1]
         others = (rule.expected(outlook) for rule in outlook._before if rule is not self)
         return path - sum(others, outlook.trend)

@@ -106,7 +106,8 @@ def test_small_books_through_the_pandemic_agree_with_their_nation(usa):
 
 @pytest.mark.parametrize(("end", "observed"), [(2020, 73.64), (2021, 74.91)])
 def test_a_pandemic_may_linger(usa, end, observed):
-    low, _, high = ends(laplace(usa.select(years=(1990, end))).forecast(1).life_expectancy(0))
+    fit = laplace(usa.select(years=(1990, end)), draws=4000)  # 2021 lay near the 4% quantile
+    low, _, high = ends(fit.forecast(1).life_expectancy(0))
     assert low < observed < high
 
 

@@ -1,4 +1,4 @@
-"""What release 0.2 computed, as figures that later code must repeat. All data are simulated.
+"""Figures that later code must repeat: densities, names and forecasts. All data are simulated.
 
 `python -m tests.pinned.measure` adds the figures of new cases, and leaves the others as they are.
 To correct a result on purpose, delete its entry first, and say in docs/upgrading.md what moves.

@@ -1,9 +1,12 @@
-"""Every model's density, and every saved fit's forecast, are those that were released."""
+"""Every model's density, and every saved fit's forecast, are those that were pinned."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+import bayesmort as bm
 from tests.pinned import measure
 
 FORECASTS = measure.pinned("forecasts")
@@ -28,9 +31,30 @@ def distance(name):
 
 
 @pytest.mark.parametrize("name", [*measure.FITS, *measure.SUMS])
-def test_the_forecast_has_the_released_distribution(name):
+def test_the_forecast_has_the_pinned_distribution(name):
     assert distance(name) < BOUND
 
 
 def test_the_first_edition_keeps_its_random_numbers():
     assert measure.first_edition() == pytest.approx(measure.pinned("draws")["first edition"], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("shared_pace", {"spread": 0.3}),
+        ("future_crises", {"chance": 0.045}),
+        ("rises_end", {"stall": 1.0}),
+        ("catch_up", {"rate": 0.024}),
+    ],
+)
+def test_a_changed_default_is_found(name, change, monkeypatch):
+    rules = bm.LocalTrend().rules
+    monkeypatch.setattr(bm.LocalTrend, "rules", rules | {name: replace(rules[name], **change)})
+    assert distance("format-2/local-trend") > BOUND
+
+
+def test_the_presets_numbers_are_those_of_their_saved_fits():
+    """Any change at all to a default term or rule would open these as changed models."""
+    for name, model in {"local-trend": bm.LocalTrend(), "coherent": bm.Coherent()}.items():
+        assert bm.load(measure.FITS[f"format-3/{name}"]).model == model

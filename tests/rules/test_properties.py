@@ -48,7 +48,7 @@ def test_regions_of_one_country_do_not_drift_apart(options):
     data = bm.combine({x: table(extras[x], seed, AGES[4:9]) for seed, x in enumerate(extras)})
     forecast = laplace(bm.Coherent(**options), data, 1000).forecast(300)
     gap = np.log(forecast.rates.sel(region="a") / forecast.rates.sel(region="c")).mean("age")
-    # Their walks revert by 1% a year, so from 150 years to 300 the sd grows by about 3%.
+    # Their walks revert by 2% a year, so after 150 years their sd has all but settled.
     assert gap[..., -1].std() < 1.15 * gap[..., 149].std()
     assert abs(gap[..., -1].mean() - gap[..., 149].mean()) < 0.03
     for name in {"catch_up", "lag_walk", "future_crises"} & set(forecast.contributions):
@@ -113,7 +113,10 @@ def test_a_long_term_rate_is_reached_with_its_taper_however_ages_are_grouped(sta
     cells["age_width"] = cells["age_width"].where(cells["age"] < 110, np.inf)
     fit = laplace(bm.LocalTrend(), bm.MortalityData(cells).regroup_ages(starts), 100)
     # Two rates under the same noise differ by the rate alone.
-    each = (np.log(fit.forecast(60, long_term_rate=x).rates).mean(DRAWS) for x in (0.015, 0))
+    each = (
+        np.log(fit.forecast(60, long_term_rate=x).rates).mean(DRAWS, keepdims=True)
+        for x in (0.015, 0)
+    )
     q, level = (
         bm.demography.q_table(np.exp(x), age=50, to_age=110, single_ages=True) for x in each
     )
@@ -187,7 +190,7 @@ def test_the_baseline_of_excess_deaths_holds_no_crisis():
 
 def test_a_wild_past_does_not_set_the_intervals(tmp_path):
     years = np.arange(1906, 2016)
-    wild = np.random.default_rng(2).normal(0, 0.06, len(years)) * (years < 1960)
+    wild = np.random.default_rng(2).normal(0, 0.15, len(years)) * (years < 1960)
     data = table(0.3 + wild.cumsum() - wild.sum(), ages=AGES[4:9], years=years)
     fit, recent = (
         laplace(bm.LocalTrend(), x, 1000) for x in (data, data.select(years=(1966, None)))
