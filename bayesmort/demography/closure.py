@@ -99,7 +99,7 @@ class Kannisto(Closure):
 class OpenGroup(Closure):
     """A Gompertz hazard inside the open group that follows `groups`, which keeps its mean rate.
 
-    It starts where the line of the closed groups ends, and has the slope that gives that mean. If
+    It runs on from the last of the closed groups, with whichever slope gives that mean rate. If
     none within `_TURNS` does, the curve is scaled. The hazard is constant within each added age.
     """
 
@@ -120,22 +120,27 @@ class OpenGroup(Closure):
         line = self._line(np.log(np.where(used, rates, 1)), used, ages, STEEPEST_AGEING)
         widths = self.added.width[:-1]
         if len(widths) > 1:
-            line = self._turned(line, mean, used[:-1].sum(axis=0) > 1)
+            line = self._turned(line, closed, mean)
         return np.concatenate([m[:-1], _with_mean(np.exp(line), widths, mean)])
 
-    def _turned(self, line: np.ndarray, mean: np.ndarray, is_known: np.ndarray) -> np.ndarray:
-        """`line`, turned about the group's first year of age until it gives the rate `mean`."""
+    def _turned(self, line: np.ndarray, closed: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """`line`, moved to run on from the last `closed` group, and turned to give the `mean`."""
+        if len(closed) < 2:
+            return line
+        is_known = (closed[-2:] > 0).all(axis=0)
         middle = self.added.lower + np.nan_to_num(self.added.width, posinf=2) / 2
         since, widths = (middle - middle[0])[:, None, None], self.added.width[:-1]
         slope = usual = (line[1] - line[0]) / since[1]
+        last = np.log(np.where(is_known, closed[-1], 1))
+        start = np.where(is_known, last + usual * (middle[0] - self.groups.middle[-1]), line[0])
         low, high = (np.where(is_known, usual * share, usual) for share in _TURNS)
         for _ in range(_STEPS):
-            left, fall = years_left(np.exp(line[0] + slope * since), widths, since)
+            left, fall = years_left(np.exp(start + slope * since), widths, since)
             fall = np.maximum(fall, 1e-12)
             slope, before = np.clip(slope + np.log(left * mean) * left / fall, low, high), slope
             if np.abs(slope - before).max() < 1e-4:
                 break
-        return line[0] + slope * since
+        return start + slope * since
 
 
 def years_left(

@@ -57,9 +57,9 @@ class LongTermRate(Rule):
     def expected(self, outlook: Outlook) -> np.ndarray:
         data, done = outlook.data, np.minimum(outlook.years / max(self.years, 1), 1)
         own = outlook.summed(1 - done**2 * (3 - 2 * done))
-        spans = zip(data.ages, np.minimum(data.widths, OPEN_AGE), strict=True)
-        each = (self._target(age + np.arange(np.ceil(width))).mean() for age, width in spans)
-        steady = np.outer(list(each), outlook.ahead - own)
+        rates = np.exp(outlook._usual.reshape(-1, len(data.ages)).mean(axis=0))
+        targets = list(map(self._in_group, data.ages, np.minimum(data.widths, OPEN_AGE), rates))
+        steady = np.outer(targets, outlook.ahead - own)
         path = outlook.drift[..., None] * own + steady
         if data.open_ended and len(data.ages) > 1 and data.ages[-1] < OPEN_AGE:
             path[..., -1, :] += self._in_open_group(outlook, own) - steady[-1]
@@ -69,6 +69,11 @@ class LongTermRate(Rule):
     def _target(self, ages: np.ndarray) -> np.ndarray:
         first, last = self.taper
         return np.log1p(-self.rate * np.clip((last - ages) / (last - first), 0, 1))
+
+    def _in_group(self, age: float, width: float, rate: float) -> float:
+        """The mean target of a group's ages, weighted roughly by their deaths."""
+        inside = np.arange(np.ceil(width))
+        return np.average(self._target(age + inside), weights=np.exp((0.1 - rate) * inside))
 
     def _in_open_group(self, outlook: Outlook, start: np.ndarray) -> np.ndarray:
         """The change ([sex], [region], time) in the open group's log rate, if from `start` years

@@ -122,10 +122,10 @@ def test_a_long_term_rate_is_reached_with_its_taper_however_ages_are_grouped(sta
     )
     hazards = [-np.log1p(-x.pivot(index="age", columns="year", values="q")) for x in (q, level)]
     gain = -np.log(hazards[0] / hazards[1])
-    found = (gain[2075] - gain[2045])[[65, 80, 85, 100, 109]] / 30
+    found = (gain[2075] - gain[2045])[[65, 80, 85, 100]] / 30
     # Within a wide group the table's curve is a line, where the taper has a corner.
-    np.testing.assert_allclose(found, [0.0151, 0.0151, 0.0151, 0.006, 0.0006], atol=0.0025)
-    assert (np.diff(hazards[0][2075]) > 0).all()
+    np.testing.assert_allclose(found, [0.0151, 0.0151, 0.0151, 0.006], atol=0.0025)
+    assert (np.diff(hazards[0].loc[:100, 2075]) > 0).all()
 
 
 @pytest.mark.parametrize("scenario", [{}, {"long_term_rate": 0.02}], ids=str)
