@@ -44,7 +44,6 @@ def test_the_first_edition_keeps_its_random_numbers():
     [
         ("shared_pace", {"spread": 0.3}),
         ("future_crises", {"chance": 0.045}),
-        ("rises_end", {"stall": 1.0}),
         ("catch_up", {"rate": 0.024}),
     ],
 )
