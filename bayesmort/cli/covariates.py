@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 
 if TYPE_CHECKING:
@@ -53,6 +52,7 @@ def changed(
 ) -> dict[str, "MortalityModel"]:
     """Each model less the terms in `without`, and with the covariates."""
     from bayesmort import Additive
+    from bayesmort.data.wording import listing
     from bayesmort.terms import Covariate
 
     columns, smooth = columns_of(files), set(map(_term_name, by_age or ()))

@@ -42,7 +42,7 @@ class LagWalk(CountryRule):
         lags = self._lags(outlook)
         mean = lags.mean(axis=-1)
         steps = self.walk * shocks(rng, len(outlook.years), *mean.shape)
-        lasting = rng.spawn(1)[0].standard_t(self.tails, mean.shape).clip(-5, 5)
+        lasting = np.clip(rng.spawn(1)[0].standard_t(self.tails, mean.shape), -5, 5)
         steps += self.drift * np.clip(mean, 1, 2) * lasting
         sizes = behind(lags, self.widest)
         walks = outlook.summed(np.moveaxis(steps, 0, -1))

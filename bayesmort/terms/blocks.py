@@ -16,8 +16,12 @@ class Known:
 
     Attributes
     ----------
-    ages, times, cells
-        Arrays (age,), (year,) and ([sex], [region], age, year). One left out counts as 1.
+    ages
+        A curve (age,). Like the next two, it counts as 1 if left out.
+    times
+        A path (year,).
+    cells
+        A factor ([sex], [region], age, year).
     stored
         Other names than "ages", "times" and "cells" under which the fit keeps them.
     """
