@@ -33,8 +33,8 @@ class Cohort(Term):
         In a forecast, the share of the fitted effects that is lost each year, as cohorts age.
     span
         In a forecast, what varies only over about so many years of birth stays at the ages where
-        it is, and only the rest moves on with its cohorts. The data cannot tell so broad an effect
-        from the age profile and the trend. By default all of it moves on.
+        it is, and only the rest moves on with its cohorts and fades. The data cannot tell so broad
+        an effect from the age profile and the trend. By default all of it moves on.
     """
 
     volatility: Scale = _VOLATILITY
@@ -68,9 +68,8 @@ class Cohort(Term):
             radius = _REACH * round(self.span)
             broad = gaussian_filter1d(expected, self.span, mode="nearest", radius=radius)
         surface = future_cohort_surface(expected - broad, data, times)
-        surface += future_cohort_surface(broad, data, data.times[-1:])
         surface *= (1 - self.fade) ** (times - grid.times[-1])
-        surface += new
+        surface += future_cohort_surface(broad, data, data.times[-1:]) + new
         return state.spread(surface)
 
     def _curves(self) -> dict[str, tuple[str, str]]:

@@ -67,14 +67,14 @@ def test_two_centuries_give_the_intervals_of_the_last_fifty_years(hmd):
 
 @pytest.mark.slow
 def test_the_first_age_hardly_moves_a_cohorts_life_expectancy(hmd):
-    years = [
-        laplace(bm.Coherent(), hmd("USA").select(ages=(first, 110), years=(1974, 2023)), 4000)
-        .select(sex="male")
-        .forecast(1, long_term_rate=0.0135)
-        .life_expectancy(65, "cohort")
-        for first in (40, 55)
-    ]
-    assert abs(years[0].median() - years[1].median()) < 0.3
+    def years(first):
+        data = hmd("USA").select(ages=(first, 110), years=(1974, 2023))
+        men = laplace(bm.Coherent(), data, 4000).select(sex="male")
+        # Four futures for each draw bring the Monte Carlo error of the gap down to about 0.015.
+        futures = (men.forecast(1, long_term_rate=0.0135, seed=seed) for seed in range(4))
+        return np.mean([each.life_expectancy(65, "cohort").mean() for each in futures])
+
+    assert abs(years(40) - years(55)) < 0.3
 
 
 @pytest.fixture(scope="module")
