@@ -223,13 +223,18 @@ def test_simulated_parameters_are_recovered():
         np.eye(2) - posterior["transition"].to_numpy(), posterior["drift"].to_numpy()[..., None]
     )
     long_run = (centred[..., 0] + fit.graph["centre"].get_value()) @ loadings.mean(axis=0)
-    for draws, truth, width in [
-        (by_age[..., 0, 0], covariance[0, 0], 0.7),
-        (by_age[..., -1, -1], covariance[-1, -1], 0.7),
-        (by_age[..., 15, 15], covariance[15, 15], 0.7),
-        (persistence, PERSISTENCE, 0.2),
-        (-long_run, 3.2, 0.05),
-    ]:
+    # A variance is known to a factor that chi-squared gives. Poisson noise in the states, as a
+    # share of that variance, lowers what the 119 steps are worth.
+    information = loadings.T * data.deaths.mean("year").to_numpy() @ loadings
+    share = np.diag(loadings @ np.linalg.solve(information, loadings.T)) / np.diag(covariance)
+    steps = 119 * (1 + 2 * share) / (1 + 4 * share) ** 1.5
+    for age in (0, 15, -1):
+        lower, upper = np.quantile(by_age[..., age, age], [0.025, 0.975])
+        assert lower < covariance[age, age] < upper
+        expected = np.ptp(np.log(stats.chi2.ppf([0.025, 0.975], steps[age])))
+        # The width's Monte Carlo error is 2%, at a tail ESS of 2,500.
+        assert np.log(upper / lower) < (1 + 4 * 0.02) * expected
+    for draws, truth, width in [(persistence, PERSISTENCE, 0.2), (-long_run, 3.2, 0.05)]:
         lower, upper = np.quantile(draws, [0.025, 0.975])
         assert lower < truth < upper < lower + width * truth
 
