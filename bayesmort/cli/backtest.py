@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bayesmort.data import MortalityData
     from bayesmort.evaluation.table import Backtest
 
-FILES = ("scores.csv", "summary.csv", "weights.csv")
+FILES = ("scores.csv", "summary.csv", "weights.csv", "differences.csv")
 _GROUPS = ("horizon", "age", "year", "origin", "sex", "region")
 _SHOWN = {
     "Log death rates. Lower is better, but for log_score; coverage should be 0.80 and 0.95.": [
@@ -27,6 +27,7 @@ _SHOWN = {
         "life_mae", "life_bias", "life_cover_80", "life_cover_95"
     ],
 }  # fmt: skip
+_DIFFERENCES = "Each model's mean score less another's. A standard error needs two or more origins."
 
 
 @reads_data
@@ -121,7 +122,7 @@ def backtest(
 
 
 def _report(result: "Backtest", groups: list[str], models: list[str]) -> dict:
-    """Print the summary and the stacking weights, and return them by file name."""
+    """Print the summary, stacking weights and differences, and return them by file name."""
     from bayesmort.data.wording import runs
 
     summary = result.summary(groups).reset_index()
@@ -136,7 +137,11 @@ def _report(result: "Backtest", groups: list[str], models: list[str]) -> dict:
     weights = result.weights(scored or summary["model"].tolist()).reset_index()
     if len(scored) > 1:
         printing.show("Stacking weights.", weights, 2)
-    return {"summary.csv": summary, "weights.csv": weights}
+    files = {"summary.csv": summary, "weights.csv": weights}
+    if summary["model"].nunique() > 1:
+        files["differences.csv"] = gaps = result.differences().reset_index()
+        printing.show(_DIFFERENCES, gaps, 4)
+    return files
 
 
 def _groups(by: list[str], data: "MortalityData") -> list[str]:

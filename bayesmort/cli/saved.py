@@ -60,7 +60,7 @@ def load_fits(paths: Sequence[Path]) -> dict[Path, "Fit"]:
         files = sorted(path.glob("fit*.nc")) if path.is_dir() else [path]
         if not files:
             raise DataError(f"{path} has no saved fits, which are named fit*.nc.")
-        fits |= {file: load(file) for file in files}
+        fits |= {file: _fit_in(load(file)) for file in files}
     owners: dict[tuple[str, ...], Path] = {}
     first, usual = next(iter(fits.items()))
     for file, fit in fits.items():
@@ -70,6 +70,17 @@ def load_fits(paths: Sequence[Path]) -> dict[Path, "Fit"]:
         if _last_period(fit) != _last_period(usual):
             raise DataError(f"{first} and {file} end in different years. Forecast each apart.")
     return fits
+
+
+def _fit_in(saved: Any) -> "Fit":
+    """The fit itself, or that of a saved forecast, which then notes the options that it had."""
+    from bayesmort.applications.forecast_options import record_options
+
+    if not hasattr(saved, "projection"):
+        return saved
+    chosen = {k: v for k, v in saved.options.items() if k not in ("horizon", "seed")}
+    record_options(saved.fit, {k: v for k, v in chosen.items() if v is not None})
+    return saved.fit
 
 
 def _last_period(fit: "Fit") -> tuple[int, int]:

@@ -33,6 +33,7 @@ def arma(
         logp=_density,
         support_point=lambda rv, size, mean, *given: mean + pt.zeros([given[-1].shape[0], 1]),
         signature="(p),(p),(p),(p),(t,t)->(t,p)",
+        class_name="ARMA",
         dims=dims,
     )
 

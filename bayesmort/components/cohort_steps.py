@@ -79,7 +79,7 @@ def learned_steps(prior: Priors, changes: np.ndarray) -> TensorVariable:
         dist=_blended_draws, logp=_blended_density,
         support_point=lambda rv, size, *given: pt.zeros_like(given[-1]),
         signature="(t,t),(p,p),(p,p),(p,p),(p,p),(p),(t,p)->(t,p)",
-        dims=("cohort_step", "coefficient"),
+        dims=("cohort_step", "coefficient"), class_name="VAR1",
     )  # fmt: skip
     return drift + _unblend(blended, *blend[:2])
 

@@ -27,6 +27,7 @@ def own_loadings(name: str, modes: np.ndarray, count: int) -> TensorVariable:
         logp=_weight_density,
         support_point=lambda rv, size, ones, shapes: pt.outer(ones, pt.ones_like(shapes[0])),
         signature="(p),(x,m)->(p,m)",
+        class_name="Spherical",
     )
     return weights @ shapes.T / _size(weights, shapes)[:, None]
 
@@ -56,6 +57,7 @@ def departures(
         logp=_density,
         support_point=lambda rv, size, persistence, _, times: 0 * persistence[:, None] * times,
         signature="(p),(p),(t)->(p,t)",
+        class_name="AR1",
     )
 
 

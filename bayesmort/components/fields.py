@@ -148,6 +148,7 @@ class Field:
             signature=f"({'),('.join(shapes)})->({','.join(dims)})",
             dims=dims,
             default_transform=transform,
+            class_name="GaussianField",
         )
 
 

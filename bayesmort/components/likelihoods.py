@@ -73,18 +73,20 @@ class Likelihood(ABC):
         noise = pt.as_tensor(noise if self.noise_name else 0.0)
 
         graph.add_coord("cell", exact.index)
-        value = pm.Data("cell_value", exact.value, dims="cell")
+        values = self.observed_values(exact)
+        value = pm.Data("cell_value", values, dims="cell")
         index = pm.Data("cell_index", exact.index, dims="cell")
         parameters = flat[index], pm.Data("cell_size", exact.size, dims="cell"), noise
         observed = pm.CustomDist(
             self.observed_name,
             *parameters,
-            dist=self._random,
-            logp=lambda *arguments: self._log_density(_PYTENSOR, *arguments),
+            dist=lambda *arguments: self._random(*arguments).astype(values.dtype.name),
+            logp=lambda x, *given: self._log_density(_PYTENSOR, x.astype("float64"), *given),
+            class_name=type(self).__name__,
             observed=value,
             dims="cell",
         )
-        offer_total(observed, self._total(value, *parameters))
+        offer_total(observed, self._total(value.astype("float64"), *parameters))
         offer_scatter(observed, log_rate, scatter)
         if not censored.index.size:
             return
@@ -93,7 +95,7 @@ class Likelihood(ABC):
 
         def in_range(log_rate: Any, weight: Any, noise: Any, ranges: Any, size: Any) -> Any:
             value = self._random(log_rate, weight, noise, log_rate.shape)
-            return ((value >= ranges[:, 0]) & (value <= ranges.max(axis=1))).astype(float)
+            return is_within(value, ranges)
 
         ranged = pm.CustomDist(
             "censored",  # 1 where a count falls in its range, as each was seen to
@@ -104,10 +106,29 @@ class Likelihood(ABC):
             dist=in_range,
             logp=lambda _, *given: self._log_range(_PYTENSOR, given[3], *given[:3]),
             signature="(),(),(),(k)->()",
-            observed=pm.Data("censored_value", np.ones(censored.index.size), dims="censored_cell"),
+            class_name=f"{type(self).__name__}InRange",
+            observed=pm.Data("censored_value", np.ones_like(censored.index), dims="censored_cell"),
             dims="censored_cell",
         )
         offer_scatter(ranged, log_rate, scatter)
+
+    def add_deaths(
+        self, name: str, log_rate: Any, exposure: Any, noise: Any, dims: tuple[str, ...]
+    ) -> None:
+        """Add to the graph the variable that `deaths` draws."""
+        pm.CustomDist(
+            name,
+            log_rate,
+            exposure,
+            noise,
+            dist=self._random_deaths,
+            class_name=type(self).__name__,
+            dims=dims,
+        )
+
+    def observed_values(self, exact: Cells) -> np.ndarray:
+        """What the observed variable holds."""
+        return exact.value
 
     def pointwise(self, log_rate: np.ndarray, noise: np.ndarray, data: MortalityData) -> np.ndarray:
         """Log-likelihood of each cell (draw, *data.shape); NaN where a cell is not scored."""
@@ -168,6 +189,9 @@ class Likelihood(ABC):
         """The sum of `_log_density` in a graph, in the form that is quickest to sample."""
         return self._log_density(_PYTENSOR, value, log_rate, size, noise).sum()
 
+    def _random_deaths(self, log_rate: Any, exposure: Any, noise: Any, size: Any) -> TensorVariable:
+        return self._random(log_rate, exposure, noise, size)
+
     @abstractmethod
     def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable: ...
 
@@ -211,12 +235,17 @@ class Poisson(Likelihood):
     ) -> np.ndarray:
         return rng.poisson(np.minimum(size * np.exp(log_rate), _LARGEST_MEAN))
 
+    def observed_values(self, exact: Cells) -> np.ndarray:
+        """Integers if every count is whole, which is how ArviZ tells counts from measurements."""
+        fits = not (exact.value % 1).any() and exact.value.max() < 2**31  # PyMC keeps 32 bits
+        return exact.value.astype(np.int64) if fits else exact.value
+
     def typical(self, censored: Cells) -> np.ndarray:
         return (censored.value[:, 0] + censored.value.max(axis=1)) / 2
 
     def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
         mean = pt.minimum(weight * pt.exp(log_rate), _LARGEST_MEAN)
-        return pm.Poisson.dist(mean, size=size).astype(float)
+        return pm.Poisson.dist(mean, size=size)
 
     def _total(self, value: Any, log_rate: Any, size: Any, noise: Any) -> TensorVariable:
         total = CountLogLikelihood()(log_rate, noise[None], value, size)[0]
@@ -313,8 +342,12 @@ class LogNormal(Likelihood):
     def typical(self, censored: Cells) -> np.ndarray:
         return np.logaddexp(*censored.value.T) - np.log(2)
 
-    def _weight(self, deaths: np.ndarray) -> np.ndarray:
-        return np.ones_like(deaths)
+    def _weight(self, deaths: Any) -> Any:
+        return deaths**0
+
+    def _random_deaths(self, log_rate: Any, exposure: Any, noise: Any, size: Any) -> TensorVariable:
+        weight = self._weight(pt.maximum(exposure * pt.exp(log_rate), 0.5))
+        return exposure * pt.exp(self._random(log_rate, weight, noise, size))
 
     def _random(self, log_rate: Any, weight: Any, noise: Any, size: Any) -> TensorVariable:
         return pm.Normal.dist(log_rate, floored(noise) / pt.sqrt(weight), size=size)
@@ -345,7 +378,7 @@ class WeightedLogNormal(LogNormal):
             )
         return super().cells(data)
 
-    def _weight(self, deaths: np.ndarray) -> np.ndarray:
+    def _weight(self, deaths: Any) -> Any:
         return deaths
 
 
@@ -353,6 +386,11 @@ LIKELIHOODS: dict[str, Likelihood] = {
     each.name: each for each in (Poisson(), NegativeBinomial(), LogNormal(), WeightedLogNormal())
 }
 _LARGEST_MEAN = 1e15  # NumPy cannot draw much larger counts, which vague priors can ask for
+
+
+def is_within(values: Any, ranges: Any) -> Any:
+    """1 where a value (..., cell) lies in its censored cell's range, as arrays or as tensors."""
+    return ((values >= ranges[:, 0]) & (values <= ranges.max(axis=1))).astype("int64")
 
 
 def _check_zeros(data: MortalityData) -> None:

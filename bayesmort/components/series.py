@@ -75,6 +75,7 @@ def autoregression(
         logp=_autoregression_density,
         support_point=lambda rv, size, persistence, volatility, zeros: zeros,
         signature="(),(),(n)->(n)",
+        class_name="AR1",
         dims=dims,
     )
 

@@ -149,6 +149,7 @@ def vector_autoregression(
         pt.zeros([length - 1]) + step_scale,
         pt.zeros([length, size]),
         dist=path_draws,
+        class_name="VAR1",
         logp=path_density,
         support_point=lambda rv, size, *given: given[-1] + given[3],
         signature="(p,p),(p,p),(p),(p),(p),(s,p),(s),(t,p)->(t,p)",

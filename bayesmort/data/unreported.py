@@ -10,7 +10,7 @@ from bayesmort.data.late_years import Run, late_runs
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.wording import listing, quoted, year_label
 from bayesmort.data.yearly_deaths import EVERYONE, Population, Yearly, ratio, yearly_deaths
-from bayesmort.errors import DataWarning
+from bayesmort.errors import INSIDE, DataWarning
 
 _USUAL, _CREDIBLE = 2, 4  # a book's deaths over those at its reference's rates, or the inverse
 _CHANCE = 1e-3  # that a usual book gives such a count
@@ -19,7 +19,7 @@ _CHANCE = 1e-3  # that a usual book gives such a count
 def warn_of_unreported(data: MortalityData, model: object) -> None:
     """Warn the caller's caller of `unreported`."""
     for text in unreported(data, model):
-        warnings.warn(text, DataWarning, stacklevel=3)
+        warnings.warn(text, DataWarning, skip_file_prefixes=INSIDE)
 
 
 def unreported(data: MortalityData, model: object = None) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesmort.data.wording import count, listing, runs
 from bayesmort.errors import DataError
+from bayesmort.evaluation import differences
 from bayesmort.evaluation.baselines import BASELINES
 from bayesmort.evaluation.jobs import FAILED, OK, UNCONVERGED
 from bayesmort.evaluation.scores import SCORES
@@ -15,6 +16,7 @@ from bayesmort.markup import panel, table, tag
 
 _FIT = ("population", "sex", "region", "origin")
 _CELL = (*_FIT, "year", "horizon", "age")
+_CLUSTER = ("population", "origin")
 _MEANS = (
     "rmse", "bias", "crps", "log_score", "cover_80", "cover_95", "width_80", "width_95",
     "life_mae", "life_bias", "life_cover_80", "life_cover_95",
@@ -77,6 +79,48 @@ class Backtest(pd.DataFrame):
             rmse=np.sqrt(means["rmse"]), cells=rows.size(), unconverged=rows["unconverged"].mean()
         )
 
+    def differences(
+        self,
+        scores: str | Sequence[str] = ("crps", "log_score"),
+        clusters: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Each model's mean score less each other's, with its standard error.
+
+        The cells of one population and origin err together, so they count as one observation.
+
+        Parameters
+        ----------
+        scores
+            Columns of the backtest, or "life_mae".
+        clusters
+            The columns whose values together make one observation. By default "population" and
+            "origin", as the sexes and regions of a table share their good and bad years. For
+            regions that are separate countries, give ["region", "origin"].
+
+        Returns
+        -------
+        DataFrame
+            Indexed by score, model and other. `difference` is the model's mean less the other's,
+            over the cells of `summary`. `se`, `lower_95` and `upper_95` are NaN unless there are
+            two or more `clusters`.
+        """
+        rows, cell = self._shared(), self._labels(_CELL)
+        rows = rows.assign(life_mae=rows["life_error"].abs())
+        scores = [scores] if isinstance(scores, str) else list(scores)
+        clusters = self._labels(_CLUSTER) if clusters is None else np.ravel(clusters).tolist()
+        for given, known in ((scores, [*SCORES, "life_mae"]), (clusters, cell)):
+            if not given or not set(given) <= set(known):
+                raise DataError(f"Choose from {', '.join(known)}, not {given}.")
+        if len(models := rows["model"].unique()) < 2:
+            raise DataError(f"A difference needs two models, and only {models[0]} has scores.")
+        found = []
+        for score in scores:
+            each = rows.pivot(index=cell, columns="model", values=score)[models].astype(float)
+            labels = each.groupby(clusters, dropna=False).ngroup().to_numpy()
+            found += [(score, *row) for row in differences.pairwise(each, labels)]
+        index = ["score", "model", "other"]
+        return pd.DataFrame(found, columns=[*index, *differences.COLUMNS]).set_index(index)
+
     def weights(self, models: Sequence[str] | None = None) -> pd.Series:
         """The weights of the mixture with the best log score, by model, for `bm.stack`.
 
@@ -131,7 +175,10 @@ class Backtest(pd.DataFrame):
             f"Backtest from {runs(self['origin'])}",
             tag("p", doubt) if failures else "",
             scores,
-            tag("p", 'Next: .summary("horizon"), .weights(), bm.plots.calibration(result)'),
+            tag(
+                "p",
+                'Next: .summary("horizon"), .differences(), .weights(), bm.plots.calibration',
+            ),
             f"<details>{tag('summary', count(len(self), 'row'))}{rows}</details>",
         )
 

@@ -11,6 +11,7 @@ from scipy.special import chdtri
 
 from bayesmort.inference.screening import FIXED, TAILS, screen
 
+EXTERNAL = "external"  # the method of draws from outside that are not NUTS's
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.001  # share of draws
@@ -39,7 +40,7 @@ class Diagnostics:
     Attributes
     ----------
     method
-        "nuts", "advi" or "laplace".
+        "nuts", "advi" or "laplace"; or "external", for draws from elsewhere that are not NUTS's.
     problems
         What is wrong and what to try, a sentence each. Empty when `ok`.
     max_rhat, min_ess, min_tail_ess
@@ -57,7 +58,7 @@ class Diagnostics:
     sampling_seconds, cpu_seconds
         Elapsed and processor time to find the mode and draw, without compiling.
     compile_seconds
-        Zero when an earlier fit's compiled code was reused.
+        Zero when an earlier fit's compiled code was reused. A time that is not known is NaN.
     """
 
     method: str
@@ -77,7 +78,14 @@ class Diagnostics:
         """Whether every check passed."""
         return not self.problems
 
+    @property
+    def seconds(self) -> float:
+        """The time that was waited: to compile, find the mode and draw."""
+        return self.sampling_seconds + float(np.nan_to_num(self.compile_seconds))
+
     def __str__(self) -> str:
+        if self.method == EXTERNAL:
+            return " ".join(self.problems)
         verdict = "converged" if self.ok else "did not converge"
         if self.method == "nuts":
             figures = (
@@ -87,8 +95,11 @@ class Diagnostics:
         else:
             figures = "its intervals are approximate; NUTS gives exact ones."
         name = "Laplace" if self.method == "laplace" else self.method.upper()
-        summary = f"{name} {verdict} in {self.sampling_seconds:.1f} s: {figures}"
-        return " ".join([summary, *self.problems])
+        return " ".join([f"{name} {verdict}{self._timing}: {figures}", *self.problems])
+
+    @property
+    def _timing(self) -> str:
+        return "" if np.isnan(self.seconds) else f" in {self.seconds:.1f} s"
 
 
 def diagnose(
@@ -106,10 +117,12 @@ def diagnose(
         problems += unmixed
         divergences = int(stats["diverging"].sum())
         if divergences > MAX_DIVERGENT * stats["diverging"].size:
-            higher = 1 - (1 - facts.get("target_accept", 0.8)) / 4
+            used = facts.get("target_accept", 0.8)
+            higher = f"target_accept={1 - (1 - used) / 4:.10g}"
+            higher = "a higher target_accept" if np.isnan(used) else higher
             problems.append(
                 f"{divergences} of {stats['diverging'].size} draws diverged, so part of the "
-                f"posterior may be missed. Try target_accept={higher:.10g}."
+                f"posterior may be missed. Try {higher}."
             )
         cut_short = stats.get("reached_max_treedepth")  # which fits of release 0.2 lack
         if cut_short is not None and cut_short.mean() > MAX_CUT_SHORT:
@@ -118,6 +131,12 @@ def diagnose(
                 "so the chains may not have crossed the posterior. Try more tuning, a lower "
                 "target_accept, or a simpler model."
             )
+    elif facts["method"] == EXTERNAL:
+        problems.append(
+            "These draws have none of NUTS's statistics, so nothing shows how near they are to the "
+            "posterior, and their intervals may be too narrow. Check them against pm.sample or "
+            "model.fit."
+        )
     else:
         log_ratio = (stats["lp"] - stats["log_q"]).to_numpy().ravel()
         if not np.isfinite(log_ratio).all():

@@ -60,6 +60,20 @@ def draws_function(
     return evaluated
 
 
+def shapes_of(graph: pm.Model, variables: Sequence[Variable]) -> dict[Variable, tuple[int, ...]]:
+    """The shapes of some of a graph's variables: from their dims, or else from one draw."""
+    shapes = {}
+    for variable in variables:
+        dims = graph.named_vars_to_dims.get(variable.name, ())
+        if len(dims) == variable.ndim and all(graph.coords.get(dim) for dim in dims):
+            shapes[variable] = tuple(len(graph.coords[dim]) for dim in dims)
+    rest = [variable for variable in variables if variable not in shapes]
+    shapes |= {
+        x: value.shape for x, value in zip(rest, evaluate(rest) if rest else [], strict=True)
+    }
+    return shapes
+
+
 def label_draws(graph: pm.Model, values: Mapping[str, np.ndarray], chains: int) -> xr.Dataset:
     """Split the first axis into (chain, draw) and name the others as the graph does."""
     variables = {}
@@ -103,7 +117,9 @@ def flat_draws(draws: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _dims(graph: pm.Model, name: str, ndim: int) -> tuple[str, ...]:
-    named = graph.named_vars_to_dims.get(name) or (None,) * ndim
+    named = (graph.named_vars_to_dims.get(name) or (None,) * ndim)[
+        :ndim
+    ]  # a density may have fewer
     return tuple(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(named))
 
 

@@ -12,7 +12,7 @@ from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.settings import Report, Sample, Settings
 
 # ArviZ's names for the statistics, and nutpie's
-_STATS = {
+STATS = {
     **{name: name for name in ("diverging", "energy", "n_steps", "step_size")},
     "lp": "logp",
     "tree_depth": "depth",
@@ -63,7 +63,7 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     except (KeyboardInterrupt, SystemExit):
         sampler.cancel()
         raise
-    stats = {name: trace.sample_stats[own].to_numpy().ravel() for name, own in _STATS.items()}
+    stats = {name: trace.sample_stats[own].to_numpy().ravel() for name, own in STATS.items()}
     points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
     return Sample(points, stats, {"target_accept": settings.target_accept})
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from pytensor.tensor import TensorVariable
 
 import bayesmort
@@ -18,20 +19,23 @@ from bayesmort.catalogue import saved_name, snake_name
 from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
+from bayesmort.data.future import empty_last_years
 from bayesmort.data.populations import split_populations
 from bayesmort.data.unreported import warn_of_unreported
-from bayesmort.errors import ConvergenceWarning, DataError
+from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
+from bayesmort.models.future import add_future
 from bayesmort.models.subclasses import check_projection
 from bayesmort.results import html
 from bayesmort.results.fit import Fit
+from bayesmort.results.prior import PriorDraws, prior_groups
 from bayesmort.results.probes import probes
 from bayesmort.results.protocol import State
-from bayesmort.results.streams import generator, stream_of
+from bayesmort.results.streams import generator
 
 if TYPE_CHECKING:
     from bayesmort.models.sums import Sum
@@ -189,9 +193,42 @@ class MortalityModel(ABC):
         default = self.count_likelihood if data.has_counts else "lognormal"
         return LIKELIHOODS[self.likelihood or default]
 
-    def build(self, data: MortalityData) -> pm.Model:
-        """The generative PyMC graph of this model for `data`."""
-        return self._build(self.prepare(data), type(self).log_rate)
+    def build(
+        self,
+        data: MortalityData,
+        horizon: int | None = None,
+        exposure: xr.DataArray | None = None,
+        **scenario: Any,
+    ) -> pm.Model:
+        """The generative PyMC graph of this model for `data`.
+
+        Parameters
+        ----------
+        data
+            The cells to fit.
+        horizon
+            Add `future_log_rate` ([sex], [region], age, future_year) for so many years. Given a
+            fit's draws, `pm.sample_posterior_predictive` draws it as `Fit.forecast` does. It has
+            no density, so the graph to fit is the one without it.
+        exposure
+            Person-years in every future cell, as in `Forecast.deaths`. They add `future_deaths`.
+        **scenario
+            Assumptions about the future, as in `Fit.forecast`.
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+        >>> bm.LeeCarter().build(men, horizon=20).named_vars_to_dims["future_log_rate"]
+        ('age', 'future_year')
+        """
+        data = self.prepare(data)
+        graph = self._build(data, type(self).log_rate)
+        if horizon is not None:
+            add_future(graph, self, data, horizon, exposure, scenario)
+        elif given := [*scenario, *["exposure"] * (exposure is not None)]:
+            raise TypeError(f"{given[0]} is about the future, so build needs a horizon too.")
+        return graph
 
     def plus(self, **parts: Any) -> "Sum":
         """This model with further terms from `bm.terms`, or rules from `bm.rules`, by name.
@@ -283,20 +320,44 @@ class MortalityModel(ABC):
         )
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
-        warn_of_unreported(data, self)
-        graph = self.build(data)
-        self._check(data)
+        graph = self._graph_to_fit(data)
         own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
         own = replace(own, probes=partial(probes, self, data, graph))
         with one_blas_thread(), ProgressBar(self._title, progress) as bar:
             idata, mixed = infer(graph, method, own, bar, self.start(data), skip=("log_rate",))
-        idata["sample_stats"].attrs |= {"seed": settings.seed, "stream": stream_of(data)}
-        if doubts := getattr(graph["log_rate"].owner.inputs[0].tag, "doubts", None):
-            idata["sample_stats"].attrs["doubts"] = "\n".join(doubts)
+        idata["sample_stats"].attrs["seed"] = settings.seed
         fit = Fit(self, data, idata, graph=graph, mixed=mixed)
-        if not fit.diagnostics.ok:
-            warnings.warn(str(fit.diagnostics), ConvergenceWarning, stacklevel=2)
+        fit._finish()
         return fit
+
+    def sample_prior(
+        self, data: MortalityData, draws: int = 500, seed: int | None = None
+    ) -> PriorDraws:
+        """Draw rates and deaths from the priors, to check them before fitting. It compiles nothing.
+
+        Parameters
+        ----------
+        data
+            Its ages, years and exposures are used, and its deaths are not.
+        draws
+            How many tables to draw.
+        seed
+            The same seed gives the same tables.
+
+        Returns
+        -------
+        PriorDraws
+            With `rates`, `life_expectancy` and the other measures, `plot` and `idata`.
+
+        Examples
+        --------
+        >>> import bayesmort as bm
+        >>> men = bm.datasets.denmark().select(sex="male", ages=(70, 79), years=(1995, 2012))
+        >>> bm.LeeCarter().sample_prior(men, 100, seed=1).rates.shape
+        (1, 100, 10, 18)
+        """
+        data = self.prepare(data)
+        return PriorDraws(self, data, prior_groups(self.build(data), data, draws, seed))
 
     def to_spec(self) -> dict[str, Any]:
         """The model's name and every option, ready for JSON. `catalogue.from_spec` reverses it."""
@@ -319,6 +380,15 @@ class MortalityModel(ABC):
         """Later options, set to restore the graph of a fit to `data` that an older format holds."""
         return {}
 
+    def _graph_to_fit(self, data: MortalityData) -> pm.Model:
+        """The graph for prepared data, after the checks that any fit of them should pass."""
+        warn_of_unreported(data, self)
+        for text in empty_last_years(data):
+            warnings.warn(text, DataWarning, skip_file_prefixes=INSIDE)
+        graph = self.build(data)
+        self._check(data)
+        return graph
+
     def _check(self, data: MortalityData) -> None:
         """Refuse a class whose forecasts would not continue its fit."""
         check_projection(type(self), partial(self._build, data))
@@ -333,6 +403,15 @@ class MortalityModel(ABC):
     ) -> Iterator[tuple[str, np.ndarray]]:
         """The named parts that sum to what `project` gives with the same noise."""
         yield snake_name(type(self)), self.project(state, data, times, rng, **scenario)
+
+    def _future_inputs(
+        self, data: MortalityData, times: np.ndarray, scenario: Scenario
+    ) -> dict[str, TensorVariable]:
+        """Add to the graph any `pm.Data` of the future, which `project` then finds in its state.
+
+        Returns any further values of a draw that it should find there.
+        """
+        return {}
 
     def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
         """Sentences on inputs that a forecast through `times` has to make up."""

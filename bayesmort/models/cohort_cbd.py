@@ -184,9 +184,9 @@ class CohortCBD(MortalityModel):
         """
         count, intercept = new_cohorts(data, times), state["intercept"][:, None]
         if self.covariates:
-            cohorts = cohort_labels(data)[-1] + np.arange(count + 1)
-            changes = np.diff(self.covariates.scenario(cohorts, covariates, decline), axis=0)
-            intercept = intercept + changes @ state["covariate_effect"]
+            values = self.covariates.scenario(_cohorts_from_last(data, times), covariates, decline)
+            values[1:] = state.get("future_covariates", values[1:])
+            intercept = intercept + np.diff(values, axis=0) @ state["covariate_effect"]
         elif covariates is not None or decline is not None:
             raise DataError("A scenario needs a fit with covariates: CohortCBD(covariates=...).")
         last = state["theta"][:, -1] - state["theta"][:, -2]
@@ -206,11 +206,26 @@ class CohortCBD(MortalityModel):
         )
         return log_rates + state["curve"][..., None] + period
 
+    def _future_inputs(
+        self, data: MortalityData, times: np.ndarray, scenario: Scenario
+    ) -> dict[str, TensorVariable]:
+        if self.covariates:
+            cohorts, given = _cohorts_from_last(data, times), scenario.get("covariates")
+            values = self.covariates.scenario(cohorts, given, scenario.get("decline"))
+            pm.modelcontext(None).add_coord("future_cohort", cohorts[1:])
+            pm.Data("future_covariates", values[1:], dims=("future_cohort", "covariate"))
+        return {}
+
     def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
         if not self.covariates:
             return []
-        cohorts = cohort_labels(data)[-1] + np.arange(new_cohorts(data, times) + 1)
+        cohorts = _cohorts_from_last(data, times)
         return self.covariates.held(cohorts, scenario.get("covariates"), scenario.get("decline"))
+
+
+def _cohorts_from_last(data: MortalityData, times: np.ndarray) -> np.ndarray:
+    """The last year of birth that was fitted, and those that a forecast through `times` adds."""
+    return cohort_labels(data)[-1] + np.arange(new_cohorts(data, times) + 1)
 
 
 def _curves(theta: TensorVariable, powers: np.ndarray, data: MortalityData) -> TensorVariable:

@@ -11,20 +11,37 @@ from bayesmort.data import MortalityData
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.models.additive import Additive
 from bayesmort.models.base import MortalityModel
-from bayesmort.results import fingerprints, storage
+from bayesmort.results import fingerprints, saved_forecasts, storage
+from bayesmort.results.cell_labels import label_groups
 from bayesmort.results.fit import Fit
 from bayesmort.terms.specs import from_dict
 
 
-def load(path: str | Path) -> Fit:
-    """Open a fit that `Fit.save` wrote, in this release or an earlier one.
+def load(path: str | Path) -> Any:
+    """Open what `Fit.save` or `Forecast.save` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Fit or Forecast
+        Whichever was saved.
 
     Raises
     ------
     DataError
         If the file is damaged, refers to another file, or is of a model whose class has changed.
     """
+    fit = _fit(path)
+    if saved_forecasts.OPTIONS not in fit.idata.attrs:
+        return fit
+    try:
+        return saved_forecasts.read(fit)
+    except (KeyError, TypeError, ValueError) as error:
+        raise DataError(f"{path}: its forecast cannot be made again: {error}") from error
+
+
+def _fit(path: str | Path) -> Fit:
     model, data, idata, saved = storage.read(path, _model, _as_saved)
+    label_groups(idata, data)  # which earlier releases left to the cells' places
     fit = Fit(model, data, idata)
     if saved is None and is_built_in(type(model)):
         return fit
@@ -45,7 +62,7 @@ def load(path: str | Path) -> Fit:
             f"{path} has draws of {min(map(str, extra))!r}, which {name} does not use. If its "
             "class has changed since, the rates are wrong: restore it, or repeat the fit.",
             DataWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return fit
 

@@ -9,6 +9,7 @@ from bayesmort.components.covariates import Covariates
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
+from bayesmort.models import interventions
 from bayesmort.models.base import Scenario, State
 from bayesmort.models.summing import wholes
 from bayesmort.results.projection import MEAN_LEVEL, scenarios
@@ -38,6 +39,9 @@ def parts_ahead(
         yield name, part.model.project(own, data, times, rng, **rest)
     streams = Streams(rng)
     draws = [Draws(Placed(x, terms[x], grid), state, streams) for x in terms if x not in whole]
+    ahead = times - data.times[-1]
+    if done := interventions.changes(state, terms.values(), ahead):
+        yield "intervention", done[0] + done[1]
     if whole or not (rules or steering):
         yield from ((each.placed.name, each._future(times, is_calm)) for each in draws)
         return
@@ -49,11 +53,14 @@ def parts_ahead(
             underlying += values
         if isinstance(term, Slope | Trend):
             trend += values if isinstance(term, Slope) else term._expected(each, times)
+    if done:
+        trend += done[1]
+        underlying += done[1]
     if steering:
         kept = {name: rule for name, rule in rules.items() if not isinstance(rule, LongTermRate)}
         rules = kept | {"long_term_rate": steering}
     slope, drift = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
-    ahead, usual = times - data.times[-1], state.get(MEAN_LEVEL, level.mean(axis=0))
+    usual = state.get(MEAN_LEVEL, level.mean(axis=0))
     outlook = Outlook(data, ahead, level, slope, drift, trend, underlying, usual)
     for name, rule in sorted(rules.items(), key=lambda pair: pair[1]._stage):
         if is_calm and isinstance(rule, FutureCrises):

@@ -19,6 +19,7 @@ from bayesmort.components.skeletons import SKELETONS
 from bayesmort.components.spatial import NEIGHBOUR_PRIORS, NeighbourPrior
 from bayesmort.components.var import check_off_bounds
 from bayesmort.data import Adjacency, MortalityData
+from bayesmort.data.future import future_dims
 from bayesmort.errors import DataError
 from bayesmort.inference.fields.kronecker import (
     Axis,
@@ -248,9 +249,8 @@ class SpatialSiler(MortalityModel):
             path = field_forward(last, point, persistence, volatility, gaps, rng)
             future["time_effect"] = path[:, 0]
         if self.covariates:
-            table = self.covariates if covariates is None else _read(covariates)
-            each = (table.only(name).ahead(data, times) for name in self.covariates.names)
-            values = np.stack([np.broadcast_to(x, (*data.shape[:-1], len(times))) for x in each])
+            values = state.get("future_covariates")
+            values = self._covariates_ahead(data, times, covariates) if values is None else values
             future["covariates"] = (values.T - state["covariate_mean"]).T
         elif covariates is not None:
             raise DataError("The model was fitted without covariates, so a forecast takes none.")
@@ -278,6 +278,19 @@ class SpatialSiler(MortalityModel):
         if not isinstance(fit.model, SpatialSiler):
             raise DataError(f"This is a fit of {fit.model._title}, not of SpatialSiler.")
         return variance_summary(fit, fit.model._parts, probs)
+
+    def _covariates_ahead(self, data: MortalityData, times: np.ndarray, given: Any) -> np.ndarray:
+        table = self.covariates if given is None else _read(given)
+        each = (table.only(name).ahead(data, times) for name in self.covariates.names)
+        return np.stack([np.broadcast_to(x, (*data.shape[:-1], len(times))) for x in each])
+
+    def _future_inputs(
+        self, data: MortalityData, times: np.ndarray, scenario: Scenario
+    ) -> dict[str, TensorVariable]:
+        if self.covariates:
+            values = self._covariates_ahead(data, times, scenario.get("covariates"))
+            pm.Data("future_covariates", values, dims=("covariate", *future_dims(data)))
+        return {}
 
     def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
         if not self.covariates:

@@ -112,22 +112,22 @@ def _add_curves(builders: Mapping[str, Builder], built: Mapping, data: Mortality
         each = (x.over_years(reduce)[..., 0] for x in builders.values() if x.placed.term.lasts)
         return _sum(each)
 
-    def summed(name: str) -> Any:
-        return _sum(each[name] for each in built.values() if name in each)
+    def summed(name: str, *others: Any) -> Any:
+        return _sum([*others, *(each[name] for each in built.values() if name in each)])
 
-    curves = {
-        "level": lasting(lambda values: values[..., -1:]),
-        "slope": summed("slope"),
-        "a": lasting(lambda values: values.mean(axis=-1, keepdims=True)),
-        "drift": summed("drift"),
-    }
-    for name, value in curves.items():
-        if value is not None and name in pm.modelcontext(None).named_vars:
+    def add(name: str, value: Any) -> list[TensorVariable]:
+        if value is None:
+            return []
+        if name in pm.modelcontext(None).named_vars:
             raise DataError(
                 f"The posterior keeps the name {name!r} for what the terms sum to. Rename the term."
             )
-        if value is not None:
-            pm.Deterministic(name, _filled(value, data.dims[:-1]), dims=data.dims[:-1])
+        return [pm.Deterministic(name, _filled(value, data.dims[:-1]), dims=data.dims[:-1])]
+
+    add("level", lasting(lambda values: values[..., -1:]))
+    slope = add("slope", summed("slope"))
+    add("a", lasting(lambda values: values.mean(axis=-1, keepdims=True)))
+    add("drift", summed("drift", *slope))
 
 
 def _offer(total: TensorVariable, builders: Mapping[str, Builder], data: MortalityData) -> None:

@@ -12,12 +12,13 @@ import bayesmort
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
 from bayesmort.errors import INSIDE, DataWarning
-from bayesmort.models import findings, summing
+from bayesmort.models import findings, interventions, summing
 from bayesmort.models.base import MortalityModel, Scenario, State
 from bayesmort.models.outlook import parts_ahead, under
 from bayesmort.results.summary import CHANGE, LOG_RATE
 from bayesmort.rules import Rule
 from bayesmort.terms import Grid, Term
+from bayesmort.terms.given import Given
 from bayesmort.terms.placed import priors_of
 
 if TYPE_CHECKING:
@@ -145,6 +146,18 @@ class Sum(MortalityModel):
         if not self._is_plain:
             return super()._parts_ahead(state, data, times, rng, scenario)
         return parts_ahead(self.terms_for(data), self.rules, state, data, times, rng, scenario)
+
+    def _future_inputs(
+        self, data: MortalityData, times: np.ndarray, scenario: Scenario
+    ) -> dict[str, TensorVariable]:
+        terms, rest = under(self.terms_for(data), scenario)
+        for name, term in terms.items():
+            if isinstance(term, Given):
+                term._add_future(name, Grid(data, np.r_[data.times, times]))
+        inputs = {} if summing.wholes(terms) else interventions.implied()
+        for whole in summing.wholes(terms).values():
+            inputs |= whole.model._future_inputs(data, times, rest)
+        return inputs
 
     def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
         terms, rest = under(self.terms_for(data), scenario)

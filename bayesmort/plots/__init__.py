@@ -7,7 +7,9 @@ from bayesmort.plots.by_age import age_curves, death_density, variance_split
 from bayesmort.plots.contrasts import ratio_by_age, sex_gap
 from bayesmort.plots.excess import excess_chart, expected_deaths
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
+from bayesmort.plots.graphs import model_graph
 from bayesmort.plots.panels import parameters
+from bayesmort.plots.priors import prior_check
 from bayesmort.plots.regions import ranking, region_map
 from bayesmort.plots.skill import calibration, comparison, skill
 from bayesmort.plots.sums import contributions, term
@@ -23,7 +25,9 @@ __all__ = [
     "expected_deaths",
     "lexis",
     "life_expectancy_fan",
+    "model_graph",
     "parameters",
+    "prior_check",
     "ranking",
     "rate_fan",
     "ratio_by_age",

@@ -34,8 +34,8 @@ def read_covariates(
         f"Give a Series whose index is named {along or 'year'}, or a DataFrame or file with any "
         f"of the columns {', '.join(labels)}, and a column of numbers for each covariate."
     )
-    table = _from_file(source, labels) if is_file else _as_frame(source)
-    if table is None or table.empty:
+    table = as_table(source, labels)
+    if table.empty:
         raise DataError(f"{where}: found no covariate. {form}")
     if any(_label(name, labels) for name in table.index.names):
         table = table.reset_index(allow_duplicates=True)
@@ -61,6 +61,13 @@ def read_covariates(
             "row for each, such as those of one sex."
         )
     return table[[*found, *names]]
+
+
+def as_table(source: Any, labels: Sequence[str] = LABELS) -> pd.DataFrame:
+    """The rows and columns of `source` as they stand. It is empty if there are none."""
+    is_file = isinstance(source, str | os.PathLike)
+    table = _from_file(source, labels) if is_file else _as_frame(source)
+    return pd.DataFrame() if table is None else table
 
 
 def place(labels: Mapping[Any, Any] | pd.Series) -> str:

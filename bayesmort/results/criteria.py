@@ -14,6 +14,7 @@ from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.inference.graphs import label_draws
+from bayesmort.results.cell_labels import labelled
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
@@ -72,17 +73,24 @@ def chunks(fit: "Fit") -> Iterator[Chunk]:
 
 
 def log_likelihood(fit: "Fit") -> xr.Dataset:
-    """The `log_likelihood` group, with a variable for each one in `observed_data`."""
+    """The `log_likelihood` group, with a variable for each in `observed_data`, and one for all."""
     exact, censored = fit.likelihood.cells(fit.data)
     count = len(fit.noise)
     limits.check_memory(
-        16 * count * fit.data.missing.size, "The log-likelihood", "fit.loo() needs far less."
+        24 * count * fit.data.missing.size, "The log-likelihood", "fit.loo() needs far less."
     )
     flat = np.concatenate([chunk.log_likelihood for chunk in chunks(fit)], -1).reshape(count, -1)
     values = {fit.likelihood.observed_name: flat[:, exact.index]}
     if censored.index.size:
         values["censored"] = flat[:, censored.index]
-    return label_draws(fit.graph, values, fit.posterior.sizes["chain"])
+    group = label_draws(fit.graph, values, fit._chains)
+    if censored.index.size:  # ArviZ scores one variable at a time
+        index = _scored(fit)
+        both = flat[:, index].reshape(fit._chains, -1, len(index))
+        group["cells"] = xr.DataArray(
+            both, {"scored_cell": index}, ("chain", "draw", "scored_cell")
+        )
+    return labelled(group, fit.data)
 
 
 def loo(fit: "Fit") -> ELPDDataLOO:
@@ -234,8 +242,10 @@ def _totals(fit: "Fit", elpd: np.ndarray, p: np.ndarray) -> dict[str, Any]:
 
 def _along_cells(fit: "Fit", values: np.ndarray, name: str) -> xr.DataArray:
     """The scored cells of a table along `cell`, as in `idata`, with their ages and years."""
-    data = fit.data
-    index = np.sort(np.concatenate([cells.index for cells in fit.likelihood.cells(data)]))
-    places = zip(data.dims, np.unravel_index(index, data.shape), strict=True)
-    labels = {dim: ("cell", data.dataset[dim].to_numpy()[at]) for dim, at in places}
-    return xr.DataArray(values.ravel()[index], {"cell": index, **labels}, "cell", name)
+    index = _scored(fit)
+    return labelled(xr.DataArray(values.ravel()[index], {"cell": index}, "cell", name), fit.data)
+
+
+def _scored(fit: "Fit") -> np.ndarray:
+    """The places of the exact and censored cells in the flattened table."""
+    return np.sort(np.concatenate([cells.index for cells in fit.likelihood.cells(fit.data)]))

@@ -19,22 +19,18 @@ from bayesmort.catalogue import snake_name
 from bayesmort.components.likelihoods import Likelihood
 from bayesmort.data import MortalityData
 from bayesmort.data.future import horizon_to, on_grid, without_chains
-from bayesmort.errors import DataWarning
+from bayesmort.errors import ConvergenceWarning, DataWarning
+from bayesmort.inference import outside
 from bayesmort.inference.diagnostics import Diagnostics, Mixing, diagnose
-from bayesmort.inference.graphs import (
-    GRAPH_LOCK,
-    INTERPRETED,
-    draws_function,
-    flat_draws,
-    label_draws,
-)
-from bayesmort.results import criteria, deviance, html, predictive_checks, storage, summary
+from bayesmort.inference.graphs import draws_function, flat_draws
+from bayesmort.results import criteria, deviance, html, predictive_checks, prior, storage, summary
+from bayesmort.results.cell_labels import label_groups
 from bayesmort.results.contributions import contributions
 from bayesmort.results.derived import DerivedFit
 from bayesmort.results.forecast import Forecast, issued
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import LESS, Change, FitProjection
-from bayesmort.results.streams import generator
+from bayesmort.results.streams import generator, stream_of
 
 if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
@@ -43,13 +39,16 @@ if TYPE_CHECKING:
 class Fit(Parts[DerivedFit]):
     """Posterior draws, with the model and the data that they came from.
 
+    `model.fit(data)` makes one. So does `Fit(model, data, draws)`, from what `pm.sample`, nutpie or
+    `pm.fit` returns for `model.build(data)`.
+
     Attributes
     ----------
     model, data
         The specification, and the cells that it was fitted to.
     idata
-        A DataTree for ArviZ. Observed cells lie along `cell`, labelled by their position in the
-        flattened ([sex], [region], age, year) table.
+        A DataTree for ArviZ. Observed cells lie along `cell`, which counts places in the flattened
+        ([sex], [region], age, year) table, and has each of those labels too.
     """
 
     def __init__(
@@ -63,6 +62,11 @@ class Fit(Parts[DerivedFit]):
     ) -> None:
         self.model, self.data, self.idata = model, data, idata
         self._graph, self._mixed = graph, mixed  # where the caller has them already
+        if not outside.is_ours(idata):
+            self.data = model.prepare(data)
+            self._graph = model._graph_to_fit(self.data)
+            self.idata = outside.adopt(self._graph, idata, skip=("log_rate",))
+            self._finish()
 
     def __repr__(self) -> str:
         return "\n".join([f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}", *self.notes])
@@ -80,12 +84,12 @@ class Fit(Parts[DerivedFit]):
 
     @property
     def method(self) -> str:
-        """How it was fitted: "nuts", "advi" or "laplace"."""
+        """How it was fitted: "nuts", "advi", "laplace", or "external" for other draws."""
         return str(self.idata["sample_stats"].attrs["method"])
 
     @property
     def seed(self) -> int:
-        """The seed that repeats this fit."""
+        """The seed that repeats this fit, or if it was sampled elsewhere, only its forecasts."""
         return int(self.idata["sample_stats"].attrs["seed"])
 
     @property
@@ -117,12 +121,23 @@ class Fit(Parts[DerivedFit]):
         """The PyMC graph, holding the data and bases that the fit used."""
         if self._graph is None:
             with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
-                graph = self.model.build(self.data)
-            for name, values in self._constants.items():
-                if name in graph.named_vars:
-                    graph[name].set_value(values)
-            self._graph = graph
+                self._graph = self._as_fitted(self.model.build(self.data))
         return self._graph
+
+    def build(
+        self, horizon: int, exposure: xr.DataArray | None = None, **scenario: Any
+    ) -> pm.Model:
+        """A new `graph` with the future in it, for `pm.sample_posterior_predictive` and `pm.do`.
+
+        Unlike the model's own `build`, it holds the very bases that the fit used, which another
+        machine or release may compute otherwise.
+
+        Parameters
+        ----------
+        horizon, exposure, **scenario
+            As in `MortalityModel.build`.
+        """
+        return self._as_fitted(self.model.build(self.data, horizon, exposure, **scenario))
 
     @cached_property
     def rates(self) -> xr.DataArray:
@@ -178,13 +193,11 @@ class Fit(Parts[DerivedFit]):
     def thin(self, step: int) -> "Fit":
         """A fit with every `step`-th draw of each chain, for forecasts that need less memory."""
         limits.check_count(step, "step")
+        some = {"draw": slice(None, None, step)}
         groups = {
-            name: node.to_dataset().isel(draw=slice(None, None, step), missing_dims="ignore")
+            name: outside.renumbered(node.to_dataset().isel(some, missing_dims="ignore"))
             for name, node in self.idata.children.items()
         }
-        for name, group in groups.items():
-            if "draw" in group.dims:
-                groups[name] = group.assign_coords(draw=np.arange(group.sizes["draw"]))
         return Fit(self.model, self.data, xr.DataTree.from_dict(groups), graph=self._graph)
 
     def forecast(
@@ -236,28 +249,28 @@ class Fit(Parts[DerivedFit]):
         seed
             The same seed gives the same tables.
         """
-        graph = self.graph
-        with GRAPH_LOCK:
-            prior = pm.sample_prior_predictive(
-                draws, graph, random_seed=seed, compile_kwargs={"mode": INTERPRETED}
-            )
+        drawn = prior.prior_groups(self.graph, self.data, draws, seed)
         for group in ("prior", "prior_predictive"):
-            self.idata[group] = prior[group]
+            self.idata[group] = drawn[group]
         return self.idata
 
     def sample_posterior_predictive(self, seed: int | None = None) -> xr.DataTree:
         """Add replicates of the observed cells to `idata` as `posterior_predictive`; return it."""
-        cells, rng = self.likelihood.cells(self.data)[0], generator(seed, self.data, "replicates")
-        limits.check_memory(32 * self._count * self.data.missing.size, "The replicates", LESS)
-        log_rates = self.log_rates().reshape(self._count, -1)[:, cells.index]
-        values = self.likelihood.replicate(log_rates, cells.size, self.noise[:, None], rng)
-        replicates = {self.likelihood.observed_name: values}
-        self.idata["posterior_predictive"] = label_draws(self.graph, replicates, self._chains)
+        rng = generator(seed, self.data, "replicates")
+        self.idata["posterior_predictive"] = predictive_checks.replicates(self, rng)
         return self.idata
 
     def compute_log_likelihood(self) -> xr.DataTree:
-        """Add each cell's log-likelihood to `idata` as `log_likelihood`, for ArviZ; return it."""
+        """Add each cell's log-likelihood to `idata` as `log_likelihood`, for ArviZ; return it.
+
+        If any cells are censored, the variable `cells` holds them together with the exact ones.
+        """
         self.idata["log_likelihood"] = criteria.log_likelihood(self)
+        return self.idata
+
+    def compute_log_prior(self) -> xr.DataTree:
+        """Add each free variable's log density to `idata` as `log_prior`, for ArviZ; return it."""
+        self.idata["log_prior"] = prior.log_prior(self.graph, self.posterior)
         return self.idata
 
     def loo(self) -> ELPDDataLOO:
@@ -326,11 +339,32 @@ class Fit(Parts[DerivedFit]):
         """
         storage.write(path, self.model, self.data, self.idata, overwrite, self.graph)
 
+    def _finish(self) -> None:
+        """Add to new draws what the sampler does not know, and warn the user's call of problems."""
+        facts = self.idata["sample_stats"].attrs
+        facts["stream"] = stream_of(self.data)
+        if doubts := getattr(self.graph["log_rate"].owner.inputs[0].tag, "doubts", None):
+            facts["doubts"] = "\n".join(doubts)
+        label_groups(self.idata, self.data)
+        if not self.diagnostics.ok:
+            warnings.warn(str(self.diagnostics), ConvergenceWarning, stacklevel=3)
+
+    def _as_fitted(self, graph: pm.Model) -> pm.Model:
+        for name, values in self._constants.items():
+            if name in graph.named_vars:
+                graph[name].set_value(values.astype(graph[name].dtype))
+        return graph
+
+    def _forecast_of(
+        self, projection: FitProjection, horizon: int, rates: xr.DataArray | None = None
+    ) -> Forecast:
+        return Forecast(projection, horizon, self.likelihood, self.noise, rates=rates)
+
     def _rates_through(self, year: int) -> xr.DataArray:
         ahead = horizon_to(self.data, year)
         if ahead <= 0:
             return self.rates
-        return Forecast(self._projection(), ahead, self.likelihood, self.noise)._rates_through(year)
+        return self._forecast_of(self._projection(), ahead)._rates_through(year)
 
     def _projection(
         self,

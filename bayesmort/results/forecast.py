@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +12,10 @@ import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data.future import horizon_to, without_chains
-from bayesmort.data.populations import POPULATION_DIMS
-from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.results import html
+from bayesmort.results import html, saved_forecasts
 from bayesmort.results.contributions import contributions
+from bayesmort.results.exposures import aligned
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import Change, Changed, FitProjection, Projection, calm, origins
 from bayesmort.results.streams import Seed, generator
@@ -43,15 +43,45 @@ class Forecast(Parts["Forecast"]):
     """
 
     def __init__(
-        self, projection: Projection, horizon: int, likelihood: Likelihood, noise: np.ndarray
+        self,
+        projection: Projection,
+        horizon: int,
+        likelihood: Likelihood,
+        noise: np.ndarray,
+        *,
+        rates: xr.DataArray | None = None,
     ) -> None:
         self.projection, self.horizon, self.data = projection, horizon, projection.data
         self.likelihood, self.noise = likelihood, noise
-        self._rates = projection.future(horizon)
+        self._rates = projection.future(horizon) if rates is None else rates  # as were saved
 
     @property
     def rates(self) -> xr.DataArray:
         return self._rates
+
+    @property
+    def fit(self) -> "Fit":
+        """The fit that it came from."""
+        return self._origin.fit
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments with which `fit.forecast` makes it again."""
+        source = self._origin
+        usual = {"horizon": self.horizon, "seed": source.seed, "jump_off": source.jump_off}
+        return usual | source.scenario
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """A DataTree for ArviZ, whose group `predictions` holds `rate`.
+
+        Beside it are the groups of its fit, unless it is a stack of several.
+        """
+        sources = origins(self.projection)
+        is_whole = len(sources) == 1 and sources[0].fit._count == len(without_chains(self.rates))
+        tree = sources[0].fit.idata.copy() if is_whole else xr.DataTree()
+        tree["predictions"] = self._predictions()
+        return tree
 
     @property
     def cautions(self) -> list[str]:
@@ -115,7 +145,7 @@ class Forecast(Parts["Forecast"]):
         >>> bm.intervals(deaths.sum("age"))["year"].tolist()
         [2013, 2014, 2015, 2016, 2017]
         """
-        rates, person_years = self._aligned(exposure)
+        rates, person_years = aligned(exposure, self.rates)
         limits.check_memory(8 * rates.size, "The simulated deaths", "Pass fewer years of exposure.")
         source, flat = self.projection, without_chains(rates)
         is_format_1 = isinstance(source, FitProjection) and source.stream is None
@@ -144,8 +174,27 @@ class Forecast(Parts["Forecast"]):
                 raise DataError("The noise in a crude rate depends on its exposure: pass one.")
             exposure = xr.ones_like(self.rates.isel(chain=0, draw=0, drop=True))
         deaths = self.deaths(exposure, seed)
-        person_years = self._aligned(exposure)[1]
+        person_years = aligned(exposure, self.rates)[1]
         return (deaths / np.where(person_years > 0, person_years, np.nan)).rename("rate")
+
+    def save(self, path: str | Path, overwrite: bool = False) -> None:
+        """Write the rates, the options and the fit to one NetCDF file, which `bm.load` opens.
+
+        Parameters
+        ----------
+        path, overwrite
+            As in `Fit.save`.
+        """
+        saved_forecasts.write(self, path, overwrite)
+
+    @property
+    def _origin(self) -> FitProjection:
+        if len(sources := origins(self.projection)) != 1:
+            raise DataError(f"This forecast comes from {len(sources)} fits. Ask each of theirs.")
+        return sources[0]
+
+    def _predictions(self) -> xr.Dataset:
+        return self.rates.to_dataset(name="rate")
 
     def _simulate(
         self,
@@ -156,40 +205,6 @@ class Forecast(Parts["Forecast"]):
     ) -> np.ndarray:
         noise = self.noise[draws].reshape(-1, *[1] * exposure.ndim)
         return self.likelihood.deaths(log_rates, np.nan_to_num(exposure), noise, rng)
-
-    def _aligned(self, exposure: xr.DataArray) -> tuple[xr.DataArray, np.ndarray]:
-        """The rates in the cells of `exposure`, and its values in the same order."""
-        dims = self.rates.dims[2:]
-        needed = [dim for dim in dims if dim != "year"]
-        if not isinstance(exposure, xr.DataArray) or not (
-            set(needed) <= set(exposure.indexes) == set(exposure.dims) <= set(dims)
-        ):
-            raise DataError(
-                f"exposure must be a DataArray with the labelled dims {', '.join(map(str, dims))}, "
-                "such as the .exposure of MortalityData with the same populations."
-            )
-        if "sex" in dims and {"female", "male", "total"} == set(exposure.indexes["sex"]):
-            exposure = exposure.drop_sel(sex="total")  # as the fit did
-        for dim, labels in exposure.indexes.items():
-            known = self.rates.indexes[dim]
-            if strangers := labels.difference(known).tolist():
-                span = f"runs from {known[0]} to {known[-1]}"
-                raise DataError(
-                    f"exposure has {dim} {strangers[0]}, and the forecast "
-                    f"{f'has {listing(known)}' if dim in POPULATION_DIMS else span}. Select the "
-                    f"cells that it covers{', or forecast further' * (dim == 'year')}."
-                )
-        if (exposure < 0).any() or np.isinf(exposure).any():
-            raise DataError("exposure has negative or infinite values.")
-        rates = self.rates.sel({dim: labels.to_numpy() for dim, labels in exposure.indexes.items()})
-        for width in {"age_width", "year_width"} & set(exposure.coords):
-            if exposure[width].ndim and not np.allclose(exposure[width], rates[width]):
-                raise DataError(
-                    f"The {width.removesuffix('_width')} groups of exposure are not as wide as the "
-                    "forecast's. Group them as the fitted data are."
-                )
-        cells = rates.isel(chain=0, draw=0, drop=True)
-        return rates, exposure.broadcast_like(cells).transpose(*dims).to_numpy().astype(float)
 
     def _calm(self) -> "Forecast":
         """The same forecast for a world with no crisis."""

@@ -132,12 +132,12 @@ def model_html(
 def fit_html(fit: "Fit") -> str:
     """What was fitted, and whether it can be trusted."""
     diagnostics, sizes = fit.diagnostics, fit.posterior.sizes
-    method = "Laplace" if fit.method == "laplace" else fit.method.upper()
+    method = fit.method.upper() if fit.method in ("nuts", "advi") else fit.method.capitalize()
     rows = {
         "Data": describe(fit.data),
         "Likelihood": fit.likelihood.name.replace("_", " "),
-        "Method": f"{method}, {count(sizes['chain'] * sizes['draw'], 'draw')} in "
-        f"{diagnostics.sampling_seconds:.1f} s, seed {fit.seed}",
+        "Method": f"{method}, {count(sizes['chain'] * sizes['draw'], 'draw')}"
+        f"{diagnostics._timing}, seed {fit.seed}",
     }
     verdict = "converged" if diagnostics.ok else "did not converge, so do not rely on it yet"
     return panel(

@@ -7,14 +7,32 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import limits
-from bayesmort.components.likelihoods import Poisson
+from bayesmort.components.likelihoods import Cells, Poisson, is_within
 from bayesmort.data import MortalityData
+from bayesmort.inference.graphs import label_draws
 from bayesmort.results import criteria
+from bayesmort.results.cell_labels import labelled
+from bayesmort.results.projection import LESS
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
 
 _DRAWS = 500  # enough for a p-value to two places
+
+
+def replicates(fit: "Fit", rng: np.random.Generator) -> xr.Dataset:
+    """The `posterior_predictive` group, with a variable for each one in `observed_data`."""
+    limits.check_memory(32 * fit._count * fit.data.missing.size, "The replicates", LESS)
+    likelihood, log_rates = fit.likelihood, fit.log_rates().reshape(fit._count, -1)
+    exact, censored = likelihood.cells(fit.data)
+
+    def drawn(cells: Cells) -> np.ndarray:
+        return likelihood.replicate(log_rates[:, cells.index], cells.size, fit.noise[:, None], rng)
+
+    values = {likelihood.observed_name: drawn(exact)}
+    if censored.index.size:
+        values["censored"] = is_within(drawn(censored), censored.value)
+    return labelled(label_draws(fit.graph, values, fit._chains), fit.data)
 
 
 def loo_pit(fit: "Fit", rng: np.random.Generator) -> xr.DataArray:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesmort import limits
 from bayesmort.data import MortalityData
-from bayesmort.data.future import future_grid, grid_times, on_grid, without_chains
+from bayesmort.data.future import empty_last_years, future_grid, grid_times, on_grid, without_chains
 from bayesmort.data.unreported import unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.jump_off import Start, observed_start
@@ -20,7 +20,7 @@ from bayesmort.results.open_group import open_too_early
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
-    from bayesmort.results.protocol import State
+    from bayesmort.results.protocol import Model, State
 
 LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
 MEAN_LEVEL = "mean level"  # in a state: over all the draws, where it holds only some
@@ -60,10 +60,7 @@ class FitProjection:
     ) -> None:
         if jump_off not in ("fitted", "observed"):
             raise ValueError(f'jump_off is "fitted" or "observed", not {jump_off!r}.')
-        takes = scenarios(fit.model)
-        if unknown := [name for name in scenario or () if name not in takes]:
-            options = ", ".join(["horizon", "seed", "jump_off", *takes])
-            raise TypeError(f"forecast has no option {unknown[0]!r} here. It takes {options}.")
+        check_scenario(fit.model, scenario or {}, "forecast", ["horizon", "seed", "jump_off"])
         fit.model._check(fit.data)
         self.told: set[str] = set()  # the cautions that it has warned of
         self.fit, self.data, self.seed = fit, fit.data, fit.seed if seed is None else seed
@@ -125,8 +122,7 @@ class FitProjection:
     def cautions(self, horizon: int) -> list[str]:
         """Reasons to distrust the forecast."""
         own = self._start.cautions if self._start else []
-        late = unreported(self.data, self.fit.model)
-        return [*self.fit.model.cautions(self.data, horizon), *own, *late, *self._assumed(horizon)]
+        return [*cautions(self.fit.model, self.data, horizon), *own, *self._assumed(horizon)]
 
     def _inputs(
         self, draws: slice, grid: xr.DataArray
@@ -140,8 +136,7 @@ class FitProjection:
         return np.nan_to_num(start.log_rates - self.fit.log_rates(draws)[..., -1])[..., None]
 
     def _assumed(self, horizon: int) -> list[str]:
-        times = grid_times(future_grid(self.data, horizon))
-        return self.fit.model._assumed(self.data, times, self.scenario) + open_too_early(self.data)
+        return assumed(self.fit.model, self.data, horizon, self.scenario)
 
     def _tell(self, horizon: int) -> None:
         """Warn here, since a measure along a cohort may run past the horizon that was asked for."""
@@ -205,6 +200,27 @@ def scenarios(model: Any) -> list[str]:
     if isinstance(own := getattr(model, "_scenarios", None), list):
         return own
     return list(inspect.signature(model.project).parameters)[4 + isinstance(model, type) :]
+
+
+def check_scenario(model: Any, scenario: Iterable[str], caller: str, others: list[str]) -> None:
+    """Refuse an assumption that the model does not take. `others` are the caller's own options."""
+    takes = scenarios(model)
+    if unknown := [name for name in scenario if name not in takes]:
+        options = ", ".join([*others, *takes])
+        raise TypeError(f"{caller} has no option {unknown[0]!r} here. It takes {options}.")
+
+
+def cautions(model: "Model", data: MortalityData, horizon: int) -> list[str]:
+    """Reasons to distrust any forecast of this model from these data."""
+    return [*model.cautions(data, horizon), *unreported(data, model), *empty_last_years(data)]
+
+
+def assumed(
+    model: "Model", data: MortalityData, horizon: int, scenario: Mapping[str, Any]
+) -> list[str]:
+    """Sentences on inputs that a forecast has to make up."""
+    times = grid_times(future_grid(data, horizon))
+    return model._assumed(data, times, scenario) + open_too_early(data)
 
 
 def blocks(projection: Projection, horizon: int | None) -> Iterator[xr.DataArray]:

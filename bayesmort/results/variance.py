@@ -4,6 +4,7 @@ import xarray as xr
 
 from bayesmort.components.likelihoods import Poisson
 from bayesmort.errors import DataError
+from bayesmort.results.exposures import aligned
 from bayesmort.results.fit import Fit
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import SAMPLE_DIMS
@@ -40,7 +41,7 @@ def variance_split(result: Fit | Forecast, exposure: xr.DataArray | None = None)
     elif exposure is None:
         raise DataError("The Poisson part of a forecast depends on its exposure: pass one.")
     else:
-        rates, person_years = result._aligned(exposure)
+        rates, person_years = aligned(exposure, result.rates)
     dispersion = xr.DataArray(result.noise.reshape(rates.shape[:2]), dims=SAMPLE_DIMS)
     mean = rates.mean(SAMPLE_DIMS)
     size = mean.copy(data=person_years)

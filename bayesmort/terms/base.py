@@ -92,7 +92,7 @@ class Term(Spec):
         return state.continued(times, rng)
 
     def _derive(self, builder: "Builder") -> dict[str, Any]:
-        """Add any deterministics, and return its part ([group], age) of "slope" and "drift"."""
+        """Add any deterministics, and return its part ([group], age) of "slope" or "drift"."""
         return {}
 
     def _calm(self, state: "Draws", times: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -9,6 +9,7 @@ from bayesmort.components.age_curves import modes
 from bayesmort.components.priors import Prior, scale_prior
 from bayesmort.inference.linear.terms import Variance
 from bayesmort.terms.blocks import Block, Known, surface
+from bayesmort.terms.futures import Draws
 from bayesmort.terms.given import Given
 from bayesmort.terms.graphs import Builder
 from bayesmort.terms.grid import Grid
@@ -58,11 +59,9 @@ class Covariate(Given):
         return super().priors() if self.by_age else {}
 
     def blocks(self, grid: Grid) -> list[Known]:
-        values = (self._cells(grid) - self._fitted(grid)[..., -1].mean()) / self._unit(grid)
-        shape = (*grid.data.shape[:-1], len(grid.times))
-        where: dict[str, Any] = {"cells": np.broadcast_to(values, shape)}
-        if self.values.labels == ["year"]:  # which the sampler is quicker with as a path
-            where = {"times": values.ravel()}
+        values = (self._cells(grid) - self._centre(grid)) / self._unit(grid)
+        values, dims = self._laid_out(values, grid.data.dims, grid)
+        where: dict[str, Any] = {"cells" if len(dims) > 1 else "times": values}
         if self.by_age:
             smooth = modes(grid.ages, _USUAL_YEARS if self.by_age is True else self.by_age)
             is_mean = np.arange(1 + smooth.shape[1])[:, None] == 0
@@ -70,8 +69,19 @@ class Covariate(Given):
             scale: Any = [Variance(is_mean * self.scale**2), Variance(~is_mean, ("spread",))]
         else:
             scale = self.scale
-        stored = {"ages": "axes", "times": "values", "cells": "values"}
+        stored = {"ages": "axes", "times": "scaled", "cells": "scaled"}
         return [Block(name="coefficients", scale=scale, stored=stored, **where)]
+
+    def forward(
+        self, state: Draws, grid: Grid, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        if not self._is_plain:
+            return super().forward(state, grid, times, rng)
+        coefficient = state[""][..., None] if self.by_age else state[""][..., None, None]
+        return state.spread(coefficient) * (self._ahead(state, grid, times) - state["centre"])
+
+    def _centre(self, grid: Grid) -> float:
+        return float(self._fitted(grid)[..., -1].mean())
 
     def _fitted(self, grid: Grid) -> np.ndarray:
         return self.values.fitted(grid.data)
@@ -86,11 +96,21 @@ class Covariate(Given):
         return float(values.std())
 
     def _derive(self, builder: Builder) -> dict[str, Any]:
-        each = builder["coefficients"] / builder.data("sd", self._unit(builder.grid))
+        grid, arrays = builder.grid, dict[str, Any]()
+        each = builder["coefficients"] / builder.data("sd", self._unit(grid))
         if self.by_age:
-            builder.derived("", surface(each, builder["axes"])[..., 0], ("age",))
+            coefficient = builder.derived("", surface(each, builder["axes"])[..., 0], ("age",))
+            arrays["ages"] = np.eye(len(grid.ages))
         else:
-            builder.derived("", each, ())
+            coefficient = builder.derived("", each, ())
+        if self._is_plain:
+            values, dims = self._laid_out(self._fitted(grid), grid.data.dims, grid)
+            given = builder.data("values", values, dims) - builder.data(
+                "centre", self._centre(grid)
+            )
+            builder._restate(
+                coefficient, **arrays, **{"cells" if len(dims) > 1 else "times": given}
+            )
         return {}
 
     def _curves(self) -> dict[str, tuple[str, str]]:

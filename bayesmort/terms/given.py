@@ -1,15 +1,19 @@
 """What covariates and offsets share: values that the user gives, and their future."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pymc as pm
 
 from bayesmort.components.covariates import Covariates
+from bayesmort.data.future import future_dims
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.terms.base import Term
+from bayesmort.terms.futures import Draws
 from bayesmort.terms.grid import Grid
 
 
@@ -56,6 +60,31 @@ class Given(Term):
         shape = np.broadcast_shapes(past.shape[:-1], future.shape[:-1])
         parts = (past, len(data.years)), (future, len(later))
         return np.concatenate([np.broadcast_to(x, (*shape, n)) for x, n in parts], axis=-1)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether no subclass has written blocks of its own."""
+        return type(self).blocks.__module__.startswith("bayesmort.")
+
+    def _laid_out(self, values: np.ndarray, dims: Sequence[str], grid: Grid) -> tuple[Any, Any]:
+        """Values as a graph keeps them, and their dims: a path if they are by year alone."""
+        if self.values.labels == ["year"]:
+            return values.ravel(), dims[-1:]
+        return np.broadcast_to(values, (*grid.data.shape[:-1], values.shape[-1])), dims
+
+    def _add_future(self, name: str, grid: Grid) -> None:
+        """Add its values in the years after the data to the graph, where they can be changed."""
+        if self._is_plain:
+            values = self._cells(grid)[..., len(grid.data.years) :]
+            values, dims = self._laid_out(values, future_dims(grid.data), grid)
+            pm.Data(f"future_{name}", np.array(values), dims=dims)
+
+    def _ahead(self, state: Draws, grid: Grid, times: np.ndarray) -> np.ndarray:
+        """Its values ([sex], [region], age, time) in the future: a graph's, if it has any."""
+        values = state.whole.get(f"future_{state.placed.name}")
+        if values is None:
+            values = self._path(grid).ahead(grid.data, times)
+        return np.broadcast_to(values, (*grid.data.shape[:-1], len(times)))
 
     def _path(self, grid: Grid) -> Covariates:
         return self.values if self.future is None else self.values.then(self.future, grid.data)

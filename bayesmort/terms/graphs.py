@@ -126,6 +126,10 @@ class Builder:
             total = values if isinstance(total, int) else total + values
         return total
 
+    def _restate(self, weights: TensorVariable, **arrays: Any) -> None:
+        """Write the last block's log rates in other variables, so that `pm.do` on those acts."""
+        self._parts[-1] = (self._parts[-1][0], weights, arrays)
+
     def _add(self, block: Known) -> None:
         data, given = self.grid.data, block._arrays
         arrays = {

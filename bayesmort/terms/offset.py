@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesmort.terms.blocks import Known
+from bayesmort.terms.futures import Draws
 from bayesmort.terms.given import Given
 from bayesmort.terms.grid import Grid
 
@@ -21,3 +22,11 @@ class Offset(Given):
     def blocks(self, grid: Grid) -> list[Known]:
         cells = np.broadcast_to(self._cells(grid), (*grid.data.shape[:-1], len(grid.times)))
         return [Known(cells=cells, stored={"cells": "values"})]
+
+    def forward(
+        self, state: Draws, grid: Grid, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        if not self._is_plain:
+            return super().forward(state, grid, times, rng)
+        ones = np.ones((1, *state.placed.groups.shape, 1, 1))
+        return state.spread(ones) * self._ahead(state, grid, times)

@@ -63,7 +63,7 @@ class Slope(Term):
         return outer(state.spread(curve[..., None])[..., 0], times - grid.times[-1])
 
     def _derive(self, builder: Builder) -> dict[str, Any]:
-        return dict.fromkeys(("slope", "drift"), self._curve(builder, builder.groups.shape))
+        return {"slope": self._curve(builder, builder.groups.shape)}
 
     def _curve(self, values: Builder | Draws, shape: tuple[int, ...]) -> Any:
         """The yearly change (*shape, age), as a tensor or as draws."""

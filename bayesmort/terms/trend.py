@@ -113,10 +113,14 @@ class Trend(Volatile):
 
     def _mean(self, state: Draws, ahead: np.ndarray) -> np.ndarray:
         """The expected weights (draw, [group], mode, time)."""
-        years = np.arange(1, round(ahead[-1]) + 1)
-        carried = np.convolve(self.damping**years, (1 - self.reversion) ** (years - 1))
-        mean = state["last_drift"][..., None] * carried[np.rint(ahead).astype(int) - 1]
+        mean = state["last_drift"][..., None] * self._carried(ahead)
         if self.return_years is None:
             return mean
         usual = state["changes"] @ state["paths"].mean(axis=1)
         return mean - usual[..., None] * np.expm1(-((ahead / self.return_years) ** 2))
+
+    def _carried(self, ahead: np.ndarray) -> np.ndarray:
+        """The change (time,) that a drift of one in the last fitted year goes on to make."""
+        years = np.arange(1, round(ahead[-1]) + 1)
+        carried = np.convolve(self.damping**years, (1 - self.reversion) ** (years - 1))
+        return carried[np.rint(ahead).astype(int) - 1]

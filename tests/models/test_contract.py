@@ -8,6 +8,7 @@ import xarray as xr
 
 import bayesmort as bm
 from bayesmort.inference.graphs import INTERPRETED, evaluate_draws
+from tests import futures
 from tests.fits import DRAWS, EVERY_MODEL, case, fitted, quick_fit
 
 
@@ -67,6 +68,29 @@ def test_forecast_continues_the_fit_and_widens(name):
     assert float((future.isel(year=-1) - last).median()) < 0
     spread = future.std(("chain", "draw"))
     assert float(spread.isel(year=-1).mean()) > 1.3 * float(spread.isel(year=0).mean())
+
+
+def test_the_graph_s_future_has_the_forecast_s_mean_and_spread(name):
+    fit = fitted(name)
+    graph = fit.model.build(fit.data, horizon=25)
+    futures.assert_like_forecasts(futures.drawn(fit, graph), fit)
+
+
+def test_log_prior_is_pymc_s(name):
+    fit = fitted(name).thin(50)
+    options = {"progressbar": False, "compile_kwargs": {"mode": INTERPRETED}}
+    theirs = pm.stats.compute_log_prior(fit.idata.copy(), model=fit.graph, **options)["log_prior"]
+    ours = fit.compute_log_prior()["log_prior"]
+    assert set(ours) == {rv.name for rv in fit.graph.free_RVs}
+    for variable in ours:
+        np.testing.assert_allclose(ours[variable], theirs[variable], rtol=1e-8)
+
+
+def test_no_variable_is_called_custom(name):
+    ax = bm.plots.model_graph(fitted(name))
+    texts = [text.get_text() for text in ax.texts if text.get_text()]
+    assert len(texts) == len(fitted(name).graph.basic_RVs) + 1
+    assert "custom" not in " ".join(texts).lower()
 
 
 def test_a_longer_forecast_extends_a_shorter_one(name):
