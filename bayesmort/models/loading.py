@@ -41,8 +41,8 @@ def load(path: str | Path) -> Any:
 
 def _fit(path: str | Path) -> Fit:
     model, data, idata, saved = storage.read(path, _model, _as_saved)
-    label_groups(idata, data)  # which earlier releases left to the cells' places
     fit = Fit(model, data, idata)
+    _update_cells(fit)
     if saved is None and is_built_in(type(model)):
         return fit
     name = model._title
@@ -65,6 +65,18 @@ def _fit(path: str | Path) -> Fit:
             stacklevel=3,
         )
     return fit
+
+
+def _update_cells(fit: Fit) -> None:
+    """Earlier releases left cells unlabelled, and kept whole counts as floats."""
+    label_groups(fit.idata, fit.data)
+    whole = ["censored", "censored_value"]
+    if fit.likelihood.observed_values(fit.likelihood.cells(fit.data)[0]).dtype.kind == "i":
+        whole += ["deaths", "cell_value"]
+    for group in {"observed_data", "constant_data"} & set(fit.idata.children):
+        arrays = fit.idata[group].to_dataset()
+        floats = [name for name in whole if name in arrays and arrays[name].dtype.kind == "f"]
+        fit.idata[group] = arrays.assign(arrays[floats].astype("int32"))
 
 
 def _model(spec: dict[str, Any], format_version: int, data: MortalityData) -> MortalityModel:

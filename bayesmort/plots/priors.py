@@ -49,9 +49,9 @@ def prior_check(
     ax
         Two axes to draw on. By default a new figure's.
     """
-    if "prior" not in getattr(getattr(prior, "idata", None), "children", ()) or hasattr(
-        prior, "posterior"
-    ):
+    from bayesmort.results.prior import PriorDraws  # so that other charts load no PyMC
+
+    if not isinstance(prior, PriorDraws):
         raise DataError(f"This chart takes model.sample_prior(data), not {type(prior).__name__}.")
     data = one_population(prior.data, sex, region)
     rates = cells_of(prior.rates, data)

@@ -49,7 +49,7 @@ def calibration(result: Backtest | Fit, *, ax: Axes | None = None) -> Axes:
     ax
         The axes to draw on. By default a new figure's.
     """
-    if hasattr(result, "idata"):
+    if hasattr(result, "posterior"):
         fit: Any = result
         ranks = {fit.model._title: fit.loo_pit().to_numpy().ravel()}
         title = "Calibration, leaving out one cell at a time"

@@ -116,7 +116,7 @@ def table_end(rates: xr.DataArray, to_age: float | None) -> float | None:
 
 def require_fit(fit: object, chart: str) -> None:
     """Refuse anything that has no posterior."""
-    if not hasattr(fit, "idata"):
+    if not hasattr(fit, "posterior"):
         raise DataError(f"{chart} takes a fit, from model.fit(data), not {type(fit).__name__}.")
 
 

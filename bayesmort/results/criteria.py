@@ -188,7 +188,7 @@ def log_correction(fit: "Fit") -> np.ndarray:
 
 def relative_efficiency(fit: "Fit") -> float:
     """The mean effective sample size of the parameters for each draw, as `arviz.loo` takes it."""
-    if fit.method != "nuts" or fit.posterior.sizes["chain"] == 1:  # the others' are independent
+    if fit.posterior.sizes["chain"] == 1:
         return 1.0
     arrays = (x.transpose(..., "chain", "draw").to_numpy() for x in fit.posterior.values())
     with np.errstate(all="ignore"):
