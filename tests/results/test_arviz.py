@@ -64,7 +64,9 @@ CALLS = {
 
 def test_every_function_that_the_manual_names_is_called_here():
     pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *ROOT.glob("notebooks/*.ipynb")]
-    assert {x for page in pages for x in re.findall(r"\baz\.(\w+)", page.read_text())} == set(CALLS)
+    assert {
+        x for page in pages for x in re.findall(r"\baz\.(?!rcParams)(\w+)", page.read_text())
+    } == set(CALLS)
 
 
 # ArviZ's own code calls two methods that xarray has since renamed.
