@@ -16,6 +16,7 @@ from scipy import stats
 
 import bayesmort as bm
 
+DRAWS, ACCEPT = 5000, 0.99  # so small a table leaves funnels, which need short steps
 CHANCE = 0.01  # that any difference of a model passes the bound, if the samplers agree
 
 
@@ -37,9 +38,9 @@ CASES = {
 }
 
 
-def plain_fit(model: bm.MortalityModel, data: bm.MortalityData, draws: int = 2000) -> bm.Fit:
+def plain_fit(model: bm.MortalityModel, data: bm.MortalityData) -> bm.Fit:
     trace = pm.sample(
-        draws, tune=1000, chains=4, cores=1, target_accept=0.95, model=model.build(data),
+        DRAWS, tune=1000, chains=4, cores=1, target_accept=ACCEPT, model=model.build(data),
         random_seed=1, progressbar=False,
     )  # fmt: skip
     return bm.Fit(model, data, trace)
@@ -69,7 +70,7 @@ def main() -> None:
     for name in sys.argv[1:] or CASES:
         model, data = CASES[name]()
         started = time.process_time()
-        ours, middle = model.fit(data, seed=1), time.process_time()
+        ours, middle = model.fit(data, seed=1, target_accept=ACCEPT), time.process_time()
         theirs = plain_fit(model, data)
         rows[name] = agreement(ours, theirs) | {
             "ours converged": ours.diagnostics.ok,
@@ -77,7 +78,7 @@ def main() -> None:
             "our CPU s": middle - started,
             "plain CPU s": time.process_time() - middle,
         }
-        print(name, theirs.diagnostics, flush=True)
+        print(name, ours.diagnostics, theirs.diagnostics, sep="\n  ", flush=True)
     print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string())
 
 
