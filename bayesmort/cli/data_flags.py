@@ -55,6 +55,18 @@ def _load(
         list[str] | None,
         _reading(metavar="ROLE=NAME", help="Name a column, as in deaths=Count. Repeatable."),
     ] = None,
+    groups: Annotated[
+        list[str] | None,
+        _reading(
+            "--groups",
+            "--group",
+            metavar="COLUMN",
+            help="Keep a column such as education as a dim, or rename it: NAME=COLUMN. Repeatable.",
+        ),
+    ] = None,
+    other_causes: Annotated[
+        bool, _reading("--other-causes", help="Keep what the causes lack of the total, as 'other'.")
+    ] = False,
     sheet: Annotated[
         list[str] | None,
         _reading(metavar="NAME", help="A sheet to read, or the words its name has. Repeatable."),
@@ -110,6 +122,12 @@ def _load(
     region: Annotated[
         list[str] | None, _selecting(metavar="NAME", help="A region's name or code. Repeatable.")
     ] = None,
+    select: Annotated[
+        list[str] | None,
+        _selecting(
+            metavar="DIM=LABEL", help="A group's label or a cause. Repeatable, and gives the order."
+        ),
+    ] = None,
     ages: Annotated[str | None, _selecting(metavar="0-94", help="First and last age.")] = None,
     years: Annotated[
         str | None, _selecting(metavar="1980-2019", help="First and last year.")
@@ -126,6 +144,8 @@ def _load(
     options: dict[str, Any] = {
         "exposure": exposure or exposures,
         "columns": _roles(column, "--column") or None,
+        "groups": _groups(groups) or None,
+        "other_causes": other_causes or None,
         "sheet": sheet or None,
         "exposure_sheet": exposure_sheet or None,
         "where": _pairs(where, "--where") or None,
@@ -156,7 +176,16 @@ def _load(
             data = read(file, **given | {"where": given.get("where", {}) | {"region": region}})
     if drop_years:
         data = data.drop_years(_years_in(drop_years, data.years.tolist()))
-    return data.select(sex=sex, region=region or None, ages=age_range, years=year_range)
+    labels: dict[str, Any] = {"sex": sex, "region": region or None} | _pairs(select, "--select")
+    if wrong := {"age", "ages", "year", "years"} & set(labels):
+        raise DataError(f"--select takes no {min(wrong)}. Use --ages or --years.")
+    return data.select(**labels, ages=age_range, years=year_range)
+
+
+def _groups(texts: list[str] | None) -> dict[str, str]:
+    """The column for each group, from "COLUMN" or "NAME=COLUMN"."""
+    pairs = [text if "=" in text else f"{text}={text}" for text in texts or []]
+    return _roles(pairs, "--groups")
 
 
 def _lacks(data: "MortalityData", regions: list[str]) -> bool:

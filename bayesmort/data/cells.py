@@ -2,17 +2,18 @@
 
 Counts are four variables: `deaths` (NaN where not known exactly), `exposure`, and the bounds
 `lower` and `upper` of censored counts. Rates alone are one variable, `rate`. Deaths are kept even
-where the exposure is zero or unknown, so that they count when cells are added up.
+where the exposure is zero or unknown, so that they count when cells are added up. Causes share
+one exposure, which therefore has no cause dim.
 """
 
 import numpy as np
 import xarray as xr
 
 from bayesmort import limits
+from bayesmort.data.dims import CAUSE, as_label, check_group, in_order, labelled
 from bayesmort.data.wording import age_label, listing, year_label
 from bayesmort.errors import DataError
 
-DIMS = ("sex", "region", "age", "year")
 SEXES = ("female", "male", "total")
 COUNTS = ("deaths", "exposure", "lower", "upper")
 # Ages closer than this (half a minute) are the same age: 7/365 + 21/365 need not equal 28/365.
@@ -25,24 +26,45 @@ def canonical(dataset: xr.Dataset) -> xr.Dataset:
     needed = {*names[:2], "age", "age_width", "year", "year_width"}
     if absent := needed - set(map(str, dataset.variables)):
         raise DataError(f"The dataset is not mortality data: it lacks {listing(sorted(absent))}.")
-    dims = tuple(dim for dim in DIMS if dim in dataset.dims)
-    if dims[-2:] != DIMS[-2:] or any(set(dataset[name].dims) != set(dims) for name in names[:2]):
-        raise DataError("Mortality data need the dimensions ([sex], [region], age, year).")
+    dims = in_order(dataset[names[0]].dims)
+    if dims[-2:] != ("age", "year") or any(
+        {*dataset[name].dims, CAUSE} != {*dims, CAUSE} for name in names[:2]
+    ):
+        raise DataError(
+            "Mortality data need the dimensions ([sex], [region], *groups, [cause], age, year)."
+        )
     if dataset[names[0]].size == 0:
         raise DataError("There are no cells. The data need at least one age and one year.")
 
     variables = {}
     for name in names:
         source = dataset[name] if name in dataset else xr.full_like(dataset.deaths, np.nan, float)
-        values = np.array(source.transpose(*dims), dtype=float, order="C")
+        source = shared_exposure(source) if name == "exposure" else source
+        own = tuple(dim for dim in dims if dim in source.dims)
+        values = np.array(source.transpose(*own), dtype=float, order="C")
         values.flags.writeable = False
-        variables[name] = (dims, values)
-    result = xr.Dataset(variables, _coordinates(dataset))
+        variables[name] = (own, values)
+    result = xr.Dataset(variables, _coordinates(dataset, dims))
     _check_values(result)
     return result
 
 
-def _coordinates(dataset: xr.Dataset) -> dict[str, object]:
+def shared_exposure(exposure: xr.DataArray) -> xr.DataArray:
+    """The one exposure that every cause repeats, but for rounding."""
+    if CAUSE not in exposure.dims:
+        return exposure
+    least, most = (exposure.reduce(x.reduce, CAUSE) for x in (np.fmin, np.fmax))
+    if (wrong := (most - least > 0.001 * most).to_numpy()).any():
+        raise DataError(
+            f"Causes of death share one exposure, but in {first_cell(most, wrong)} theirs run from "
+            f"{least.values[wrong][0]:,.10g} to {most.values[wrong][0]:,.10g}. Give every cause "
+            "the whole population. If they are groups of people, read them with groups= "
+            "(--groups) under another name."
+        )
+    return most
+
+
+def _coordinates(dataset: xr.Dataset, dims: tuple[str, ...]) -> dict[str, object]:
     ages, widths = np.array(dataset.age, float), np.array(dataset.age_width, float)
     years, spans = np.array(dataset.year, float), np.array(dataset.year_width, float)
     if not (np.all((ages >= 0) & (ages <= limits.MAX_AGE)) and np.all(widths > 0)):
@@ -57,9 +79,11 @@ def _coordinates(dataset: xr.Dataset) -> dict[str, object]:
         raise DataError(f"Years must lie from 0 to {limits.MAX_YEAR}. Check for a typing error.")
 
     coordinates: dict[str, object] = {}
-    for name in ("sex", "region"):
+    single = [x for x in dataset.coords if x in ("sex", "region") or x in labelled(dataset)]
+    for name in in_order(dict.fromkeys([*dims[:-2], *single])):
+        check_group(name)
         if name in dataset.coords:
-            texts = np.array(dataset[name].to_numpy().tolist(), dtype=str)
+            texts = np.vectorize(as_label, otypes=[str])(dataset[name].to_numpy().astype(object))
             if len(set(texts.flat)) < texts.size:
                 raise DataError(f"A {name} appears twice. Give each its own label.")
             if name == "sex" and not set(texts.flat) <= set(SEXES):
@@ -100,19 +124,19 @@ def first_cell(array: xr.DataArray, mask: np.ndarray | xr.DataArray) -> str:
     parts = [
         f"year {year_label(int(cell.year), int(cell.year_width))}",
         f"age {age_label(float(cell.age), float(cell.age_width))}",
-        *(cell[name].item() for name in ("sex", "region") if name in cell.coords),
+        *(cell[name].item() for name in labelled(cell)),
     ]
     return ", ".join(parts)
 
 
 def labels(dataset: xr.Dataset, dim: str) -> list[str]:
-    """The labels of the sex or region dimension, or an empty list if there is none."""
+    """The labels along a dimension other than age and year, or an empty list if there is none."""
     return dataset[dim].to_numpy().tolist() if dim in dataset.dims else []
 
 
 def drop_single(dataset: xr.Dataset) -> xr.Dataset:
-    """Turn a sex or region dimension of length one into a scalar coordinate."""
-    return dataset.isel({dim: 0 for dim in ("sex", "region") if dataset.sizes.get(dim) == 1})
+    """Turn dimensions of length one, other than age and year, into scalar coordinates."""
+    return dataset.isel({dim: 0 for dim in labelled(dataset) if dataset.sizes.get(dim) == 1})
 
 
 def add_up(dataset: xr.Dataset, dim: str, starts: np.ndarray | list[int]) -> xr.Dataset:
@@ -127,8 +151,10 @@ def add_up(dataset: xr.Dataset, dim: str, starts: np.ndarray | list[int]) -> xr.
         sums = np.add.reduceat(array.to_numpy(), starts, axis=array.dims.index(dim))
         return xr.Variable(array.dims, sums)
 
-    if "exposure" in dataset:
+    if "exposure" in dataset and dim != CAUSE:
         result["exposure"] = total(dataset.exposure)
+    if "rate" in dataset and dim == CAUSE:
+        result["rate"] = total(dataset.rate)
     if "deaths" in dataset:
         deaths = dataset.deaths
         if "exposure" in dataset:

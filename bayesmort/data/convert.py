@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data import cells
+from bayesmort.data.dims import labelled
 from bayesmort.data.labels import parse_sex
 from bayesmort.errors import DataError
 
@@ -86,9 +87,10 @@ def to_frame(dataset: xr.Dataset, complete: bool) -> pd.DataFrame:
     """The tidy table. See `MortalityData.to_frame`."""
     has_counts = "deaths" in dataset
     names = ["year", "age", *(["deaths", "exposure"] if has_counts else ["rate"])]
-    names += [name for name in ("sex", "region") if name in dataset.coords]
+    cube = dataset["deaths" if has_counts else "rate"]
+    names += labelled(cube)
     columns = {name: name for name in names} | (_extra_columns(dataset) if complete else {})
-    order = [dim for dim in ("sex", "region", "year", "age") if dim in dataset.dims]
+    order = [*cube.dims[:-2], "year", "age"]
     sizes = {dim: dataset.sizes[dim] for dim in order}
     frame = pd.DataFrame(
         {
@@ -121,6 +123,8 @@ def _describe(dataset: xr.Dataset, frame: pd.DataFrame) -> str:
         name: dataset[name].to_numpy().tolist()
         for name in ("age", "age_width", "year", "year_width")
     }
+    if groups := [x for x in frame if x in labelled(dataset) and x not in ("sex", "region")]:
+        facts["groups"] = {x: np.atleast_1d(dataset[x]).tolist() for x in groups}
     if "deaths" in dataset and dataset.lower.notnull().any():
         empty = dataset.deaths.isnull().to_numpy()
         bounds = [np.unique(dataset[name].to_numpy()[empty]) for name in ("lower", "upper")]
@@ -128,6 +132,15 @@ def _describe(dataset: xr.Dataset, frame: pd.DataFrame) -> str:
             facts["censored"] = [bounds[0][0], bounds[1][0]]
             facts["counts"] = [len(frame), int(empty.sum())]
     return json.dumps(facts)
+
+
+def recall_groups(frame: object) -> dict[str, list[str]]:
+    """The groups and cause of a frame from `to_frame`, each with its labels in their order."""
+    try:
+        groups = json.loads(frame.attrs[FRAME_ATTRS])["groups"]  # type: ignore[attr-defined]
+        return {name: labels for name, labels in groups.items() if name in frame}  # type: ignore[operator]
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return {}
 
 
 def recall(frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesmort.data.dims import labelled
 from bayesmort.data.wording import age_label, age_span, count, listing, runs, year_span
 from bayesmort.markup import bullets, panel, table
 
@@ -22,6 +23,11 @@ def summary(data: MortalityData) -> dict[str, str]:
         rows["Regions"] = f"{len(data.regions):,}: {listing(data.regions, 5, quote=True)}"
     elif data.region is not None:
         rows["Region"] = data.region
+    for dim in labelled(data.observed):
+        if dim not in ("sex", "region"):
+            labels = np.atleast_1d(data.dataset[dim])
+            shown = listing(labels, 12, quote=not all(map(str.isdecimal, labels)))
+            rows[f"By {dim}"] = f"{len(labels):,}: {shown}" if dim in data.dims else shown
 
     if np.all(data.widths[:-1] == 1):
         rows["Ages"] = f"{age_span(data.ages, data.widths)} ({count(len(data.ages), 'group')})"

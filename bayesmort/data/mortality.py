@@ -14,6 +14,7 @@ import xarray as xr
 
 import bayesmort
 from bayesmort.data import cells, convert, display, selection
+from bayesmort.data.dims import CAUSE, labelled
 from bayesmort.errors import DataError
 
 if TYPE_CHECKING:
@@ -23,13 +24,16 @@ ALIASES = "region_aliases"  # an attribute of the dataset that the reader hands 
 
 
 class MortalityData:
-    """Deaths and exposures, or rates alone, with dims ([sex], [region], age, year).
+    """Deaths and exposures, or rates alone, by ([sex], [region], *groups, [cause], age, year).
 
     Make one with `bayesmort.read`, `from_frame` or `from_arrays`. It never changes: methods return
     new objects, and add to `notes` what they did.
 
     Each cell is observed, censored (its count is known to lie in a range) or missing. Zero deaths
     is an observation, and a cell with zero or unknown exposure is missing.
+
+    Sex, region and groups, such as education, divide people into populations. Causes divide a
+    population's deaths: they share its exposure, and their rates add. All their labels are text.
     """
 
     __slots__ = ("_aliases", "_dataset", "_notes")
@@ -42,19 +46,19 @@ class MortalityData:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> MortalityData:
-        """From a table with year, age, deaths and exposure (or rate), and perhaps sex and region.
+        """From a table with year, age, deaths and exposure (or rate), and perhaps more labels.
 
         Parameters
         ----------
         frame
             A row for each cell, with exposures in person-years, or any layout that `read` takes.
         **options
-            Those of `bayesmort.read`, such as `censored=(0, 9)` and `open_last=True`.
+            Those of `bayesmort.read`, such as `groups=["decile"]` and `censored=(0, 9)`.
 
         Returns
         -------
         MortalityData
-            With dims ([sex], [region], age, year).
+            With dims ([sex], [region], *groups, [cause], age, year).
 
         Examples
         --------
@@ -125,7 +129,7 @@ class MortalityData:
         return self._dataset.copy(deep=True).assign_attrs(notes=json.dumps(self._notes))
 
     def to_frame(self, *, complete: bool = False) -> pd.DataFrame:
-        """A row for every cell: year, age, deaths and exposure (or rate), [sex], [region].
+        """A row for every cell: year, age, deaths and exposure (or rate), and its other labels.
 
         Deaths are NaN where no exact count is known. Widths, periods and a common censoring range
         travel in the frame's `attrs`, for `from_frame`.
@@ -155,8 +159,24 @@ class MortalityData:
 
     @property
     def dims(self) -> tuple[str, ...]:
-        """The dimensions, in the order ([sex], [region], age, year)."""
-        return tuple(dim for dim in cells.DIMS if dim in self._dataset.dims)
+        """The dimensions, in the order ([sex], [region], *groups, [cause], age, year)."""
+        return tuple(
+            map(str, self._dataset.variables["deaths" if self.has_counts else "rate"].dims)
+        )
+
+    @property
+    def population_dims(self) -> tuple[str, ...]:
+        """The dimensions that divide people: sex, region and groups, as far as there are any."""
+        return tuple(dim for dim in self.dims[:-2] if dim != CAUSE)
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The dimensions that divide people, other than sex and region."""
+        return tuple(dim for dim in self.population_dims if dim not in ("sex", "region"))
+
+    def labels(self, dim: str) -> list[str]:
+        """The labels along sex, region, a group or cause. An empty list if there is no such dim."""
+        return cells.labels(self._dataset, dim)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -204,6 +224,16 @@ class MortalityData:
         return cells.labels(self._dataset, "region")
 
     @property
+    def causes(self) -> list[str]:
+        """The labels of the cause dimension, or an empty list if there is none."""
+        return cells.labels(self._dataset, CAUSE)
+
+    @property
+    def cause(self) -> str | None:
+        """The cause of death, if a single one was selected."""
+        return self._scalar(CAUSE)
+
+    @property
     def sex(self) -> str | None:
         """The sex, if the data are of a single one."""
         return self._scalar("sex")
@@ -220,7 +250,7 @@ class MortalityData:
 
     @property
     def exposure(self) -> xr.DataArray:
-        """Person-years. In a missing cell it may be zero or NaN."""
+        """Person-years, which all causes share. In a missing cell it may be zero or NaN."""
         return self._counts().exposure.copy()
 
     @property
@@ -264,6 +294,7 @@ class MortalityData:
         region: selection.Names | None = None,
         ages: selection.Range | None = None,
         years: selection.Range | None = None,
+        **labels: selection.Names | None,
     ) -> MortalityData:
         """A part of the data.
 
@@ -275,11 +306,14 @@ class MortalityData:
         ages, years
             Inclusive (first, last), where None is no limit. Groups and periods that start in the
             range are kept. A range that the data cover only in part gives a `DataWarning`.
+        **labels
+            A label or several of any group, or of `cause`, as in `decile=1`. Several are put in
+            the order given.
 
         Returns
         -------
         MortalityData
-            With dims ([sex], [region], age, year).
+            With dims ([sex], [region], *groups, [cause], age, year).
 
         Examples
         --------
@@ -292,6 +326,7 @@ class MortalityData:
         steps: list[tuple[Any, Any]] = [
             (selection.select_sex, sex),
             (partial(selection.select_region, aliases=self._aliases), region),
+            *((partial(selection.select_labels, dim=dim), x) for dim, x in labels.items()),
             (selection.select_ages, ages),
             (selection.select_years, years),
         ]
@@ -300,6 +335,13 @@ class MortalityData:
                 dataset, note = step(dataset, wanted)
                 notes.append(note)
         return MortalityData(dataset.assign_attrs({ALIASES: self._aliases}), notes)
+
+    def all_causes(self) -> MortalityData:
+        """The sum over causes, without their dim. Data that have none are returned as they are.
+
+        A sum with a censored part is censored, and one with an unknown part is missing.
+        """
+        return self._derive(*selection.all_causes(self._dataset)) if self.causes else self
 
     def regroup_ages(self, bounds: Iterable[float]) -> MortalityData:
         """Merge ages into groups with these lower bounds. The last runs to the end of the data.
@@ -329,7 +371,7 @@ class MortalityData:
         for name, variable in sorted(self._dataset.variables.items(), key=lambda x: str(x[0])):
             values = variable.to_numpy()
             digest.update(str(name).encode())
-            if name in ("sex", "region"):
+            if name in labelled(self._dataset):
                 digest.update(json.dumps(values.tolist()).encode())
             else:  # NaN and zero each have several bit patterns
                 digest.update(np.where(np.isnan(values), -1, values + 0.0).astype("<f8").tobytes())

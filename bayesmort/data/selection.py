@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import cells
+from bayesmort.data.dims import CAUSE, as_label, labelled
 from bayesmort.data.labels import parse_sex
 from bayesmort.data.wording import age_span, listing, quoted, runs, year_span
 from bayesmort.errors import DataError, DataWarning
 
-type Names = str | Iterable[str]
+type Names = str | int | Iterable[str | int]
 type Range = float | Sequence[float | None]
 
 
@@ -44,6 +45,16 @@ def select_region(
     return dataset, note
 
 
+def select_labels(dataset: xr.Dataset, wanted: Names, dim: str) -> tuple[xr.Dataset, str]:
+    """Groups or causes, in the order in which they are named."""
+    return _select_names(dataset, dim, _as_list(wanted))
+
+
+def all_causes(dataset: xr.Dataset) -> tuple[xr.Dataset, str]:
+    total = cells.add_up(dataset, CAUSE, [0]).isel({CAUSE: 0}, drop=True)
+    return total, f"Added up the causes {listing(cells.labels(dataset, CAUSE), quote=True)}."
+
+
 def find_region(name: str, present: list[str], aliases: Mapping[str, str]) -> str | None:
     """The label that a name or a code stands for, if it stands for exactly one."""
     if name in present:
@@ -60,8 +71,8 @@ def code_and_name(label: str) -> tuple[str, ...]:
 
 def _as_list(names: Names) -> list[str]:
     if isinstance(names, str) or not isinstance(names, Iterable):
-        return [str(names)]
-    return list(dict.fromkeys(map(str, names)))
+        return [as_label(names)]
+    return list(dict.fromkeys(map(as_label, names)))
 
 
 def _labels(dataset: xr.Dataset, dim: str) -> list[str]:
@@ -69,9 +80,12 @@ def _labels(dataset: xr.Dataset, dim: str) -> list[str]:
 
 
 def _select_names(dataset: xr.Dataset, dim: str, wanted: list[str]) -> tuple[xr.Dataset, str]:
+    if dim not in labelled(dataset):
+        others = listing([*labelled(dataset), "ages", "years"])
+        raise DataError(
+            f"The data are not divided by {dim}, so none can be selected. They have {others}."
+        )
     present = _labels(dataset, dim)
-    if not present:
-        raise DataError(f"The data are not divided by {dim}, so none can be selected.")
     if not wanted:
         raise DataError(f"No {dim} was named. Choose from {listing(present)}.")
     if absent := [name for name in wanted if name not in present]:
@@ -83,7 +97,7 @@ def _select_names(dataset: xr.Dataset, dim: str, wanted: list[str]) -> tuple[xr.
         )
     if dim in dataset.dims:
         dataset = cells.drop_single(dataset.sel({dim: wanted}))
-    return dataset, f"Selected {dim} {listing(wanted)}."
+    return dataset, f"Selected {dim} {listing(wanted, quote=dim not in ('sex', 'region'))}."
 
 
 def select_ages(dataset: xr.Dataset, ages: Range) -> tuple[xr.Dataset, str]:

@@ -9,7 +9,7 @@ from bayesmort.data.cells import SEXES
 from bayesmort.data.late_years import Run, late_runs
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.wording import listing, quoted, year_label
-from bayesmort.data.yearly_deaths import EVERYONE, Population, Yearly, ratio, yearly_deaths
+from bayesmort.data.yearly_deaths import Population, Yearly, ratio, yearly_deaths
 from bayesmort.errors import DataWarning
 
 _USUAL, _CREDIBLE = 2, 4  # a book's deaths over those at its reference's rates, or the inverse
@@ -43,16 +43,15 @@ def unreported(data: MortalityData, model: object = None) -> list[str]:
 def late_overall(data: MortalityData) -> list[str]:
     """A sentence on late years in the sum of all populations, if it has any."""
     yearly = Yearly(*(values[-1:] for values in yearly_deaths(data)[1]))
-    return [_late_years(data, {EVERYONE: run}) for run in late_runs(yearly, data.times).values()]
+    return [_late_years(data, {(): run}) for run in late_runs(yearly, data.times).values()]
 
 
 def _late_years(data: MortalityData, runs: dict[Population, Run]) -> str:
     """The warning for populations whose late years are the same."""
-    if len(runs) > 1:
-        runs.pop(EVERYONE, None)
+    runs = {population: run for population, run in runs.items() if any(population)} or runs
     (first, last, share), ends = next(iter(runs.values())), data.years + data.year_widths
     years = year_label(data.years[first], ends[last] - data.years[first])
-    who = "" if EVERYONE in runs else f"In {listing(map(_name, runs), 4)}, "
+    who = f"In {listing(map(_name, runs), 4)}, " if any(map(any, runs)) else ""
     has, are, them = ("has", "a partial year", "it")
     if "-" in years:
         has, are, them = "have", "partial years", "them"
@@ -86,15 +85,15 @@ def _incredible_books(
 
 
 def _widest[T](found: dict[Population, T]) -> dict[Population, T]:
-    """One entry for each region: its one sex that was found, or else the sum of its sexes."""
+    """One entry for each region or group: its one sex that was found, or else the sum of sexes."""
     kept: dict[Population, T] = {}
-    for region in dict.fromkeys(region for _, region in found):
-        sexes = [sex for sex in SEXES if (sex, region) in found]
-        is_sum = len(sexes) != 1 and ("", region) in found
-        kept |= {(sex, region): found[sex, region] for sex in ([""] if is_sum else sexes)}
+    for rest in dict.fromkeys(population[1:] for population in found):
+        sexes = [sex for sex in SEXES if (sex, *rest) in found]
+        is_sum = len(sexes) != 1 and ("", *rest) in found
+        kept |= {(sex, *rest): found[sex, *rest] for sex in ([""] if is_sum else sexes)}
     return kept
 
 
 def _name(population: Population) -> str:
-    sex, region = population
-    return f"{quoted(region)} ({sex})" if sex and region else quoted(sex or region)
+    sex, rest = population[0], " ".join(map(quoted, filter(None, population[1:])))
+    return f"{rest} ({sex})" if sex and rest else rest or quoted(sex)

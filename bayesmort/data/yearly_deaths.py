@@ -1,14 +1,15 @@
 """Each population's deaths by year, beside those that a fixed or a reference's rates would give."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesmort.data.mortality import MortalityData
 
-type Population = tuple[str, str]  # a sex and a region, with "" for the sum over them
+# A sex, a region and a label of each group, with "" for the sum over them
+type Population = tuple[str, ...]
 
-EVERYONE: Population = ("", "")
 _MEMORY = 10  # years, over which an older year's weight in the age pattern falls by a factor of e
 
 
@@ -26,16 +27,17 @@ def yearly_deaths(
 ) -> tuple[list[Population], Yearly]:
     """Deaths, and those expected at each population's usual rates or at its reference's.
 
-    The populations are followed by their sums over sexes and regions, with `EVERYONE` last.
+    The populations are followed by their sums over each dim, with the sum of all last.
     """
+    data = data.all_causes()
     deaths, exposure = _counts(data)
     recent = np.exp((data.times - data.times[-1]) / _MEMORY)
     rates = ratio(deaths @ recent, exposure @ recent)[..., None]
     scatter = _scatter(deaths, rates * exposure, recent)
     if reference is not None:
-        at = [data.regions.index(reference)]
-        rates = ratio(deaths.take(at, axis=-3), exposure.take(at, axis=-3))
-        deaths = deaths * (exposure.take(at, axis=-3) > 0)
+        at, axis = [data.regions.index(reference)], data.dims.index("region")
+        rates = ratio(deaths.take(at, axis), exposure.take(at, axis))
+        deaths = deaths * (exposure.take(at, axis) > 0)
     expected = rates * exposure
     middles = data.ages + np.minimum(data.widths, 20) / 2
     total = expected.sum(axis=-2)
@@ -43,7 +45,7 @@ def yearly_deaths(
     sums = np.array([deaths.sum(axis=-2), total, middles @ expected, variance])
     for axis in range(1, sums.ndim - 1):
         sums = np.concatenate([sums, sums.sum(axis, keepdims=True)], axis)
-    populations = [(sex, region) for sex in [*data.sexes, ""] for region in [*data.regions, ""]]
+    populations = list(product(*([*data.labels(x), ""] for x in ("sex", "region", *data.groups))))
     return populations, Yearly(*sums.reshape(len(sums), len(populations), -1))
 
 

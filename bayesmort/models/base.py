@@ -18,9 +18,9 @@ from bayesmort.catalogue import saved_name, snake_name
 from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import split_populations
+from bayesmort.data.populations import fitted_apart, split_populations
 from bayesmort.data.unreported import warn_of_unreported
-from bayesmort.errors import ConvergenceWarning, DataError
+from bayesmort.errors import INSIDE, ConvergenceWarning, DataError, DataWarning
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
@@ -46,7 +46,7 @@ class MortalityModel(ABC):
 
     A model is a frozen dataclass with three methods: `default_priors`, `log_rate` (its graph) and
     `project` (how its state runs forward). One that fits several populations together names their
-    dims in the class attribute `joint_dims`: "sex", "region" or both.
+    dims in the class attribute `joint_dims`: "sex", "region", a group's, or "groups" for any.
 
     Parameters
     ----------
@@ -61,7 +61,8 @@ class MortalityModel(ABC):
     priors: Mapping[str, Any] = field(default_factory=dict)
 
     count_likelihood: ClassVar[str] = "negative_binomial"
-    joint_dims: ClassVar[tuple[str, ...]] = ()  # which of "sex" and "region" one fit takes whole
+    joint_dims: ClassVar[tuple[str, ...]] = ()  # the dims that one fit takes whole
+    fits_causes: ClassVar[bool] = False  # if not, it fits their sum
     regional: ClassVar[bool] = False  # the same as "region" in joint_dims: set either
     fewest_years: ClassVar[int] = 3
     fewest_ages: ClassVar[int] = 2
@@ -151,6 +152,13 @@ class MortalityModel(ABC):
                 f"The data hold {len(data.regions)} regions, and {name} fits one population. Use "
                 "data.select(region=...), bm.fit_each(model, data), or bm.SpatialSiler."
             )
+        for dim in fitted_apart(data, self.joint_dims):
+            if len(labels := data.labels(dim)) > 1:
+                raise DataError(
+                    f"The data are divided by {dim}, and {name} fits one group at a time. Use "
+                    f"data.select({dim}={labels[0]!r}), bm.fit_each(model, data), or bm.Coherent."
+                )
+        data = self._causes_of(data)
         ((_, data),) = split_populations(data, self.joint_dims)
         if len(data.sexes) > 1 and "total" in data.sexes:
             raise DataError(
@@ -163,6 +171,19 @@ class MortalityModel(ABC):
             if found < fewest:
                 raise DataError(f"{name} needs data for at least {fewest} {dim}s, and has {found}.")
         return data
+
+    def _causes_of(self, data: MortalityData) -> MortalityData:
+        """The data with their causes added up, unless the model takes them apart."""
+        if self.fits_causes or not data.causes:
+            return data
+        warnings.warn(
+            f"{self._title} does not model causes of death, so it takes the sum of these "
+            f"{len(data.causes)}. bm.Causes (--model causes) forecasts each, and "
+            "data.all_causes() gives the sum without this warning.",
+            DataWarning,
+            skip_file_prefixes=INSIDE,
+        )
+        return data.all_causes()
 
     def start(self, data: MortalityData) -> dict[str, np.ndarray]:
         """Values of free variables from which to seek the mode, where priors are a poor guess."""

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import xarray as xr
 
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import age_basis, align, credibility, exposures, subtotals
+from bayesmort.reading.arrays import age_basis, align, causes, credibility, exposures, subtotals
 from bayesmort.reading.arrays.cube import Cube
 from bayesmort.reading.one_file import File
 from bayesmort.reading.options import about_exposures
@@ -24,6 +25,7 @@ def join_files(files: list[File]) -> xr.Dataset:
         raise DataError(" ".join([*reading.warnings, _lacking(files)]))
     _refuse_idle_options(main, size, files)
     main.dataset = exposures.one_side(main, reading)
+    main.dataset = causes.settle(main.dataset, main.kind, main.name, reading)
     align.settle_last_group([main, size] if size else [main], reading)
     main = age_basis.to_age_at_death(main, size, reading)
     if main.kind == "q":
@@ -40,6 +42,7 @@ def join_files(files: list[File]) -> xr.Dataset:
     dataset = subtotals.drop_wholes(
         dataset, main.regions or size.regions, main.table.wholes, reading
     )
+    dataset = subtotals.drop_wider_groups(dataset, reading)
     if size.kind == "population" and is_apart:
         credibility.check_territory(dataset, size.name, reading)
     return dataset
@@ -54,6 +57,7 @@ def _refuse_idle_options(main: Cube, size: Cube | None, files: list[File]) -> No
         (reading.censored and not is_counts, "censored is the range of hidden counts"),
         (reading.spread_unknown and not (is_counts or size), "spread_unknown is for counts"),
         (reading.population and size is None, "population is the date of populations"),
+        (reading.other_causes and CAUSE not in main.dataset.dims, "other_causes is for causes"),
         (reading.measure not in (None, main.kind), f"measure is {quoted(reading.measure)}"),
     ):
         if is_idle:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import cube, divisions
+from bayesmort.reading.arrays import causes, cube, divisions
 from bayesmort.reading.formats.grid import Grid
 from bayesmort.reading.opening import Sheets
 from bayesmort.reading.options import Reading
@@ -96,10 +96,12 @@ def _measures(
     if not len(table.frame):
         return []
     row_choice.find_summed(table, reading)
+    row_choice.find_kept(table, reading)
     whole_years.keep_whole_years(table, expected, reading)
     whole_years.keep_one_date(table, expected, reading)
     measures = find_measures(table, expected, reading)
     for publisher in PUBLISHERS:
         publisher.revise_measures(measures, reading)
+    causes.find(measures, reading)
     divisions.find_shared(measures, reading)
     return measures

@@ -8,13 +8,14 @@ from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
 
+from bayesmort.data.dims import CAUSE, check_group
 from bayesmort.data.labels import fold
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 
 LABEL_ROLES = ("year", "age", "sex", "region", "measure")
 VALUE_ROLES = ("deaths", "exposure", "population", "rate", "q", "value")
-ROLES = LABEL_ROLES + VALUE_ROLES
+ROLES = (*LABEL_ROLES, CAUSE, *VALUE_ROLES)
 MEASURES = ("deaths", "rate", "q")
 
 
@@ -34,6 +35,9 @@ class Reading:
     decimal: str | None
     measure: str | None = None
     age_at: str | None = None
+    groups: dict[str, str] = field(default_factory=dict)  # the column for each dim
+    orders: dict[str, list[str]] = field(default_factory=dict)  # of labels, if a DataFrame has one
+    other_causes: bool = False
     is_pair: bool = False  # whether the exposures come from a table of their own
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -104,6 +108,17 @@ class Reading:
         """Whether `sum_over=` names this column, or the one whose codes it holds."""
         return fold(name).removesuffix(" code") in map(fold, self.sum_over)
 
+    @property
+    def kept(self) -> dict[str, str]:
+        """The column for each group, and for the cause if one was named."""
+        return self.groups | ({CAUSE: self.columns[CAUSE]} if CAUSE in self.columns else {})
+
+    def is_kept(self, name: str) -> bool:
+        """Whether this column, or the one whose codes it holds, is to be a group or the cause."""
+        return bool(
+            {fold(name), fold(name).removesuffix(" code")} & {*map(fold, self.kept.values())}
+        )
+
 
 class FileOptions(NamedTuple):
     """The options that can be given for one file alone."""
@@ -124,6 +139,8 @@ class FileOptions(NamedTuple):
         matched = set().union(*(reading.matched for reading in readings))
         available = dict.fromkeys(name for reading in readings for name in reading.available)
         given = {"columns": self.columns.values(), "where": self.where, "sum_over": self.sum_over}
+        if not prefix:
+            given["groups"] = readings[0].groups.values()
         for option, names in given.items():
             if absent := [name for name in names if fold(name) not in matched]:
                 raise DataError(
@@ -173,6 +190,22 @@ def as_texts(value: object) -> list[str]:
         return []
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return [str(item) for item in value] if several else [str(value)]  # type: ignore[attr-defined]
+
+
+def as_groups(groups: object) -> dict[str, str]:
+    """`groups=` as dim: column. Sex and region are dims already."""
+    if isinstance(groups, Mapping):
+        found = {dim: str(name) for dim, name in groups.items()}
+    else:
+        found = {name: name for name in as_texts(groups)}
+    found = {k: x for k, x in found.items() if k != x or fold(x) not in ("sex", "region")}
+    for dim in found:
+        check_group(dim)
+        if dim in ("sex", "region"):
+            raise DataError(f"Name the column of the {dim} with columns= (--column {dim}=NAME).")
+    if len({*map(fold, found.values())}) < len(found):
+        raise DataError("groups names one column twice. Name a different column for each.")
+    return found
 
 
 def _as_roles(columns: Mapping[str, object] | None) -> dict[str, str]:

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from bayesmort.data import cells
+from bayesmort.data import cells, convert
+from bayesmort.data.dims import as_label, labelled
 from bayesmort.data.mortality import ALIASES, MortalityData
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
@@ -16,7 +17,7 @@ from bayesmort.reading.arrays import credibility
 from bayesmort.reading.joining import join_files
 from bayesmort.reading.one_file import File, read_file
 from bayesmort.reading.opening import Source
-from bayesmort.reading.options import FileOptions, Reading, about_exposures, as_texts
+from bayesmort.reading.options import FileOptions, Reading, about_exposures, as_groups, as_texts
 from bayesmort.reading.tables import sheet_choice
 from bayesmort.reading.tables.code_columns import region_aliases
 
@@ -26,6 +27,8 @@ def read(
     exposure: Source | None = None,
     *,
     columns: Mapping[str, str] | None = None,
+    groups: str | Iterable[str] | Mapping[str, str] | None = None,
+    other_causes: bool = False,
     sheet: str | Iterable[str] | None = None,
     exposure_sheet: str | Iterable[str] | None = None,
     where: Mapping[str, object] | None = None,
@@ -58,8 +61,16 @@ def read(
     exposure
         Exposures or populations in the same forms, if `source` has none.
     columns
-        The name of the column for any of the roles year, age, sex, region, deaths, exposure,
-        population, rate, q, measure and value, as in `{"deaths": "Count"}`.
+        The name of the column for any of the roles year, age, sex, region, cause, deaths,
+        exposure, population, rate, q, measure and value, as in `{"deaths": "Count"}`. A column of
+        causes is found by its name, but one that has its own total reads as that total unless it
+        is named here.
+    groups
+        Columns that divide people and are kept as dims, such as `["education"]`; or each under
+        another name, as in `{"decile": "IMD tenth"}`. Numbered labels are sorted as numbers, and
+        others stay in the file's order. A total among them is left out.
+    other_causes
+        Keep the deaths by which the causes fall short of the table's total, as the cause "other".
     sheet, exposure_sheet
         Sheets to read, each by its name or by words in it.
     where
@@ -91,7 +102,8 @@ def read(
     Returns
     -------
     MortalityData
-        Deaths and person-years, or rates per person-year, with dims ([sex], [region], age, year).
+        Deaths and person-years, or rates per person-year, with dims ([sex], [region], *groups,
+        [cause], age, year).
 
     Examples
     --------
@@ -118,8 +130,11 @@ def read(
         spread_unknown=spread_unknown,
         measure=measure,
         age_at=age_at,
+        groups=as_groups(groups),
+        other_causes=other_causes,
         is_pair=is_pair,
     )
+    _recall_labels(source, reading, has_groups=groups is not None)
     name, sheets = opening.open_source(source, encoding)
     expected = "deaths" if is_pair else None
     chosen = sheet_choice.choose(list(sheets), as_texts(sheet), expected, name)
@@ -151,10 +166,25 @@ def read(
     return data.with_note(*_shorten(reading.notes, [file.name for file in files]))
 
 
+def _recall_labels(source: Source, reading: Reading, has_groups: bool) -> None:
+    """A DataFrame may know its groups, from `to_frame`, and their order, from its categories."""
+    if not isinstance(source, pd.DataFrame):
+        return
+    reading.orders = convert.recall_groups(source)
+    if not has_groups:
+        used = [*reading.sum_over, *reading.columns.values()]
+        reading.groups = as_groups([dim for dim in reading.orders if dim not in used])
+    for dim, name in reading.kept.items():
+        kind = getattr(source.get(name), "dtype", None)
+        if isinstance(kind, pd.CategoricalDtype) and kind.ordered:
+            reading.orders[dim] = list(map(as_label, kind.categories))
+
+
 def _note_encoding(data: MortalityData, file: File) -> None:
     reading = file.reading
-    # Of all that is read, only the names of regions depend on the guess being right.
-    accented = [name for name in (*data.regions, data.region or "") if not name.isascii()]
+    # Of all that is read, only labels depend on the guess being right.
+    labels = (data.dataset[dim].values.flat for dim in labelled(data.dataset))
+    accented = [str(name) for each in labels for name in each if not name.isascii()]
     for grid in (measure.table.grid for measure in file.measures):
         if grid.guessed_encoding:
             text = f"{grid.name} is not UTF-8, and was read as {grid.guessed_encoding}."

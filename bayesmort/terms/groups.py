@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import POPULATION_DIMS, labels_of
+from bayesmort.data.dims import GROUPS, in_order
+from bayesmort.data.populations import own_labels
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.terms.specs import Spec
@@ -60,7 +61,8 @@ class By(Spec):
     Parameters
     ----------
     dims
-        "sex", "region", both or neither. Each of their combinations has effects of its own.
+        Any of "sex", "region" and the data's groups, or none. Each of their combinations has
+        effects of its own.
     between_sexes
         The effect is a difference: males get half of it, and females minus half.
     without
@@ -76,13 +78,13 @@ class By(Spec):
 
     def __post_init__(self) -> None:
         given: Any = [self.dims] if isinstance(self.dims, str) else self.dims
-        if not np.iterable(given) or not set(given) <= set(POPULATION_DIMS):
-            raise ValueError(
-                f"by takes {listing(POPULATION_DIMS, quote=True)} or both, not {self.dims!r}."
-            )
+        if not np.iterable(given) or not all(isinstance(dim, str) for dim in given):
+            raise ValueError(f"by takes the names of dims, such as 'sex', not {self.dims!r}.")
+        if wrong := {"age", "year", "cohort", GROUPS} & set(given):
+            raise ValueError(f"by takes sex, region or the name of a group, not {min(wrong)!r}.")
         if self.between_sexes and "sex" in given:
             raise ValueError("A difference between the sexes cannot also vary by sex.")
-        self._set(dims=tuple(dim for dim in POPULATION_DIMS if dim in given))
+        self._set(dims=in_order(dict.fromkeys(given)))
 
     def __str__(self) -> str:
         parts = [*self.dims, *["male less female"] * self.between_sexes]
@@ -105,8 +107,13 @@ class By(Spec):
             raise DataError(
                 f"A term leaves out the region {self.without!r}, so the data need it and another."
             )
+        if absent := set(self.dims) - {"sex", "region", *present, *own_labels(data)}:
+            raise DataError(
+                f"A term varies by {min(absent)!r}, and the data are divided by "
+                f"{listing(present, quote=True) or 'nothing'}. Read them with groups=."
+            )
         dims = [dim for dim in self.dims if dim in present]
-        each = product(*(labels_of(data, dim) for dim in present))
+        each = product(*(data.labels(dim) for dim in present))
         cells = [dict(zip(present, labels, strict=True)) for labels in each]
         is_in = [self.without is None or cell["region"] != self.without for cell in cells]
         keys = [tuple(cell[dim] for dim in dims) for cell in cells]

@@ -119,16 +119,13 @@ def an_unmarked_last_age(seed, _):
 
 def a_division(seed, rng):
     """The file has its own total, or else the user selects one group or keeps both apart."""
-    case, way = make_case(seed, divided=0), rng.choice(["total", "--where", "--column"])
+    case, way = make_case(seed, divided=0), rng.choice(["total", "--where", "--groups"])
     records, truth = case.records, case.truth.dataset
     parts = {"Blue": 1, "Green": 2}
     if way == "total":
         parts = {"Blue": 0.5, "Green": 0.4, "All Islander status": 1}
-    elif way == "--column" and "region" in records:
-        return None
-    elif way == "--column":
-        truth = truth.drop_vars("region") * pd.Series(parts).rename_axis("region").to_xarray()
-        truth = truth.transpose("sex", "region", ...)
+    elif way == "--groups":
+        truth = truth * pd.Series(parts).rename_axis("Islander status").to_xarray()
     frames = [records.assign(race=x, **records[VALUES] * k) for x, k in parts.items()]
     knows = {} if way == "total" else {way: None}
     return _with(case, truth, pd.concat(frames), knows, race="Islander status")

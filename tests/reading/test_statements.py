@@ -305,4 +305,8 @@ def test_regions_are_not_suggested_where_there_are_some(long):
     frame = pd.concat(long.assign(region=x, Race=y) for x in "AB" for y in "CD")
     with pytest.raises(bm.DataError) as refusal:
         bm.read(frame)
-    assert suggestions(str(refusal.value)) == [("--where", "Race=C"), ("--sum-over", "Race")]
+    assert suggestions(str(refusal.value)) == [
+        ("--where", "Race=C"),
+        ("--sum-over", "Race"),
+        ("--groups", "Race"),
+    ]

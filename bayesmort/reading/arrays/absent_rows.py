@@ -4,12 +4,52 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayesmort.data.wording import count
+from bayesmort.data.wording import count, listing
 from bayesmort.reading.arrays.age_groups import Span, finest
 from bayesmort.reading.options import Reading
+from bayesmort.reading.tables.names import is_whole
 from bayesmort.reading.tables.records import Table
 
 _FEW = 20  # deaths; where all counts at an age are larger, an absent one was not hidden as small
+
+
+def fill_causes(
+    values: np.ndarray,
+    absent: np.ndarray,
+    causes: list[str],
+    table: Table,
+    name: str,
+    reading: Reading,
+) -> np.ndarray:
+    """Set a cause to zero, in place, where it has no row and others have. Returns what is left.
+
+    Parameters
+    ----------
+    values, absent
+        The bounds (bound, ..., cause, age, year), and where a row is lacking.
+    """
+    if reading.censored or table.hidden:  # which say what a count without a row can be
+        return absent
+    is_part = np.array([not is_whole(cause, "cause") for cause in causes])[:, None, None]
+    lacking = absent & is_part & (~absent & is_part).any(axis=-3, keepdims=True)
+    fewest = np.nanmin(values[0], axis=-1, keepdims=True, initial=np.inf)  # over the years
+    is_lost = lacking & (fewest > _FEW) & (fewest < np.inf)
+    is_zero = lacking & ~is_lost
+    values[:, is_zero] = 0
+
+    def cells_of(mask: np.ndarray) -> str:
+        found = np.array(causes)[np.moveaxis(mask, -3, 0).reshape(len(causes), -1).any(axis=1)]
+        return f"{name} has no row for {listing(found, quote=True)} in {count(mask.sum(), 'cell')}"
+
+    if is_zero.any():
+        reading.note(f"{cells_of(is_zero)} that other causes have. They count as no deaths.")
+    if is_lost.any():
+        reading.warn(
+            f"{cells_of(is_lost)} whose other years have many deaths, so they are missing, and the "
+            "sum of all causes with them. If the cause was not in use then, pass censored=(0, 0) "
+            "(--censored 0-0)."
+        )
+    return absent & ~is_zero
 
 
 def fill(

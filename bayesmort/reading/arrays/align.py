@@ -1,4 +1,4 @@
-"""Bringing deaths and exposures to the same sexes, regions, ages and years."""
+"""Bringing deaths and exposures to the same sexes, regions, groups, ages and years."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ import xarray as xr
 
 from bayesmort.data import cells
 from bayesmort.data.adjacency import match_names
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.labels import fold
 from bayesmort.data.selection import code_and_name
 from bayesmort.data.wording import age_label, age_span, listing, quoted, runs, year_span
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import subtotals
+from bayesmort.reading.arrays import causes, subtotals
 from bayesmort.reading.arrays.cube import Cube
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables.code_columns import region_aliases
@@ -53,13 +54,14 @@ def join(deaths: Cube, exposure: Cube, reading: Reading) -> xr.Dataset:
     strict = exposure.kind == "exposure" and deaths.table is not exposure.table
     pair.match_sexes()
     pair.match_regions(deaths, exposure)
+    pair.match_groups()
     pair.match_years(strict)
     if "rate" in pair.deaths:
         pair.rates_to_deaths()
     pair.match_ages(strict)
     years = pair.exposure.exposure.variable
     if "initial" in fold(exposure.label):
-        years = years - pair.deaths.deaths.fillna(0).variable / 2
+        years = years - causes.all_deaths(pair.deaths).variable / 2
         reading.note("Initial exposures were made central by taking off half the deaths.")
     return pair.deaths.assign(exposure=years)
 
@@ -104,13 +106,17 @@ class _Pair:
     def match_regions(self, deaths: Cube, exposure: Cube) -> None:
         ours, theirs = cells.labels(self.deaths, "region"), cells.labels(self.exposure, "region")
         if len(ours) == 1 and not theirs:
-            self.exposure = self.exposure.expand_dims(region=ours, axis=-3)
+            self.exposure = self.exposure.expand_dims(
+                region=ours, axis=int("sex" in self.exposure.dims)
+            )
         elif len(theirs) == 1 and not ours:
-            self.deaths = self.deaths.expand_dims(region=theirs, axis=-3)
+            self.deaths = self.deaths.expand_dims(
+                region=theirs, axis=int("sex" in self.deaths.dims)
+            )
         elif ours != theirs:
             pairs = _pair_regions(ours, theirs, deaths.table, exposure.table)
             if len(pairs) < len(ours) and "deaths" in self.deaths:
-                sums = subtotals.sums_of_regions(self.deaths, deaths.regions, self.reading)
+                sums = subtotals.sums_along(self.deaths, "region", deaths.regions, self.reading)
                 if sums := [name for name in sums if name not in pairs]:
                     self.deaths = self.deaths.drop_sel(region=sums)
                     ours = cells.labels(self.deaths, "region")
@@ -127,6 +133,27 @@ class _Pair:
             if extra := sorted(set(theirs) - set(pairs.values())):
                 self.reading.note(f"Left out {listing(extra, quote=True)}, which have no deaths.")
             self.exposure = self.exposure.sel(region=[pairs[name] for name in ours])
+
+    def match_groups(self) -> None:
+        for dim in self.reading.groups:
+            ours, theirs = cells.labels(self.deaths, dim), cells.labels(self.exposure, dim)
+            if ours == theirs or dim == CAUSE:
+                continue
+            pairs = match_names(ours, theirs)
+            if not ours or len(pairs) < len(ours):
+                left = [label for label in ours if label not in pairs]
+                right = [label for label in theirs if label not in pairs.values()]
+                raise self.mismatch(
+                    f"the {dim} {listing(left, quote=True)}" if left else f"no {quoted(dim)}",
+                    listing(right, quote=True) or ("no others" if theirs else "no such column"),
+                    "Each group needs its own exposure: use the same column and labels in both, "
+                    "or choose some with where= (--where).",
+                )
+            if extra := [label for label in theirs if label not in pairs.values()]:
+                self.reading.warn(
+                    f"Left out the {dim} {listing(extra, quote=True)}, without deaths."
+                )
+            self.exposure = self.exposure.sel({dim: [pairs[label] for label in ours]})
 
     def match_years(self, strict: bool) -> None:
         firsts, widths = self.deaths.year.to_numpy(), self.deaths.year_width.to_numpy()

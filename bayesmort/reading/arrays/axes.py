@@ -1,4 +1,4 @@
-"""From the records' labels to positions on the axes of sex, region, age and year."""
+"""From the records' labels to positions on the axes of the data."""
 
 import re
 import shlex
@@ -12,14 +12,22 @@ import pandas as pd
 
 from bayesmort import limits
 from bayesmort.data import cells
+from bayesmort.data.dims import CAUSE, are_numbered, sort_labels
 from bayesmort.data.labels import fold, is_total, is_unknown, parse_sex
 from bayesmort.data.wording import listing, quoted, year_label
 from bayesmort.errors import DataError
-from bayesmort.reading.arrays import age_groups
+from bayesmort.reading.arrays import age_groups, divisions
 from bayesmort.reading.arrays.age_groups import Span
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables.age_labels import looks_like_date, parse_age
-from bayesmort.reading.tables.records import categorical, combined, levels, per_label
+from bayesmort.reading.tables.records import (
+    KEPT,
+    categorical,
+    combined,
+    labels_besides,
+    levels,
+    per_label,
+)
 from bayesmort.reading.tables.values import LOW
 from bayesmort.reading.tables.year_labels import Year, parse_year
 
@@ -91,6 +99,42 @@ def region_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) 
     return _axis(frame["region"], meaning, regions)
 
 
+def kept_axis(
+    frame: pd.DataFrame, place: Place, name: str, reading: Reading, dim: str, is_count: bool
+) -> Axis:
+    """A group or the cause. The total of causes stays for now, as it is a check on the others."""
+    column = frame[KEPT + dim]
+    labels = column.unique().tolist()  # in the order of the file
+    if "" in labels:
+        raise DataError(
+            f"{place(KEPT + dim, '')}: the {dim} is empty. Fill it in, or remove the row."
+        )
+    if len(labels) > limits.MAX_REGIONS:
+        raise DataError(
+            f"{name} has {len(labels):,} labels of {quoted(dim)}, and the limit is "
+            f"{limits.MAX_REGIONS:,}. Check that the right column was named."
+        )
+    meaning: dict[str, Any] = {x: re.sub(r"^(-?\d+)\.0$", r"\1", x) for x in labels}
+    if dim != CAUSE and len(labels) > 1:
+        sizes = frame[LOW].groupby(column, observed=True).sum()
+        for label in divisions.named_totals(frame, KEPT + dim):
+            # "Both" may be a group like any other, as of the parents that one lives with.
+            if not is_count or sizes[label] >= sizes.max() or fold(label) == "total":
+                meaning[label] = TOTAL
+        chosen = {fold(x) for wanted in reading.where.values() for x in wanted}
+        unknown = [x for x in labels if is_unknown(x) and not re.match("(?i)ns.", x)]
+        meaning |= {x: UNKNOWN for x in unknown if fold(x) not in chosen}
+    kept = list(dict.fromkeys(x for x in meaning.values() if isinstance(x, str)))
+    if len(set(map(fold, kept))) < len(kept):
+        twins = [x for x in kept if list(map(fold, kept)).count(fold(x)) > 1]
+        reading.warn(f"{name}: {listing(twins, quote=True)} were kept as different labels.")
+    if set(kept) <= set(given := reading.orders.get(dim, [])):
+        return _axis(column, meaning, [label for label in given if label in kept])
+    if dim != CAUSE and len(kept) > 2 and not are_numbered(kept):
+        reading.note(f"The labels of {quoted(dim)} are in the order in which they were found.")
+    return _axis(column, meaning, sort_labels(sorted(kept) if dim == CAUSE else kept))
+
+
 def age_axis(frame: pd.DataFrame, place: Place, name: str, reading: Reading) -> Axis:
     column = frame["age"]
     if guess := _guess_label(frame, name, reading):
@@ -148,7 +192,7 @@ def _bound_the_rest(frame: pd.DataFrame, ages: dict[str, Any]) -> pd.Series:
     is_rest = per_label(column, lambda label: label in ages and ages[label].kind == "rest")
     ends = per_label(column, lambda label: ages[label].end if label in ages else 0)
     ends = pd.Series(np.where(np.isfinite(ends) & frame[LOW].notna(), ends, 0), frame.index)
-    series = [frame[dim] for dim in ("sex", "region", "year") if dim in frame]
+    series = labels_besides(frame, "age")
     starts = ends.groupby(series, observed=True).transform("max").to_numpy()
     starts = np.where((starts == 0) | frame[LOW].isna(), starts.max(), starts)
     index, distinct = pd.factorize(starts)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import cells
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.unreported import late_overall
 from bayesmort.data.wording import age_label, count, listing, runs
@@ -29,6 +30,8 @@ def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
 @np.errstate(over="ignore", invalid="ignore")  # an exposure may be next to nothing
 def check(data: MortalityData, name: str, reading: Reading) -> None:
     """Refuse what cannot be mortality, and report what is doubtful."""
+    if data.causes:
+        data = _check_causes(data, name, reading)
     stored = {key: array.to_numpy() for key, array in data.dataset.items()}
     if data.has_counts:
         exposure = np.where(stored["exposure"] > 0, stored["exposure"], np.nan)
@@ -51,6 +54,20 @@ def check(data: MortalityData, name: str, reading: Reading) -> None:
     if unknown.any():
         ages = listing(map(age_label, data.ages[unknown], data.widths[unknown]), 4)
         reading.note(f"No cell is known at ages {ages}. To leave them out, select ages (--ages).")
+
+
+def _check_causes(data: MortalityData, name: str, reading: Reading) -> MortalityData:
+    """Name the causes whose gaps void the sum at a whole age. Returns the sum of what is known."""
+    never = data.missing.all("year") & ~data.missing.all([CAUSE, "year"])
+    if never.any():
+        found = never[CAUSE][never.any([dim for dim in never.dims if dim != CAUSE])].values
+        reading.warn(
+            f"{name}: {listing(found, quote=True)} is empty in every year at some ages, so the sum "
+            "of all causes is unknown there. If nobody dies of it at those ages, write 0, or pass "
+            "censored=(0, 0) (--censored 0-0)."
+        )
+    total = data.all_causes()
+    return data.select(cause=data.causes[0]) if total.missing.all() else total
 
 
 def check_territory(dataset: xr.Dataset, name: str, reading: Reading) -> None:

@@ -1,6 +1,7 @@
 """From the records of one measure to a labelled array."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import limits
+from bayesmort.data.cells import shared_exposure
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.wording import count, listing
 from bayesmort.errors import DataError
 from bayesmort.reading.arrays import absent_rows, age_groups, axes, repeats
@@ -15,7 +18,7 @@ from bayesmort.reading.arrays.axes import TOTAL, UNKNOWN, Axis
 from bayesmort.reading.arrays.divisions import CELL
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import statements
-from bayesmort.reading.tables.records import COLUMN, ROW, Table, is_extra, levels
+from bayesmort.reading.tables.records import COLUMN, ROW, Table, dim_columns, is_extra, levels
 from bayesmort.reading.tables.values import HIGH, LOW, NOUNS, Measure
 
 _TABLE = "_table"
@@ -57,9 +60,12 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
     def place_of(column: str, label: str) -> str:
         return place(frame.iloc[(frame[column] == label).to_numpy().argmax()])
 
-    found = {
-        dim: make(frame, place_of, name, reading) for dim, make in _AXES.items() if dim in frame
+    is_count = kind in ("deaths", "exposure", "population")
+    makers = {
+        dim: _AXES.get(dim) or partial(axes.kept_axis, dim=dim, is_count=is_count)
+        for dim in dim_columns(frame)
     }
+    found = {dim: make(frame, place_of, name, reading) for dim, make in makers.items()}
     if empty := [dim for dim, axis in found.items() if not axis.labels]:
         raise DataError(f"{name} has no rows of a known {empty[0]}.")
     # Two more places on the age axis hold its total and the unknown ages.
@@ -97,10 +103,11 @@ def build(measures: list[Measure], name: str, reading: Reading) -> Cube:
     values = values.reshape(-1, *sizes.values())
     total, unknown, values = values[..., TOTAL, :], values[..., UNKNOWN, :], values[..., :-2, :]
     spans = found["age"].labels
+    absent = absent.reshape(*sizes.values())[..., :-2, :]
+    if CAUSE in found and kind in ("deaths", "rate"):
+        absent = absent_rows.fill_causes(values, absent, found[CAUSE].labels, table, name, reading)
     if kind == "deaths":
-        absent = absent.reshape(*sizes.values())[..., :-2, :]
         values, spans = absent_rows.fill(values, absent, spans, table, name, reading)
-    is_count = kind in ("deaths", "exposure", "population")
     if is_count:
         known = total[0] - np.nan_to_num(unknown[0])
         values, spans = age_groups.add_extras(values, spans, known, name, reading)
@@ -144,13 +151,18 @@ def _note_left_out(
 ) -> None:
     for dim, axis in found.items():
         if (axis.index == TOTAL).any():
-            labels = listing(levels(frame[dim][axis.index == TOTAL]), quote=True)
+            labels = listing(
+                levels(frame[dim_columns(frame)[dim]][axis.index == TOTAL]), quote=True
+            )
             reading.note(f"{name}: left out the totals over {dim}s, {labels}.")
         if not (is_unknown := axis.index == UNKNOWN).any():
             continue
         if kind == "deaths" and dim != "age":
             lost = frame[LOW][is_unknown & _counted_once(found, dim)].sum()
-            reading.note(f"{name}: left out {count(lost, 'death')} of unknown {dim}.")
+            # The share whose education or occupation is not known is often large.
+            (reading.warn if lost and dim not in _AXES else reading.note)(
+                f"{name}: left out {count(lost, 'death')} of unknown {dim}."
+            )
         elif dim != "age" or kind in ("rate", "q"):
             reading.note(f"{name}: left out the {NOUNS[kind]} of unknown {dim}.")
 
@@ -212,7 +224,7 @@ def _unknown_ages(
     is_exact = values[0] == values[-1]
     known = np.where(is_exact, values[0], 0).sum(axis=-2)
     factor = 1 + np.divide(exact, known, out=np.zeros_like(known), where=known > 0)
-    reading.note(f"{name}: spread {what} pro rata, within each year, sex and region.")
+    reading.note(f"{name}: spread {what} pro rata, within each year and population.")
     if lost := exact[known == 0].sum():
         reading.note(f"{name}: {lost:,.0f} of them had no known ages to join, and were left out.")
     return np.where(is_exact, values * factor[..., None, :], values)
@@ -231,7 +243,8 @@ def _dataset(
     }
     if kind != "deaths":
         variable = "exposure" if kind in ("exposure", "population") else "rate"
-        return xr.Dataset({variable: (dims, values[0])}, coords)
+        array = xr.DataArray(values[0], coords, dims)
+        return xr.Dataset({variable: array if variable == "rate" else shared_exposure(array)})
     unbounded = np.broadcast_to(np.nan, values[0].shape)
     variables = {"deaths": values[0], "lower": unbounded, "upper": unbounded}
     if len(values) == 2:

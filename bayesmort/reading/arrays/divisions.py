@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from bayesmort.errors import DataError
 from bayesmort.reading.arrays import nesting
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names
-from bayesmort.reading.tables.records import Table, levels, per_label
+from bayesmort.reading.tables.records import Table, dim_columns, levels, per_label
 from bayesmort.reading.tables.values import HIGH, LOW, NOUNS, Measure
 
 CELL = "_cell"
@@ -91,20 +92,25 @@ def without_totals(
 def _without_subcauses(
     frame: pd.DataFrame, column: str, name: str, reading: Reading
 ) -> pd.DataFrame:
-    """Leave out "Cancer of the stomach (C16)" beside "Cancers (C00-C97)"."""
     labels = levels(frame[column]) if names.label_role(column) == "cause" else []
+    if inside := subcauses(labels, name):
+        reading.note(f"{name}: left out {listing(inside, 3, quote=True)}, within wider causes.")
+    return frame[~frame[column].isin(inside)] if inside else frame
+
+
+def subcauses(labels: list[str], name: str) -> list[str]:
+    """Those such as "Cancer of the stomach (C16)" beside "Cancers (C00-C97)"."""
     codes = {label: _icd_codes(label) for label in labels[:1000] if not names.is_whole(label)}
     codes = {label: found for label, found in codes.items() if found}
     inside = [x for x, own in codes.items() if any(own < other for other in codes.values())]
-    kept = [found for label, found in codes.items() if label not in inside]
-    if sum(map(len, kept)) > len(frozenset().union(*kept)):
-        raise DataError(
-            f"{name}: the causes in {quoted(column)} overlap, by their ICD codes. Choose some that "
-            "do not with where= (--where), or download all causes together."
-        )
-    if inside:
-        reading.note(f"{name}: left out {listing(inside, 3, quote=True)}, within wider causes.")
-    return frame[~frame[column].isin(inside)] if inside else frame
+    for pair in combinations([label for label in codes if label not in inside], 2):
+        if not codes[pair[0]].isdisjoint(codes[pair[1]]):
+            raise DataError(
+                f"{name}: the causes {quoted(pair[0])} and {quoted(pair[1])} overlap, by their ICD "
+                "codes. Choose some that do not with where= (--where), or download all causes "
+                "together."
+            )
+    return inside
 
 
 def _icd_codes(label: str) -> frozenset[int]:
@@ -149,7 +155,7 @@ def find_shared(measures: list[Measure], reading: Reading) -> None:
 
 
 def _repeats(frame: pd.DataFrame, table: Table, column: str) -> bool:
-    others = [x for x in ("sex", "region", "age", "year", *table.summed) if x in frame]
+    others = [x for x in (*dim_columns(frame).values(), *table.summed) if x in frame]
     values = frame.groupby([x for x in others if x != column], observed=True)[LOW]
     return frame[LOW].nunique() > 3 and values.size().max() > 1 and values.nunique().max() == 1
 

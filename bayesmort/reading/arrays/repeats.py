@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.cells import DIMS
 from bayesmort.data.labels import fold
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
@@ -14,7 +13,7 @@ from bayesmort.reading.arrays import divisions
 from bayesmort.reading.arrays.divisions import CELL
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names
-from bayesmort.reading.tables.records import HEADING, is_extra, levels
+from bayesmort.reading.tables.records import HEADING, dim_columns, is_extra, levels
 from bayesmort.reading.tables.values import Measure
 
 
@@ -49,7 +48,7 @@ def settle(
         frame = frame[frame[column] == totals[0]]
         reading.note(
             f"{name} is also divided by {quoted(column)}. Only its rows for {quoted(totals[0])} "
-            "were used; where= (--where) chooses others."
+            "were used; where= (--where) chooses others, and groups= (--groups) keeps them all."
         )
 
     used = {*map(fold, [*reading.where, *summed]), HEADING, "sheet"}
@@ -99,14 +98,14 @@ def _extra_message(column: str, labels: list[str], can_add: bool, is_free: bool,
         )
     select = f"where={{{column!r}: {labels[0]!r}}} (--where {f'{column}={labels[0]}'!r})"
     add = f"sum_over={column!r} (--sum-over {column!r})"
-    apart = f"columns={{'region': {column!r}}} (--column {f'region={column}'!r})"
     role = names.label_role(column)
+    apart = f"groups=[{column!r}] (--groups {column!r})"
+    if role == "region" and is_free:
+        apart = f"columns={{'region': {column!r}}} (--column {f'region={column}'!r})"
     if role in ("triangle", "cohort") and can_add:  # where one part alone is of no use
         remedy = f"Add them up with {add}"
     elif role == "measure" or re.search(r"variant|scenario|projection|type|source", fold(column)):
         remedy = f"Select one with {select}"
-    elif not is_free:  # the role of region is taken
-        remedy = f"Select one with {select}" + f", or add them up with {add}" * can_add
     else:
         adding = f"add them up with {add}, " * can_add
         remedy = f"Select one with {select}, {adding}or keep them apart with {apart}"
@@ -118,7 +117,7 @@ def _repeat_message(
 ) -> str:
     second = frame.iloc[repeats.argmax()]
     first = frame[(frame[key] == second[key]).all(axis=1)].iloc[0]
-    cell = ", ".join(f"{dim} {second[dim]}" for dim in reversed(DIMS) if dim in frame)
+    cell = ", ".join(f"{dim} {second[x]}" for dim, x in reversed(dim_columns(frame).items()))
     return (
         f"{place(second)}: {cell} appears twice; the first is at {place(first)}. Remove the "
         "duplicate. If the rows are different sexes or regions, name that column with "

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import cells
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.wording import listing, quoted
 from bayesmort.reading.arrays import nesting
 from bayesmort.reading.options import Reading
@@ -33,7 +34,7 @@ def drop_wholes(
     """
     if "deaths" not in dataset or dataset.sizes.get("region", 0) < 2:
         return dataset
-    sums = sums_of_regions(dataset, order, reading)
+    sums = sums_along(dataset, "region", order, reading)
     if sums and not reading.regions_chosen:
         dataset = dataset.drop_sel(region=sums)
         what = "region {}, which is the sum" if len(sums) == 1 else "regions {}, which are sums"
@@ -51,20 +52,33 @@ def drop_wholes(
     return dataset
 
 
-def sums_of_regions(dataset: xr.Dataset, order: list[str], reading: Reading) -> list[str]:
-    """The regions whose deaths, and exposures if there are any, add up those of others."""
-    present = set(cells.labels(dataset, "region"))
+def drop_wider_groups(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
+    """Leave out the groups that are sums of others, under whatever name."""
+    for dim in reading.groups:
+        if "deaths" in dataset and dim in dataset.dims and dim != CAUSE:
+            sums = sums_along(dataset, dim, cells.labels(dataset, dim), reading)
+            if sums:
+                dataset = dataset.drop_sel({dim: sums})
+                reading.note(
+                    f"Left out the {dim} {listing(sums, quote=True)}, as the sum of others."
+                )
+    return dataset
+
+
+def sums_along(dataset: xr.Dataset, dim: str, order: list[str], reading: Reading) -> list[str]:
+    """The regions or groups whose deaths, and any exposures, add up those of others."""
+    present = set(cells.labels(dataset, dim))
     order = [name for name in order if name in present]
     if len(order) < 3:
         return []
-    positions = dataset.indexes["region"].get_indexer(order)
+    positions = dataset.indexes[dim].get_indexer(order)
 
-    def by_region(array: xr.DataArray) -> np.ndarray:
-        values = array.transpose("region", ...).to_numpy().reshape(len(present), -1)
+    def by_label(array: xr.DataArray) -> np.ndarray:
+        values = array.transpose(dim, ...).to_numpy().reshape(len(present), -1)
         return nesting.best_covered(values)[positions]
 
-    deaths = by_region(dataset.deaths.fillna(dataset.lower))
-    people = by_region(dataset.exposure) if "exposure" in dataset else deaths
+    deaths = by_label(dataset.deaths.fillna(dataset.lower))
+    people = by_label(dataset.exposure) if "exposure" in dataset else deaths
 
     def is_sum(row: int, parts: list[int]) -> bool:
         gaps = nesting.gap(people, row, parts), nesting.gap(deaths, row, parts)
@@ -83,7 +97,7 @@ def sums_of_regions(dataset: xr.Dataset, order: list[str], reading: Reading) -> 
             return gaps[1] < (0.005 if nesting.are_alike(people, parts) else 0.03)
         if gaps[1] < 0.005 and len(parts) == 2:  # which could be chance
             name = quoted(order[row])
-            reading.note(f"The region {name} looks like the sum of the other two, and was kept.")
+            reading.note(f"The {dim} {name} looks like the sum of the other two, and was kept.")
         return gaps[1] < 0.005 and len(parts) > 2
 
     rows = nesting.find_sums(people.sum(axis=1), is_sum, is_whole)

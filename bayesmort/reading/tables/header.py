@@ -84,6 +84,7 @@ class Header:
     values: dict[int, Heading]
     across: set[str]  # "year" and "age", if they run across the columns
     given: dict[int, str]  # the roles that `columns=` gives
+    kept: set[int]  # the columns of groups and causes that were named
 
     def has(self, role: str) -> bool:
         return role in self.roles or role in self.across
@@ -107,7 +108,10 @@ def interpret(rows: list[int], sample: Sample, reading: Reading, one_year: bool 
         _title(column) or f"column {i + 1}" for i, column in enumerate(zip(*cells, strict=True))
     ]
     given = _given_roles(titles, reading)
-    roles = _roles_by_name(titles, given, sample, reading)
+    kept = {
+        i for i, x in enumerate(titles) if reading.is_kept(x) or reading.is_kept(f"column {i + 1}")
+    }
+    roles = _roles_by_name(titles, dict.fromkeys(kept, "group") | given, sample, reading)
 
     # A name such as "Year" in the corner may describe the row beside it, and not its own column.
     sure = {
@@ -115,7 +119,9 @@ def interpret(rows: list[int], sample: Sample, reading: Reading, one_year: bool 
         for role, parse in PARSERS.items()
         if role in roles and (role in reading.columns or sample.share(roles[role], parse) > 0.5)
     }
-    headings = _headings(cells, set(PARSERS) - sure, set(roles.values()) - _unsure(roles, sure))
+    headings = _headings(
+        cells, set(PARSERS) - sure, {*roles.values(), *kept} - _unsure(roles, sure)
+    )
     across = {
         role for role in PARSERS if len({getattr(heading, role) for heading in headings} - {""}) > 1
     }
@@ -133,20 +139,24 @@ def interpret(rows: list[int], sample: Sample, reading: Reading, one_year: bool 
         if given.get(i) in VALUE_ROLES:
             is_shared = across or list(given.values()).count(given[i]) > 1  # as by the two sexes
             values[i] = (heading if is_shared else Heading())._replace(rest=titles[i])
-        elif is_ruled_out or i in roles.values() or not (own[i] or sample.has_numbers(i)):
+        elif is_ruled_out or i in {*roles.values(), *kept} or not (own[i] or sample.has_numbers(i)):
             continue
         elif across:
             if all(getattr(heading, role) for role in across):
                 values[i] = heading
         elif _names_a_value(heading, titles[i]) and sample.holds_values(i):
             values[i] = heading._replace(year="", age="")
-    header = Header(rows, titles, roles, values, across, given)
+    header = Header(rows, titles, roles, values, across, given, kept)
     _roles_by_content(header, sample, reading)
     if "age" in across:
         _add_totals_of_ages(header, headings, sample)
     if not values:  # a single column of numbers, under a name that is not known
         left = [i for i in _free_columns(header) if own[i] and sample.has_numbers(i)]
-        if len(left) == 1 or reading.columns.get("region") == "heading":
+        if (
+            len(left) == 1
+            or reading.columns.get("region") == "heading"
+            or reading.is_kept("heading")
+        ):
             header.values = {i: Heading(rest=titles[i]) for i in left}
     return header
 
@@ -269,7 +279,7 @@ def _headings(cells: list[list[str]], sought: set[str], taken: set[int]) -> list
 
 
 def _free_columns(header: Header) -> list[int]:
-    taken = {*header.roles.values(), *header.values}
+    taken = {*header.roles.values(), *header.values, *header.kept}
     return [i for i in range(len(header.names)) if i not in taken]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesmort import limits
-from bayesmort.data.cells import DIMS
+from bayesmort.data.dims import CAUSE, in_order
 from bayesmort.data.labels import fold, is_total, sex_in
 from bayesmort.data.wording import quoted
 from bayesmort.errors import DataError
@@ -20,6 +20,9 @@ from bayesmort.reading.tables.header_search import row_text, title_year
 from bayesmort.reading.tables.layout import Layout
 
 ROW, COLUMN, HEADING = "_row", "_column", "heading"
+DIMS = ("sex", "region", "age", "year")
+KEPT = "by:"  # before the dim's name, on the column of a group or of the cause
+CAUSES = KEPT + CAUSE
 
 
 @dataclass
@@ -58,7 +61,18 @@ class Table:
 
 
 def is_extra(name: str) -> bool:
-    return name not in (*DIMS, *EXTRA_ROLES, "measure") and not name.startswith("_")
+    return name not in (*DIMS, *EXTRA_ROLES, "measure") and not name.startswith(("_", KEPT))
+
+
+def dim_columns(frame: pd.DataFrame) -> dict[str, str]:
+    """The column for each dim that the records have, in the order of the dims."""
+    found = {x.removeprefix(KEPT): x for x in frame if x in DIMS or x.startswith(KEPT)}
+    return {dim: found[dim] for dim in in_order(found)}
+
+
+def labels_besides(frame: pd.DataFrame, *dims: str) -> list[pd.Series]:
+    """The labels of every dim but these, to group records by."""
+    return [frame[column] for dim, column in dim_columns(frame).items() if dim not in dims]
 
 
 def categorical(index: np.ndarray, labels: Sequence[str]) -> pd.Categorical:
@@ -137,7 +151,11 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     columns: dict[str, str] = {}
     for i, name in enumerate(header.names):
         is_label = i not in header.values and i not in bounds.values()
-        if is_label and (labels := _row_labels(layout, i, is_needed=i in role_at)) is not None:
+        if (
+            is_label
+            and (labels := _row_labels(layout, i, is_needed=i in {*role_at, *header.kept}))
+            is not None
+        ):
             own = name if is_extra(name) else name.title()  # apart from the roles' own names
             own = own if is_extra(own) and own not in (*by_row, HEADING) else f"column {i + 1}"
             by_row[role_at.get(i, own)] = labels

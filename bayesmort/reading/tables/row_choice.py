@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.labels import fold, parse_sex
 from bayesmort.data.selection import code_and_name
 from bayesmort.data.wording import listing, quoted
@@ -11,7 +12,7 @@ from bayesmort.reading.options import Reading, named
 from bayesmort.reading.tables import names
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.code_columns import determines
-from bayesmort.reading.tables.records import HEADING, Table, is_extra, levels, rename
+from bayesmort.reading.tables.records import HEADING, KEPT, Table, is_extra, levels, rename
 from bayesmort.reading.tables.year_labels import parse_year
 
 
@@ -91,6 +92,38 @@ def _matches(column: str, label: str, wanted: str) -> bool:
         age, ages = parse_age(label), parse_age(wanted)
         return bool(age and ages and age.end > 0 and ages.start <= age.start < ages.end)
     return fold(wanted) in map(fold, code_and_name(label))
+
+
+def find_kept(table: Table, reading: Reading) -> None:
+    """Make dims of the columns that `groups=` and the role "cause" name."""
+    for dim, name in reading.kept.items():
+        if (column := find_column(table, name)) is None:
+            continue
+        reading.matched.add(fold(name))
+        if not is_extra(column) or column in table.summed:
+            raise DataError(
+                f"{table.grid.name}: {quoted(name)} cannot be kept as {quoted(dim)}, since it is "
+                + (
+                    "added up by sum_over."
+                    if is_extra(column)
+                    else f"the {column.removeprefix(KEPT)}."
+                )
+            )
+        # "Cause of death" in groups= is no group of people.
+        is_cause = dim == name and names.label_role(name) == CAUSE
+        keep(table, column, CAUSE if is_cause else dim)
+
+
+def keep(table: Table, column: str, dim: str) -> None:
+    """Make a column the labels of a dim."""
+    if column == HEADING:  # which still has to say what the values are
+        table.frame = table.frame.assign(**{KEPT + dim: table.frame[column]})
+        return
+    if (main := table.twins.pop(column, None)) and is_extra(main):
+        table.twins = {code: column if x == main else x for code, x in table.twins.items()}
+        table.twins[main] = column
+    rename(table, column, KEPT + dim)
+    table.frame = table.frame[[*table.frame.columns.drop(KEPT + dim), KEPT + dim]]
 
 
 def find_summed(table: Table, reading: Reading) -> None:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesmort.data.cells import DIMS
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.reading.options import Reading
 from bayesmort.reading.tables import names, statements
 from bayesmort.reading.tables.age_labels import parse_age
 from bayesmort.reading.tables.numbers import Mark, read_numbers
-from bayesmort.reading.tables.records import ROW, Table, levels, per_label
+from bayesmort.reading.tables.records import ROW, Table, labels_besides, levels, per_label
 
 # A value lies from LOW to HIGH, which differ only if it is censored.
 LOW, HIGH = "_low", "_high"
@@ -153,7 +153,7 @@ def implied_exposure(deaths: Measure, rates: Measure, reading: Reading) -> Measu
     rate = ours[keys].merge(theirs.drop_duplicates(keys), "left", keys)[LOW].to_numpy()
     years = ours[LOW] / np.where(rate > 0, rate, np.nan)
     # A week or a cause without deaths has the exposure of the others.
-    usual = years.groupby([ours[dim] for dim in DIMS if dim in ours], observed=True)
+    usual = years.groupby(labels_besides(ours, CAUSE), observed=True)
     years = years.fillna(usual.transform("median"))
     reading.note(f"{deaths.table.grid.name}: exposures were computed as deaths over rates.")
     return replace(

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from bayesmort.data.dims import CAUSE
 from bayesmort.data.labels import fold, is_total, is_unknown
 from bayesmort.data.wording import listing, quoted, runs
 from bayesmort.errors import DataError
@@ -15,6 +16,7 @@ from bayesmort.reading.tables.records import (
     ROW,
     Table,
     combined,
+    labels_besides,
     levels,
     per_label,
     relabel,
@@ -81,7 +83,7 @@ def _drop_partial_years(table: Table, name: str, reading: Reading) -> None:
     is_dated = per_label(frame[name], lambda x: not is_unknown(x) and not re.search(r"\b\D?99$", x))
     index, texts = table.grid.distinct(table.grid.codes[frame[ROW], frame[COLUMN]])
     is_known = np.array([not re.match(r"[:.]+( |$)", x) for x in table.grid.lookup(texts)])[index]
-    series = [frame[dim] for dim in ("region", "year") if dim in frame]
+    series = labels_besides(frame, "sex", CAUSE, "age")
     dated = frame[name].where(is_dated & is_known)
     parts = dated.groupby(series, observed=True).transform("nunique").to_numpy()
 
