@@ -10,7 +10,8 @@ import xarray as xr
 
 import bayesmort
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import POPULATION_DIMS, labels_of
+from bayesmort.data.dims import in_order, labelled
+from bayesmort.data.populations import only, own_labels
 from bayesmort.data.wording import age_span, count, listing, runs, year_span
 from bayesmort.demography import life_expectancy
 from bayesmort.errors import DataError, DataWarning
@@ -31,8 +32,8 @@ def excess_deaths(forecast: "Forecast", data: MortalityData, seed: int | None = 
         From a fit to the years before the event. Any crises that it holds are left out, as
         with `fit.forecast(..., crises=False)`.
     data : MortalityData
-        Deaths and exposures of later years. The forecast's own sexes, regions, ages and years are
-        picked out, and finer age groups are merged into its own.
+        Deaths and exposures of later years. The forecast's own populations, ages and years are
+        picked out, causes are added up, and finer age groups are merged into its own.
     seed : int, optional
         For the noise in the expected counts.
 
@@ -92,14 +93,16 @@ def excess_deaths(forecast: "Forecast", data: MortalityData, seed: int | None = 
 
 
 def joined(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """The excess of populations that were fitted apart, along their sexes and regions."""
+    """The excess of populations that were fitted apart, along their dims."""
     if len(parts) == 1:
         return parts[0]
-    apart = [dim for dim in POPULATION_DIMS if dim in parts[0].coords and dim not in parts[0].dims]
+    apart = [dim for dim in labelled(parts[0]) if dim not in parts[0].dims]
     apart = [dim for dim in apart if len({part[dim].item() for part in parts}) > 1]
     whole = xr.merge(
         [part.expand_dims(apart) for part in parts], join="outer", compat="no_conflicts"
-    ).transpose(*SAMPLE_DIMS, *POPULATION_DIMS, ..., missing_dims="ignore")
+    )
+    order = {dim: list(dict.fromkeys(part[dim].item() for part in parts)) for dim in apart}
+    whole = whole.sel(order).transpose(*in_order(whole["excess"].dims))
     doubt = (
         "The populations were fitted apart, so the intervals of their totals are too narrow. Fit "
         "them together with Coherent (--model coherent)."
@@ -119,7 +122,7 @@ def excess_table(
     excess : Dataset
         From `excess_deaths`, or a part of one.
     by : str or sequence of str
-        Any of "sex", "region", "age" and "year" to keep. The others are summed in each draw.
+        Dims to keep, such as "sex", "age" and "year". The others are summed in each draw.
     probs : float or sequence of float
         The probability inside each interval.
 
@@ -172,17 +175,19 @@ def _matching(forecast: "Forecast", data: MortalityData, doubts: list[str]) -> M
             f"The data of {runs(beyond)} lie past the forecast's horizon, and are left out."
         )
     data = data.select(years=(max(years[0], data.years[0]), min(years[-1], data.years[-1])))
-    for dim in POPULATION_DIMS:
-        own, several, given = getattr(fitted, dim), labels_of(fitted, dim), labels_of(data, dim)
-        single = getattr(data, dim)
+    fitted = fitted.all_causes()
+    data = data if fitted.cause else data.all_causes()
+    for dim in dict.fromkeys([*labelled(fitted.dataset), *labelled(data.dataset)]):
+        own, several, given = own_labels(fitted).get(dim), fitted.labels(dim), data.labels(dim)
+        single = own_labels(data).get(dim)
         if several and given and (shared := [name for name in several if name in given]):
             if strangers := set(given) - {*several, "total"}:
                 doubts.append(
                     f"The forecast has no {dim} {listing(sorted(strangers))}, which is left out."
                 )
-            data = data.select(sex=shared) if dim == "sex" else data.select(region=shared)
+            data = only(data, dim, shared)
         elif own and given:
-            data = data.select(**{dim: own})
+            data = only(data, dim, own)
         elif several or given or (own and single and own != single):
             raise DataError(
                 f"The forecast's {dim} is {listing(several) or own or 'not given'}, and the data's "

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesmort._version import __version__
 from bayesmort.applications.cohort_survival import basis_notes, yearly
-from bayesmort.data.populations import POPULATION_DIMS
+from bayesmort.data.dims import labelled
 from bayesmort.data.wording import year_span
 from bayesmort.demography import q_table
 from bayesmort.demography.closure import YOUNGEST_END
@@ -106,7 +106,7 @@ def tables(forecast: Forecast, quantile: float) -> Iterator[Table]:
         *([f"The oldest ages: {closure}."] if closure != "none" else []),
         *basis_notes(forecast, forecast.horizon),
     ]
-    dims = [dim for dim in POPULATION_DIMS if dim in rates.coords]
+    dims = list(labelled(rates))
     frame = frame.assign(**{dim: rates[dim].item() for dim in dims if dim not in rates.dims})
     for population, rows in frame.groupby(dims, sort=False) if dims else [((), frame)]:
         q = rows.pivot(index="age", columns="year", values="q")

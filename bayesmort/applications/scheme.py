@@ -26,10 +26,11 @@ def by_sex(forecasts: Sequence[Forecast], keys: Sequence[object] = ()) -> dict[s
         named = parse_sex(key) if isinstance(key, str) else None
         if named and forecast.data.sex not in (None, named):
             raise DataError(f"The fit given as {key!r} is of the sex {forecast.data.sex!r}.")
-        if regions := forecast.data.regions:
+        if dims := [dim for dim in forecast.data.population_dims if dim != "sex"]:
+            flag = "--region NAME" if dims[0] == "region" else f"--select {dims[0]}=NAME"
             raise DataError(
-                f"The rates are those of {listing(regions, quote=True)}. Choose the members' own, "
-                "with .select(region=NAME) (--region NAME)."
+                f"The rates are those of {listing(forecast.data.labels(dims[0]), quote=True)}. "
+                f"Choose the members' own, with .select({dims[0]}=NAME) ({flag})."
             )
         for sex in forecast.data.sexes or [forecast.data.sex or named or "total"]:
             if sex in found:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bayesmort.evaluation.table import Backtest
 
 FILES = ("scores.csv", "summary.csv", "weights.csv")
-_GROUPS = ("horizon", "age", "year", "origin", "sex", "region")
+_GROUPS = ("horizon", "age", "year", "origin")
 _SHOWN = {
     "Log death rates. Lower is better, but for log_score; coverage should be 0.80 and 0.95.": [
         "rmse", "bias", "crps", "log_score", "cover_80", "cover_95", "width_80", "width_95"
@@ -42,6 +42,7 @@ def backtest(
     reference_file: reference.File = None,
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
+    ordered: candidates.Ordered = None,
     covariate: covariates.Files = None,
     covariate_by_age: covariates.ByAge = None,
     without: covariates.Without = None,
@@ -65,7 +66,10 @@ def backtest(
     ] = None,
     by: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN", help=f"Summarise by {', '.join(_GROUPS)}. Repeatable."),
+        typer.Option(
+            metavar="COLUMN",
+            help=f"Summarise by {', '.join(_GROUPS)}, sex, region or a group. Repeatable.",
+        ),
     ] = None,
     method: fitting.Method = "nuts",
     seed: fitting.Seed = 1,
@@ -87,11 +91,11 @@ def backtest(
 
     followed = reference.REGION if reference_file else None
     models = candidates.make_models(
-        model or [reference.JOINT_MODEL if followed else DEFAULT_MODEL], data, asked,
+        model or [reference.JOINT_MODEL if followed or ordered else DEFAULT_MODEL], data, asked,
         likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency, crises=crises,
-        reference=followed,
+        reference=followed, ordered=ordered,
     )  # fmt: skip
-    models = covariates.changed(models, covariate, covariate_by_age, without)
+    models = covariates.changed(models, covariate, covariate_by_age, without, data.groups)
     data = reference.with_reference(data, asked, reference_file, reference_exposure)
     by = [*(by or []), *["region"] * bool(followed)]  # or the reference's cells would swamp it
     baselines = [name for name in baseline or backtests.DEFAULT_BASELINES if name != "none"]
@@ -140,8 +144,9 @@ def _report(result: "Backtest", groups: list[str], models: list[str]) -> dict:
 
 
 def _groups(by: list[str], data: "MortalityData") -> list[str]:
-    absent = {"sex": not (data.sexes or data.sex), "region": not (data.regions or data.region)}
-    known = [name for name in _GROUPS if not absent.get(name)]
+    from bayesmort.data.dims import populations
+
+    known = [*_GROUPS, *populations(data.dataset)]
     if unknown := [name for name in by if name not in ("model", *known)]:
         raise DataError(f"--by {unknown[0]}: these data are summarised by {', '.join(known)}.")
     return [name for name in dict.fromkeys(by) if name != "model"]

@@ -34,9 +34,16 @@ Crises = Annotated[
         metavar="1918,2020-2022|none", help="Years of crisis, whose excess deaths will pass."
     ),
 ]
+Ordered = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DIM", help=f"A group in order, from the worst off, for the model {JOINT_MODEL}."
+    ),
+]
 _TAKERS = {
     "adjacency": "a regional model with neighbours, such as spatial-siler",
     "crises": f"a model with that option, such as {DEFAULT_MODEL}",
+    "ordered": f"a model with that option, such as {JOINT_MODEL}",
     "reference": f"a model with that option, such as {JOINT_MODEL}",
 }
 
@@ -51,6 +58,7 @@ def make_models(
     trim: bool = False,
     crises: str | None = None,
     reference: str | None = None,
+    ordered: str | None = None,
 ) -> dict[str, "MortalityModel"]:
     """The model for each `--model`, named as it was written. Each gets the flags that it takes.
 
@@ -61,6 +69,7 @@ def make_models(
     if repeated := [text for text in texts if texts.count(text) > 1]:
         raise DataError(f"--model {repeated[0]} is given twice.")
     flags: dict[str, Any] = {"adjacency": adjacency, "crises": crises, "reference": reference}
+    flags["ordered"] = ordered
     for option, value in flags.items():
         if value is not None and not any(_takes(text, option) for text in texts):
             raise DataError(f"--{option} is for {_TAKERS[option]}, and no --model is one.")

@@ -33,6 +33,7 @@ def compare(
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
     crises: candidates.Crises = None,
+    ordered: candidates.Ordered = None,
     covariate: covariates.Files = None,
     covariate_by_age: covariates.ByAge = None,
     without: covariates.Without = None,
@@ -51,14 +52,15 @@ def compare(
     """Fit several models to the same cells, and rank them by LOO or WAIC."""
     import pandas as pd
 
+    from bayesmort.data.populations import name_of
     from bayesmort.evaluation.comparison import fit_and_assess
     from bayesmort.evaluation.jobs import OK, Sampling, run
 
     models = candidates.make_models(
         model, data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
-        crises=crises,
+        crises=crises, ordered=ordered,
     )  # fmt: skip
-    models = covariates.changed(models, covariate, covariate_by_age, without)
+    models = covariates.changed(models, covariate, covariate_by_age, without, data.groups)
     sampling = Sampling(method, seed, draws, tune, chains, target_accept)
     populations = _populations(models, data if asked["years"] else fitting.recent(data))
     with printing.csv_files(out, [FILE], overwrite) as files, workers(jobs, scheduler) as executor:
@@ -70,7 +72,7 @@ def compare(
         }
         outcomes, ranked = dict(run(wanted, executor, progress=True)), []
         for number, (labels, _) in enumerate(populations):
-            title = ", ".join(labels.values()) or "all"
+            title = name_of(labels) or "all"
             table = _ranked({name: outcomes[number, name] for name in models})
             printing.show(f"{title}: {criterion.upper()}, best first", table.filter(_SHOWN), 2)
             for row in table[table["caveats"] != ""].itertuples():
@@ -87,17 +89,21 @@ def _populations(
     models: dict[str, "MortalityModel"], data: "MortalityData"
 ) -> list[tuple[dict[str, str], "MortalityData"]]:
     """The cells that every model will fit, after checking that they can be compared."""
-    from bayesmort.data.populations import split_populations
+    from bayesmort.data.populations import fitted_apart, split_populations
     from bayesmort.evaluation.comparison import check_comparable
     from bayesmort.evaluation.overlap import covered_ages
 
+    if not any(model.fits_causes for model in models.values()):
+        data = next(iter(models.values()))._causes_of(data)
     check_comparable({name: (data, model.likelihood_for(data)) for name, model in models.items()})
-    joint = [set(model.joint_dims) for model in models.values()]
-    for dim, plural in {"sex": "sexes", "region": "regions"}.items():
-        if len({dim in dims for dims in joint}) > 1 and len(getattr(data, plural)) > 1:
+    joint = [{*data.dims} - {*fitted_apart(data, x.joint_dims)} for x in models.values()]
+    for dim in data.population_dims:
+        if len({dim in dims for dims in joint}) > 1 and len(data.labels(dim)) > 1:
+            plural = {"sex": "sexes", "region": "regions"}.get(dim, "groups")
+            flag = f"--select {dim}=LABEL" if dim in data.groups else f"--{dim}"
             raise DataError(
                 f"One model fits the {plural} together and another fits them apart, so their "
-                f"criteria are of different fits. Use `bayesmort backtest`, or choose one --{dim}."
+                f"criteria are of different fits. Use `bayesmort backtest`, or choose one {flag}."
             )
     ages = covered_ages(models.values(), data)
     if len(ages) < len(data.ages):

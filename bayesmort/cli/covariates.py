@@ -17,8 +17,8 @@ Files = Annotated[
     typer.Option(
         "--covariate",
         metavar="FILE",
-        help="Values by year, age, cohort, sex or region, with a column for each covariate. With a "
-        "saved fit, their future. Repeatable.",
+        help="Values by year, age, cohort, sex, region or group, with a column for each covariate. "
+        "With a saved fit, their future. Repeatable.",
     ),
 ]
 ByAge = Annotated[
@@ -31,12 +31,12 @@ Without = Annotated[
 ]
 
 
-def columns_of(files: Sequence[Path] | None) -> dict[str, Any]:
+def columns_of(files: Sequence[Path] | None, groups: Sequence[str] = ()) -> dict[str, Any]:
     """Each covariate in these files, by the name of its term."""
     from bayesmort.components.covariates import Covariates
 
     found: dict[str, Any] = {}
-    for table in map(Covariates.read, files or ()):
+    for table in (Covariates.read(file, groups=groups) for file in files or ()):
         for heading in table.names:
             if (name := _term_name(heading)) in found:
                 raise DataError(f"Two covariates are named {name!r}. Rename one.")
@@ -49,13 +49,14 @@ def changed(
     files: Sequence[Path] | None,
     by_age: Sequence[str] | None,
     without: Sequence[str] | None,
+    groups: Sequence[str],
 ) -> dict[str, "MortalityModel"]:
     """Each model less the terms in `without`, and with the covariates."""
     from bayesmort import Additive
     from bayesmort.data.wording import listing
     from bayesmort.terms import Covariate
 
-    columns, smooth = columns_of(files), set(map(_term_name, by_age or ()))
+    columns, smooth = columns_of(files, groups), set(map(_term_name, by_age or ()))
     if unknown := smooth - set(columns):
         raise DataError(
             f"--covariate-by-age {min(unknown)}: the files of --covariate have "

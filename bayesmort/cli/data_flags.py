@@ -148,7 +148,7 @@ def _load(
         "other_causes": other_causes or None,
         "sheet": sheet or None,
         "exposure_sheet": exposure_sheet or None,
-        "where": _pairs(where, "--where") or None,
+        "where": pairs(where, "--where") or None,
         "sum_over": sum_over or None,
         "censored": parse_range(censored, "--censored"),
         "population": population,
@@ -160,7 +160,7 @@ def _load(
         "measure": measure,
         "age_at": age_at,
         "exposure_columns": _roles(exposure_column, "--exposure-column") or None,
-        "exposure_where": _pairs(exposure_where, "--exposure-where") or None,
+        "exposure_where": pairs(exposure_where, "--exposure-where") or None,
         "exposure_sum_over": exposure_sum_over or None,
         "exposure_encoding": exposure_encoding,
         "exposure_decimal": exposure_decimal,
@@ -176,7 +176,7 @@ def _load(
             data = read(file, **given | {"where": given.get("where", {}) | {"region": region}})
     if drop_years:
         data = data.drop_years(_years_in(drop_years, data.years.tolist()))
-    labels: dict[str, Any] = {"sex": sex, "region": region or None} | _pairs(select, "--select")
+    labels: dict[str, Any] = {"sex": sex, "region": region or None} | pairs(select, "--select")
     if wrong := {"age", "ages", "year", "years"} & set(labels):
         raise DataError(f"--select takes no {min(wrong)}. Use --ages or --years.")
     return data.select(**labels, ages=age_range, years=year_range)
@@ -184,8 +184,7 @@ def _load(
 
 def _groups(texts: list[str] | None) -> dict[str, str]:
     """The column for each group, from "COLUMN" or "NAME=COLUMN"."""
-    pairs = [text if "=" in text else f"{text}={text}" for text in texts or []]
-    return _roles(pairs, "--groups")
+    return _roles([x if "=" in x else f"{x}={x}" for x in texts or []], "--groups")
 
 
 def _lacks(data: "MortalityData", regions: list[str]) -> bool:
@@ -245,18 +244,19 @@ def _years_in(text: str, present: list[int]) -> list[int]:
     return years
 
 
-def _pairs(texts: list[str] | None, flag: str) -> dict[str, list[str]]:
-    pairs: dict[str, list[str]] = {}
+def pairs(texts: list[str] | None, flag: str) -> dict[str, list[str]]:
+    """The values for each name, from flags written as NAME=VALUE."""
+    found: dict[str, list[str]] = {}
     for text in texts or []:
         name, equals, value = text.partition("=")
         if not (equals and name.strip()):
             raise DataError(f"{flag} {text!r} has no name before an '='. Write {flag} NAME=VALUE.")
-        pairs.setdefault(name.strip(), []).append(value.strip())
-    return pairs
+        found.setdefault(name.strip(), []).append(value.strip())
+    return found
 
 
 def _roles(texts: list[str] | None, flag: str) -> dict[str, str]:
-    roles = _pairs(texts, flag)
+    roles = pairs(texts, flag)
     if twice := [role for role, names in roles.items() if len(set(names)) > 1]:
         raise DataError(f"{flag} names two columns as {twice[0]}. Give one.")
     return {role: names[0] for role, names in roles.items()}

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 FILES = ("excess.csv", "excess_by_age.csv", "life_expectancy_loss.csv", "report.html")
 ALL = "(all)"  # the label of a total
-_MODEL_HELP = f"{fitting.MODEL_HELP} By default {JOINT_MODEL} for several sexes or regions."
+_MODEL_HELP = f"{fitting.MODEL_HELP} By default {JOINT_MODEL} for several populations."
 
 
 @reads_data
@@ -44,6 +44,7 @@ def excess(
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
     crises: candidates.Crises = None,
+    ordered: candidates.Ordered = None,
     covariate: covariates.Files = None,
     covariate_by_age: covariates.ByAge = None,
     without: covariates.Without = None,
@@ -63,14 +64,14 @@ def excess(
     from bayesmort.applications.excess import excess_deaths, excess_table, joined
     from bayesmort.data.future import horizon_to
     from bayesmort.data.gaps import describe_gaps
-    from bayesmort.data.populations import POPULATION_DIMS, split_populations
+    from bayesmort.data.populations import name_of, split_populations
     from bayesmort.evaluation.jobs import Sampling
     from bayesmort.plots.excess_report import excess_report, figures
     from bayesmort.results.intervals import intervals
 
     baseline = _baseline(data, baseline_until)
     baseline = baseline if asked["years"] else fitting.recent(baseline)
-    model = model or (JOINT_MODEL if data.sexes or data.regions else DEFAULT_MODEL)
+    model = model or (JOINT_MODEL if data.population_dims else DEFAULT_MODEL)
     models = candidates.make_models(
         [model],
         data,
@@ -79,12 +80,13 @@ def excess(
         adjacency=adjacency,
         trim=trim_adjacency,
         crises=crises,
+        ordered=ordered,
     )
-    models = covariates.changed(models, covariate, covariate_by_age, without)
+    models = covariates.changed(models, covariate, covariate_by_age, without, data.groups)
     say(repr(baseline))
     for gap in describe_gaps(baseline):
         warnings.warn(gap, DataWarning, stacklevel=1)
-    populations = split_populations(baseline, models[model].joint_dims)
+    populations = split_populations(models[model]._causes_of(baseline), models[model].joint_dims)
     horizon = horizon_to(baseline, data.years[-1] + data.year_widths[-1] - 1)
 
     doubts: list[str] = []
@@ -97,13 +99,13 @@ def excess(
         fit_one = functools.partial(sampling.fit, models[model], progress=executor is None)
         fits = in_order(fit_one, [part for _, part in populations], executor)
         for (labels, _), fit in zip(populations, fits, strict=True):
-            verdict = f"{', '.join(labels.values()) or 'The fit'}: {fit.diagnostics}"
+            verdict = f"{name_of(labels) or 'The fit'}: {fit.diagnostics}"
             say(verdict)
             (notes if fit.diagnostics.ok else doubts).append(verdict)
             notes += fit.notes
             parts.append(excess_deaths(fit.forecast(horizon, seed), data, seed))
         found = joined(parts)
-        dims = [dim for dim in (*POPULATION_DIMS, "year") if dim in found.dims]
+        dims = [dim for dim in (*data.population_dims, "year") if dim in found.dims]
         tables = (
             _with_totals(found, dims),
             excess_table(found, [*dims, "age"]),

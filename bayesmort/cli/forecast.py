@@ -35,6 +35,7 @@ def forecast(
     reference_file: reference.File = None,
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
+    ordered: candidates.Ordered = None,
     covariate: covariates.Files = None,
     covariate_by_age: covariates.ByAge = None,
     without: covariates.Without = None,
@@ -76,19 +77,25 @@ def forecast(
             reference.warn_of_gaps(fit.data, getattr(fit.model, "reference", None))
     else:
         followed = reference.REGION if reference_file else None
-        model = JOINT_MODEL if followed and not saved.is_given(context, "model") else model
+        model = (
+            JOINT_MODEL if (followed or ordered) and not saved.is_given(context, "model") else model
+        )
         made = candidates.make_models(
             [model], data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
-            crises=crises, reference=followed,
+            crises=crises, reference=followed, ordered=ordered,
         )  # fmt: skip
-        specification = covariates.changed(made, covariate, covariate_by_age, without)[model]
+        specification = covariates.changed(made, covariate, covariate_by_age, without, data.groups)[
+            model
+        ]
         scenario = scenario_for([specification], long_term_rate, convergence_years)
         data = reference.with_reference(data, asked, reference_file, reference_exposure)
         data = data if asked["years"] else fitting.recent(data)
         say(repr(data))
         reference.warn_of_gaps(data, followed)
-        _say_how_sexes_are_fitted(data, is_apart=model.partition(":")[0] == DEFAULT_MODEL)
-        for labels, part in split_populations(data, specification.joint_dims):
+        _say_how_it_is_fitted(data, is_apart=model.partition(":")[0] == DEFAULT_MODEL)
+        for labels, part in split_populations(
+            specification._causes_of(data), specification.joint_dims
+        ):
             parts.append(part)
             files.append("-".join(["fit", *map(safe_name, labels.values())]) + ".nc")
         read = [data]
@@ -126,12 +133,17 @@ def forecast(
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _say_how_sexes_are_fitted(data: "MortalityData", is_apart: bool) -> None:
+def _say_how_it_is_fitted(data: "MortalityData", is_apart: bool) -> None:
+    if data.groups and is_apart:
+        say(
+            f"Each {data.groups[0]} is fitted apart. For totals and gaps, fit them together with "
+            f"--model {JOINT_MODEL}, or if they are in order with --ordered {data.groups[0]!r}."
+        )
     if not {"female", "male"} <= set(data.sexes):
         return
     if "total" in data.sexes:
         say("Fitting females and males. For their total, use --sex total.")
-    if is_apart:
+    if is_apart and not data.groups:
         say(
             "Each sex is fitted apart. For their total or the gap between them, fit them together "
             f"with --model {JOINT_MODEL}."

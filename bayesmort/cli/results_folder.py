@@ -7,7 +7,8 @@ import pandas as pd
 import typer
 
 from bayesmort.cli.status import Invocation, say
-from bayesmort.data.populations import POPULATION_DIMS, own_labels
+from bayesmort.data.dims import label_columns
+from bayesmort.data.populations import name_of, own_labels
 from bayesmort.output import write_csv
 from bayesmort.plots.report import Report
 from bayesmort.results.fit import Fit
@@ -30,7 +31,7 @@ class Results:
         """`notes` say what the model did to the data."""
         labels = own_labels(fit.data)
         for message in (*notes, fit.diagnostics, *fit.notes):
-            say(f"{', '.join(labels.values())}: {message}" if labels else str(message))
+            say(f"{name_of(labels)}: {message}" if labels else str(message))
         self.converged &= fit.diagnostics.ok
         future = fit.forecast(*self._settings, **self._options)
         expectancy, self._closure = life_expectancy_table(future)
@@ -52,4 +53,4 @@ class Results:
 
 def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(parts)
-    return table[list(dict.fromkeys([*table.filter(POPULATION_DIMS), *table]))]
+    return table[list(dict.fromkeys([*label_columns(table), *table]))]

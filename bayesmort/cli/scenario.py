@@ -31,12 +31,16 @@ def scenario_for(
 ) -> dict[str, Any]:
     """The options for `Fit.forecast`, refusing any that one of the models cannot take."""
     from bayesmort.results.projection import scenarios
+    from bayesmort.terms.given import Given
 
     given = {"long_term_rate": long_term_rate, "convergence_years": convergence_years}
     scenario = {name: value for name, value in given.items() if value is not None}
     if scenario and long_term_rate is None:
         raise DataError("--convergence-years goes with --long-term-rate.")
+    groups: list[str] = []
     for model in models:
+        terms = model._named(None).values()
+        groups += [label for x in terms if isinstance(x, Given) for label in x.values.labels]
         if not set(scenario) <= set(scenarios(model)):
             able = [name for name in MODELS if set(scenario) <= set(scenarios(by_name(name)))]
             raise DataError(
@@ -46,4 +50,4 @@ def scenario_for(
             raise DataError(
                 f"{model._title} was fitted with no covariate, so it takes no future one."
             )
-    return scenario | ({"covariates": columns_of(covariates)} if covariates else {})
+    return scenario | ({"covariates": columns_of(covariates, groups)} if covariates else {})

@@ -1,12 +1,12 @@
 """`bayesmort value` and `bayesmort export`: an actuary's uses of saved fits."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from bayesmort.cli import covariates, fitting
-from bayesmort.cli.data_flags import _pairs
+from bayesmort.cli.data_flags import pairs
 from bayesmort.cli.printing import csv_files
 from bayesmort.cli.saved import load_fits
 from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
@@ -29,6 +29,10 @@ Fits = Annotated[
 ]
 Region = Annotated[
     str | None, typer.Option(metavar="NAME", help="The region to use, in a fit of several.")
+]
+Select = Annotated[
+    list[str] | None,
+    typer.Option(metavar="DIM=LABEL", help="The group to use, in a fit of several. Repeatable."),
 ]
 
 
@@ -55,6 +59,7 @@ def value(
     convergence_years: ConvergenceYears = None,
     covariate: covariates.Files = None,
     region: Region = None,
+    select: Select = None,
     column: Annotated[
         list[str] | None,
         typer.Option(metavar="ROLE=NAME", help="Name a column, as in pension=Rente. Repeatable."),
@@ -100,7 +105,7 @@ def value(
     curve = _curve(interest)
     with csv_files(out, TABLES, overwrite) as tables:
         columns, statuses = (
-            {key: names[-1] for key, names in _pairs(*flag).items()}
+            {key: names[-1] for key, names in pairs(*flag).items()}
             for flag in ((column, "--column"), (status, "--status"))
         )
         people = read_members(
@@ -117,7 +122,14 @@ def value(
             age_basis=age_basis,
         )
         forecasts, converged = _forecasts(
-            fits, 1, seed, region, jump_off, long_term_rate, convergence_years, covariate
+            fits,
+            1,
+            seed,
+            _chosen(region, select),
+            jump_off,
+            long_term_rate,
+            convergence_years,
+            covariate,
         )
         found = valuation.value(
             forecasts,
@@ -151,6 +163,7 @@ def export(
     convergence_years: ConvergenceYears = None,
     covariate: covariates.Files = None,
     region: Region = None,
+    select: Select = None,
     seed: fitting.Seed = 1,
     overwrite: fitting.Overwrite = False,
 ) -> None:
@@ -159,7 +172,14 @@ def export(
 
     with staged_folder(out, overwrite=overwrite, names=[WORKBOOK]) as folder:
         forecasts, converged = _forecasts(
-            fits, horizon, seed, region, jump_off, long_term_rate, convergence_years, covariate
+            fits,
+            horizon,
+            seed,
+            _chosen(region, select),
+            jump_off,
+            long_term_rate,
+            convergence_years,
+            covariate,
         )
         tables = [table for each in forecasts for table in exports.tables(each, quantile)]
         names = ["-".join([x.content, *map(safe_name, x.population)]) + ".xml" for x in tables]
@@ -171,11 +191,15 @@ def export(
         raise typer.Exit(NOT_CONVERGED)
 
 
+def _chosen(region: str | None, select: list[str] | None) -> dict[str, Any]:
+    return ({"region": region} if region else {}) | pairs(select, "--select")
+
+
 def _forecasts(
     files: list[Path],
     horizon: int,
     seed: int,
-    region: str | None,
+    labels: dict[str, Any],
     jump_off: str | None,
     long_term_rate: float | None,
     convergence_years: float | None,
@@ -193,7 +217,7 @@ def _forecasts(
         options |= {"jump_off": jump_off} if jump_off else {}
         warn_of_dropped_options(fit, options, file)
         forecasts.append(
-            (fit.select(region=region) if region else fit).forecast(horizon, seed, **options)
+            (fit.select(**labels) if labels else fit).forecast(horizon, seed, **options)
         )
     return forecasts, converged
 

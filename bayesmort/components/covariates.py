@@ -1,21 +1,23 @@
-"""Covariates by year, age, cohort, sex and region, laid on the cells of a fit or a forecast."""
+"""Covariates by year, age, cohort and population, laid on the cells of a fit or a forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesmort.components.cohorts import birth_years, cohort_labels
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import POPULATION_DIMS, labels_of
+from bayesmort.data.populations import labels_of
 from bayesmort.data.wording import count
 from bayesmort.errors import DataError
 from bayesmort.reading.covariates import LABELS, place, read_covariates
 
-_AGE, _YEAR, _COHORT = 2, 3, 4  # axes, in the order of LABELS
+_TIMES = ("age", "year", "cohort")  # the last axes, after those of populations
+_AGE, _YEAR, _COHORT = -3, -2, -1
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,19 @@ class Covariates:
         along: str | None = None,
         labels: Sequence[str] = LABELS,
         by_start: bool = False,
+        groups: Iterable[str] = (),
     ) -> "Covariates":
         """From anything that `read_covariates` takes."""
         if isinstance(source, Covariates):
             return source
-        return cls._of(read_covariates(source, along, labels), by_start)
+        return cls._of(read_covariates(source, along, labels, groups), by_start)
 
     @classmethod
     def from_dict(cls, columns: dict[str, list[Any]]) -> "Covariates":
         (first, *_), *others = columns.values()
-        return cls.read(dict(columns)) if others else cls.constant(first)
+        return (
+            cls.read(dict(columns), groups=cls(columns).labels) if others else cls.constant(first)
+        )
 
     @classmethod
     def constant(cls, value: float) -> "Covariates":
@@ -60,11 +65,11 @@ class Covariates:
 
     @property
     def labels(self) -> list[str]:
-        return [name for name in LABELS if name in self.columns]
+        return [name for name in self._axes if name in self.columns]
 
     @property
     def names(self) -> list[str]:
-        return [name for name in self.columns if name not in LABELS]
+        return [name for name in self.columns if name not in self._axes]
 
     def __repr__(self) -> str:
         if not self.labels:
@@ -134,7 +139,7 @@ class Covariates:
         if (along := self._time) is None:
             return []
         table = self._table
-        for dim in set(POPULATION_DIMS) & set(self.labels):
+        for dim in set(self.labels) - set(_TIMES):
             table = table[table[dim].isin(_populations(data, dim))]
         others = [x for x in self.labels if x not in ("year", "cohort")]
         end = table.groupby(others)[along].max().min() if others else table[along].max()
@@ -149,6 +154,12 @@ class Covariates:
             "with fit.forecast(..., covariates=...), or in the file of --covariate."
         ]
 
+    @cached_property
+    def _axes(self) -> tuple[str, ...]:
+        """What it could vary by. A group's column is text, and a covariate's is not."""
+        texts = [name for name, values in self.columns.items() if isinstance(values[0], str)]
+        return (*dict.fromkeys(["sex", "region", *texts]), *_TIMES)
+
     @property
     def _time(self) -> str | None:
         return next((name for name in ("year", "cohort") if name in self.columns), None)
@@ -161,10 +172,12 @@ class Covariates:
 
     @cached_property
     def _dense(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Each label's values in order, and the covariate over all five, with NaN in gaps."""
+        """Each label's values in order, and the covariate over all `_axes`, with NaN in gaps."""
         found = {x: np.unique(self._table[x].to_numpy(), return_inverse=True) for x in self.labels}
-        values = np.full([len(found[x][0]) if x in found else 1 for x in LABELS], np.nan)
-        at = tuple(found[x][1] if x in found else np.zeros(len(self._table), int) for x in LABELS)
+        values = np.full([len(found[x][0]) if x in found else 1 for x in self._axes], np.nan)
+        at = tuple(
+            found[x][1] if x in found else np.zeros(len(self._table), int) for x in self._axes
+        )
         values[at] = self._table["value"]
         return {x: labels for x, (labels, _) in found.items()}, values
 
@@ -172,7 +185,8 @@ class Covariates:
         self, data: MortalityData, times: np.ndarray, widths: np.ndarray, is_future: bool
     ) -> np.ndarray:
         (known, values), wanted = self._dense, dict[str, Any]()
-        for axis, dim in enumerate(POPULATION_DIMS):
+        populations = self._axes[:_AGE]
+        for axis, dim in enumerate(populations):
             if dim in known:
                 wanted[dim] = _populations(data, dim)
                 values = _means(values, axis, np.array(wanted[dim], object)[:, None] == known[dim])
@@ -195,22 +209,25 @@ class Covariates:
             each = _filled(values, _COHORT, known["cohort"], np.arange(first.min(), last.max() + 1))
             totals = np.cumulative_sum(each, axis=-1, include_initial=True)
             above, below = (
-                np.take_along_axis(totals, (x - first.min())[None, None, ..., None], -1)
+                np.take_along_axis(
+                    totals, (x - first.min())[*[None] * len(populations), ..., None], -1
+                )
                 for x in (last + 1, first)
             )
             values = (above - below) / (last - first + 1)[..., None]
         if np.isnan(values).any():
-            at = dict(zip(LABELS, np.argwhere(np.isnan(values))[0], strict=True))
+            at = dict(zip(self._axes, np.argwhere(np.isnan(values))[0], strict=True))
             cell = place({dim: labels[at[dim]] for dim, labels in wanted.items()})
             raise DataError(
                 f"{self.names[0]!r} has no row for {cell}. Add it: every cell needs a value."
             )
-        absent = tuple(axis for axis, dim in enumerate(POPULATION_DIMS) if dim not in data.dims)
-        return values[..., 0].squeeze(absent)
+        cells = xr.Variable(self._axes[:-1], values[..., 0])
+        cells = cells.squeeze([dim for dim in populations if dim not in data.dims])
+        return cells.set_dims(data.dims).to_numpy()
 
 
 def _populations(data: MortalityData, dim: str) -> list[str]:
-    if not (labels := labels_of(data, dim) or [x for x in [getattr(data, dim)] if x is not None]):
+    if not (labels := labels_of(data, dim)):
         raise DataError(f"The covariates are by {dim}, and the data name none. Select one.")
     return labels
 

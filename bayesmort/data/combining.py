@@ -1,4 +1,4 @@
-"""Join tables that differ in their years, ages and sexes into one with regions."""
+"""Join tables that differ in their years, ages and sexes into one with regions or groups."""
 
 import warnings
 from collections.abc import Mapping
@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data.cells import SEXES
+from bayesmort.data.dims import CAUSE, check_group, sort_labels
 from bayesmort.data.mortality import MortalityData
+from bayesmort.data.populations import labels_of, own_labels
 from bayesmort.data.wording import age_label, age_span, listing, quoted, year_label
 from bayesmort.errors import DataError, DataWarning
 
@@ -17,11 +19,11 @@ type Tables = dict[str, MortalityData]
 _DECIMALS = 6  # of an age, as in `cells.AGE_TOLERANCE`
 
 
-def combine(tables: Mapping[str, MortalityData]) -> MortalityData:
+def combine(tables: Mapping[str, MortalityData], *, along: str = "region") -> MortalityData:
     """One table whose regions are the tables given, for a model that fits them together.
 
-    Cells at ages, years or sexes that a table lacks are missing. Where one table's age groups lie
-    inside another's, they are added up to match.
+    Cells at ages, years, sexes or groups that a table lacks are missing. Where one table's age
+    groups lie inside another's, they are added up to match.
 
     Parameters
     ----------
@@ -29,10 +31,13 @@ def combine(tables: Mapping[str, MortalityData]) -> MortalityData:
         Two or more by name, all of counts or all of rates. The names become the regions. A table
         that has several regions keeps their names. One without sexes is taken to be of the only
         sex that the others have, or else to be a total, to which their sexes are added up.
+        All must be divided by the same other dims, and have the same causes if any.
+    along
+        The dim that the names become, such as "education" for a table of each group.
 
     Returns
     -------
-    MortalityData ([sex], region, age, year)
+    MortalityData ([sex], [region], *groups, [cause], age, year)
 
     Warns
     -----
@@ -48,7 +53,8 @@ def combine(tables: Mapping[str, MortalityData]) -> MortalityData:
     >>> both.shape, int(both.observed.sel(region="book").sum())
     ((2, 100, 39), 288)
     """
-    _check(tables)
+    _check(tables, along)
+    others = _other_labels(tables, along)
     notes: list[str] = []
     matched = _match_sexes(dict(tables), notes)
     edges = _common_edges(matched)
@@ -63,9 +69,12 @@ def combine(tables: Mapping[str, MortalityData]) -> MortalityData:
     }
     ages, widths = np.array([groups[edge] for edge in edges[:-1]]).T
     periods = _periods(matched)
-    labels: dict[str, list] = {"age": edges[:-1], "year": list(periods)}
+    labels: dict[str, list] = {"age": edges[:-1], "year": list(periods), **others}
     sexes = [sex for sex in SEXES if any(sex in _sexes(table) for table in matched.values())]
-    joined = xr.concat([_on(name, x, labels, sexes) for name, x in matched.items()], "region")
+    joined = xr.concat([_on(name, x, labels, sexes, along) for name, x in matched.items()], along)
+    joined = joined.assign_coords(_shared_labels(tables, along))
+    if along != "region":
+        joined = joined.sel({along: sort_labels(joined[along].to_numpy().tolist())})
     joined = joined.assign_coords(
         age=ages, age_width=("age", widths), year_width=("year", list(periods.values()))
     )
@@ -76,7 +85,10 @@ def combine(tables: Mapping[str, MortalityData]) -> MortalityData:
     return MortalityData(joined, [*earlier, *notes, done])
 
 
-def _check(tables: Mapping[str, MortalityData]) -> None:
+def _check(tables: Mapping[str, MortalityData], along: str) -> None:
+    check_group(along)
+    if along in ("sex", CAUSE):
+        raise DataError(f"Tables become regions or groups. Read the {along} from a column.")
     if not (isinstance(tables, Mapping) and len(tables) > 1) or not all(
         isinstance(name, str) and name and isinstance(table, MortalityData)
         for name, table in tables.items()
@@ -91,13 +103,53 @@ def _check(tables: Mapping[str, MortalityData]) -> None:
             f"{kinds[True]} has deaths and exposures, and {kinds[False]} has rates alone. One "
             f"table holds one kind: read {kinds[False]} with its exposures."
         )
-    regions = [region for name, table in tables.items() for region in _regions(name, table)]
+    regions = [region for name, table in tables.items() for region in _names(name, table, along)]
     if repeated := [region for region in regions if regions.count(region) > 1]:
-        raise DataError(f"Two tables have the region {quoted(repeated[0])}. Leave out one of them.")
+        raise DataError(
+            f"Two tables have the {along} {quoted(repeated[0])}. Leave out one of them."
+        )
 
 
-def _regions(name: str, table: MortalityData) -> list[str]:
-    return table.regions if len(table.regions) > 1 else [name]
+def _names(name: str, table: MortalityData, along: str) -> list[str]:
+    return table.labels(along) if len(table.labels(along)) > 1 else [name]
+
+
+def _other_labels(tables: Mapping[str, MortalityData], along: str) -> dict[str, list[str]]:
+    """The labels of every dim but sex, age, year and `along`, which each table must have."""
+    found = {}
+    for dim in dict.fromkeys(dim for table in tables.values() for dim in table.dims[:-2]):
+        each = {name: labels_of(table, dim) for name, table in tables.items()}
+        labels = list(dict.fromkeys(label for own in each.values() for label in own))
+        if dim in ("sex", along):
+            continue
+        for name, own in each.items():
+            if dim == CAUSE and set(own) != set(labels):
+                absent = listing(sorted({*labels} - {*own}), quote=True)
+                raise DataError(
+                    f"{quoted(name)} lacks the causes {absent}. Give all the tables the same "
+                    "causes, or add them up with all_causes()."
+                )
+            if not own:
+                raise DataError(
+                    f"{quoted(name)} is not divided by {dim}, and another table is. Select one "
+                    f"{dim} of that, or read it with sum_over=."
+                )
+        found[dim] = sort_labels(labels)
+    return found
+
+
+def _shared_labels(tables: Mapping[str, MortalityData], along: str) -> dict[str, str]:
+    """The single region, group or cause that all the tables are of."""
+    first, *rest = map(own_labels, tables.values())
+    if len({own.get(CAUSE) for own in (first, *rest)}) > 1 and not any(
+        x.causes for x in tables.values()
+    ):
+        raise DataError(
+            "The tables are of different causes of death, which share one exposure and cannot be "
+            f"taken for a {along} each. Select the causes together, with select(cause=[...])."
+        )
+    shared = {dim: x for dim, x in first.items() if all(own.get(dim) == x for own in rest)}
+    return {dim: label for dim, label in shared.items() if dim not in ("sex", along)}
 
 
 def _sexes(table: MortalityData) -> list[str]:
@@ -213,12 +265,15 @@ def _periods(tables: Tables) -> dict[int, int]:
     return dict(sorted(owners))
 
 
-def _on(name: str, table: MortalityData, labels: dict[str, list], sexes: list[str]) -> xr.Dataset:
+def _on(
+    name: str, table: MortalityData, labels: dict[str, list], sexes: list[str], along: str
+) -> xr.Dataset:
     """A table's cells on the common labels."""
     dataset = table.dataset.reset_coords(drop=True).assign_coords(age=_edges(table)[:-1])
-    for dim, own in {"sex": _sexes(table), "region": _regions(name, table)}.items():
-        if dim == "region" or len(sexes) > 1:
-            dataset = dataset if dim in dataset.dims else dataset.expand_dims(dim)
+    dims = {dim: labels_of(table, dim) for dim in labels if dim not in ("age", "year")}
+    for dim, own in {"sex": _sexes(table), **dims, along: _names(name, table, along)}.items():
+        if dim != "sex" or len(sexes) > 1:
+            dataset = dataset if dim in dataset.dims else dataset.expand_dims(dim, -3)
             dataset = dataset.assign_coords({dim: own})
         elif dim in dataset.dims:
             dataset = dataset.isel({dim: 0}, drop=True)

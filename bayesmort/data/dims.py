@@ -8,6 +8,7 @@ import re
 from collections.abc import Hashable, Iterable
 from numbers import Real
 
+import pandas as pd
 import xarray as xr
 
 from bayesmort.data.labels import vocabulary
@@ -21,7 +22,7 @@ _PLACES = {"chain": -4, "draw": -3, "sex": -2, "region": -1, CAUSE: 1, "age": 2,
 _TAKEN = vocabulary(
     "chain draw sample age ages year years cohort birth_year age_width year_width deaths exposure "
     "rate lower upper deaths_lower deaths_upper median mean sd model origin horizon observed "
-    "expected excess quantile cell self groups"
+    "expected excess quantile cell self groups population status message measure"
 )
 
 
@@ -34,16 +35,28 @@ def labelled(array: xr.DataArray | xr.Dataset) -> tuple[str, ...]:
     """The sex, region, groups and cause that an array has, as dims or as single labels."""
     names = [
         name
-        for name in dict.fromkeys([*array.dims, *array.coords])
+        for name in dict.fromkeys([*_dims_of(array), *array.coords])
         if name in array.coords and array[name].dims in ((), (name,)) and name not in _TAKEN
         if array[name].dtype.kind in "UOT"
     ]
     return in_order(names)
 
 
+def _dims_of(array: xr.DataArray | xr.Dataset) -> Iterable[Hashable]:
+    if isinstance(array, xr.DataArray):
+        return array.dims
+    return max((array.variables[name].dims for name in array.data_vars), key=len, default=())
+
+
 def populations(array: xr.DataArray | xr.Dataset) -> tuple[str, ...]:
     """`labelled`, without the cause."""
     return tuple(name for name in labelled(array) if name != CAUSE)
+
+
+def label_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a table of results that name its populations and causes, in order."""
+    texts = table.select_dtypes(["object", "string"])
+    return list(in_order(name for name in texts if name not in _TAKEN))
 
 
 def check_group(name: object) -> None:

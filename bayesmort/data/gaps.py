@@ -12,6 +12,7 @@ def describe_gaps(data: MortalityData) -> list[str]:
     is_young = data.ages < _OLDEST
     if not is_young.any():
         return []
+    data = data.all_causes()
     missing = data.missing.isel(age=is_young)
     unknown = missing.all([dim for dim in data.dims if dim != "age"]).to_numpy()
     found = []

@@ -4,6 +4,7 @@ from bayesmort.demography import inversion as inversion  # for the reader, which
 from bayesmort.demography.annuities import annuity, joint_annuity
 from bayesmort.demography.decomposition import life_expectancy_change, life_expectancy_gap
 from bayesmort.demography.improvements import improvement
+from bayesmort.demography.inequality import relative_index, slope_index
 from bayesmort.demography.life_tables import (
     death_distribution,
     life_expectancy,
@@ -28,6 +29,8 @@ __all__ = [
     "lifespan_sd",
     "modal_age",
     "q_table",
+    "relative_index",
+    "slope_index",
     "standardised_rate",
     "survival",
 ]

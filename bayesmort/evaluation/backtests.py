@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesmort import limits
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import split_populations
+from bayesmort.data.populations import only, split_populations
 from bayesmort.data.wording import age_span
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.evaluation import jobs
@@ -45,8 +45,8 @@ def backtest(
     models
         Specifications by name. All are scored on the ages that every one of them covers.
     data
-        One table, or several by name. Sexes and regions are fitted apart, except along a
-        model's `joint_dims`.
+        One table, or several by name. Sexes, regions and groups are fitted apart, except along
+        a model's `joint_dims`. Causes of death are scored as their sum.
     origins
         The last year that each fit sees. By default up to three, a horizon apart.
     horizon
@@ -124,8 +124,16 @@ def _plan(
     joint = {name: tuple(getattr(model, "joint_dims", ())) for name, model in entrants.items()}
     notes = set()
     for named, table in named_tables(data):
-        if len(table.regions) == 1:  # which no forecast keeps as a dimension
-            table = table.select(region=table.regions[0])
+        for dim in table.population_dims:
+            if dim != "sex" and len(table.labels(dim)) == 1:  # which no forecast keeps as a dim
+                table = only(table, dim, table.labels(dim))
+        if table.causes:
+            warnings.warn(
+                f"The {len(table.causes)} causes of death are scored as their sum, which is also "
+                "what a model fits unless it takes causes apart.",
+                DataWarning,
+                stacklevel=3,
+            )
         try:
             cuts = [
                 cut(table, origin, horizon, window)
@@ -134,7 +142,7 @@ def _plan(
         except DataError as error:
             raise DataError(": ".join([*named.values(), str(error)])) from None
         for past, future in cuts:
-            future = part_of(future, age=covered_ages(models, past))
+            future = part_of(future.all_causes(), age=covered_ages(models, past))
             if future.missing.all():
                 raise DataError(f"Every cell after {past.years[-1]} is missing. Move that origin.")
             if len(future.ages) < len(past.ages):
@@ -142,7 +150,8 @@ def _plan(
             splits = {x: [split_populations(y, x) for y in (past, future)] for x in joint.values()}
             for name, model in entrants.items():
                 for (labels, seen), (_, unseen) in zip(*splits[joint[name]], strict=True):
-                    if past.regions and not seen.regions:
+                    seen = seen if getattr(model, "fits_causes", False) else seen.all_causes()
+                    if {*past.population_dims} - {"sex", *seen.dims}:
                         if unseen.missing.all():  # it ends before the others do
                             continue
                         seen, unseen = _own_extent(seen, unseen)
@@ -156,7 +165,7 @@ def _plan(
 
 
 def _own_extent(seen: MortalityData, unseen: MortalityData) -> tuple[MortalityData, MortalityData]:
-    """One region without the outer ages and early years that only others have, as a book is."""
+    """One population without the outer ages and early years that only others have, as a book is."""
     known = ~seen.missing
     ages, years = (seen.dataset[x][known.any(set(known.dims) - {x})] for x in ("age", "year"))
     if not ages.size or not np.isin(unseen.ages, ages).any():

@@ -1,4 +1,4 @@
-"""Fit one model to each sex, region or population."""
+"""Fit one model to each sex, region, group or population."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesmort import markup
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import as_label
 from bayesmort.data.populations import split_populations
 from bayesmort.data.wording import count
 from bayesmort.errors import DataError
@@ -37,6 +38,7 @@ class Fits(Mapping[Key, Fit]):
         self._fits, self.report = fits, report
 
     def __getitem__(self, key: Key) -> Fit:
+        key = tuple(map(as_label, key)) if isinstance(key, tuple) else as_label(key)
         if key not in self._fits:
             raise KeyError(f"There is no fit for {key!r}. `report` lists them, failures included.")
         return self._fits[key]
@@ -64,7 +66,7 @@ def fit_each(
     progress: bool = True,
     **sampling: Any,
 ) -> Fits:
-    """Fit `model` to each sex and region, except those that it fits together.
+    """Fit `model` to each sex, region and group, except those that it fits together.
 
     Parameters
     ----------
@@ -85,8 +87,8 @@ def fit_each(
     Returns
     -------
     Fits
-        Keyed by the population's name, sex and region, as far as the data have them: one label
-        alone, several in a tuple, and "all" if there is none.
+        Keyed by the population's name, sex, region and groups, as far as the data have them: one
+        label alone, several in a tuple, and "all" if there is none.
 
     Warns
     -----
@@ -99,7 +101,7 @@ def fit_each(
     parts = [
         (named | labels, part)
         for named, table in named_tables(data)
-        for labels, part in split_populations(table, model.joint_dims)
+        for labels, part in split_populations(model._causes_of(table), model.joint_dims)
     ]
     folder = None if checkpoint is None else jobs.checkpoint_folder(checkpoint)
     files = [

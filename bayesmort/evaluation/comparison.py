@@ -10,6 +10,7 @@ from arviz_stats.utils import ELPDData
 
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data import MortalityData
+from bayesmort.data.populations import describe_populations
 from bayesmort.data.wording import age_span, year_span
 from bayesmort.errors import DataError
 from bayesmort.evaluation.jobs import Sampling
@@ -139,8 +140,5 @@ def check_comparable(fitted: Mapping[str, tuple[MortalityData, Likelihood]]) -> 
 
 
 def _extent(data: MortalityData) -> str:
-    regions = f"{len(data.regions)} regions" if data.regions else data.region
     ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
-    return " ".join(
-        filter(None, [" and ".join(data.sexes) or data.sex, regions, f"ages {ages} in {years}"])
-    )
+    return " ".join([*describe_populations(data), f"ages {ages} in {years}"])

@@ -25,7 +25,8 @@ def covered_ages(models: Iterable[MortalityModel], data: MortalityData) -> np.nd
     tables = [data]
     for model in models:
         if type(model).prepare is not MortalityModel.prepare:
-            for _, part in split_populations(data, model.joint_dims):
+            own = data if model.fits_causes else data.all_causes()
+            for _, part in split_populations(own, model.joint_dims):
                 with suppress(DataError):
                     tables.append(model.prepare(part))
     ages = shared_labels(tables, "age")

@@ -136,7 +136,12 @@ class Backtest(pd.DataFrame):
         )
 
     def _labels(self, names: Iterable[str]) -> list[str]:
-        return [name for name in names if name in self.columns]
+        """Those of `names` that it has, with any groups before the origin."""
+        columns = list(self.columns)
+        first, last = (columns.index(x) if x in columns else 0 for x in ("model", "origin"))
+        groups = [name for name in columns[first + 1 : last] if name not in (*_CELL, *SCORES)]
+        named = (x for name in names for x in ([*groups, name] if name == "origin" else [name]))
+        return [name for name in named if name in columns]
 
     def _shared(self) -> pd.DataFrame:
         """The rows of cells that every model scored, so that a failure flatters none of them."""
@@ -155,6 +160,8 @@ def assemble(parts: Iterable[pd.DataFrame]) -> Backtest:
     """Join the rows of each fit, with the columns in their order."""
     rows = pd.concat(parts, ignore_index=True)
     labels = [name for name in _CELL if name in rows.columns or name not in _FIT]
+    at, known = labels.index("origin"), {"model", *_CELL, *SCORES, "status", "message"}
+    labels[at:at] = [name for name in rows.columns if name not in known]  # the groups
     rows = rows.reindex(columns=["model", *labels, *SCORES, "status", "message"])
     if (rows["status"] == FAILED).any():  # its row has no year, which would make years floats
         rows = rows.astype({"year": "Int64", "horizon": "Int64"})

@@ -12,7 +12,7 @@ from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior
 from bayesmort.components.var import check_off_bounds
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import POPULATION_DIMS
+from bayesmort.data.dims import CAUSE, GROUPS, in_order
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.models.summing import wholes
 from bayesmort.models.sums import Sum
@@ -29,7 +29,7 @@ type Parts = Mapping[str, Any]
 _INHERITED = (
     "count_likelihood", "fewest_years", "fewest_ages", "default_draws", "default_tune",
     "default_target_accept", "_approximate_draws", "_strict", "_calibrated", "_criteria_caveat",
-    "_curves", "joint_dims",
+    "_curves", "joint_dims", "fits_causes",
 )  # fmt: skip
 
 
@@ -53,9 +53,14 @@ class _Made(Sum):
             raise ValueError("A model takes one LongTermRate.")
         dims = {dim for term in terms.values() for dim in By._of(term.by)._joined}
         dims = set(self.joint_dims) | (set() if wholes(terms) else dims)
+        if CAUSE in dims and not self.fits_causes:
+            raise ValueError(
+                "Causes of death must add up to their total, which free terms by cause would not "
+                "ensure. Use bm.Causes, or fit one with data.select(cause=...)."
+            )
         own = {named(x, term, k): v for x, term in terms.items() for k, v in term._curves().items()}
         self._settle(
-            joint_dims=tuple(dim for dim in POPULATION_DIMS if dim in dims),
+            joint_dims=in_order(sorted(dims, key=lambda dim: (dim == GROUPS, dim))),
             regional="region" in dims,
             _curves={**own, **self._curves} if wholes(terms) else {**self._curves, **own},
         )

@@ -1,12 +1,15 @@
 """The default forecaster, for several populations at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import GROUPS
+from bayesmort.data.ordering import check_ordered, doubt_of_order
 from bayesmort.errors import DataError
 from bayesmort.models import local_trend as one
+from bayesmort.models.group_layers import Division, group_terms
 from bayesmort.models.local_trend import LocalTrend, scale
 from bayesmort.rules import Rule
 from bayesmort.rules.countries import CountryRule
@@ -55,7 +58,7 @@ _REGIONS_RETURN, _COUNTRIES_RETURN = {"reversion": 0.02}, {"reversion": 0.01}
 
 @dataclass(frozen=True)
 class Coherent(LocalTrend):
-    """`LocalTrend` for two sexes, several regions, or both, in one posterior.
+    """`LocalTrend` for two sexes, several regions and any groups, in one posterior.
 
         log m[s, r, x, t] = level[s, r, x] + shared[x, t] + region[r, x, t] +- sex[r, x, t] / 2
 
@@ -64,6 +67,9 @@ class Coherent(LocalTrend):
     not drift apart without end. With a `reference`, that population is a `LocalTrend`, and each
     other is it plus a level, a smooth age pattern and a slow trend.
 
+    Groups, such as education, add a layer that all regions share. Along an `ordered` dim it is a
+    gradient, which has a trend of its own, and smooth bends in that line.
+
     Parameters
     ----------
     reference
@@ -71,6 +77,9 @@ class Coherent(LocalTrend):
     countries
         True if each region is a country, which catches up and meets crises by itself. By default
         the regions are parts of one.
+    ordered
+        A group, or "region", whose labels are in order, such as deciles of deprivation. Numbered
+        labels follow their numbers, and others the data: set that with `data.select`.
     broad_damping, narrow_damping, crises, slope_damping, catch_up, recent, likelihood, priors
         As in `LocalTrend`.
     edition
@@ -79,8 +88,9 @@ class Coherent(LocalTrend):
 
     reference: str | None = None
     countries: bool = False
+    ordered: str | None = field(default=None, kw_only=True)
 
-    joint_dims = ("sex", "region")
+    joint_dims = ("sex", "region", GROUPS)
     _format_1: ClassVar = {}
 
     def __post_init__(self) -> None:
@@ -90,12 +100,21 @@ class Coherent(LocalTrend):
             raise ValueError(f"reference is the name of a region, not {self.reference!r}.")
         if self.countries not in (True, False) or (self.countries and self.reference):
             raise ValueError("countries is True or False, and books are of their reference's.")
+        if not isinstance(self.ordered, str | None) or self.ordered in (
+            "sex",
+            "age",
+            "year",
+            GROUPS,
+        ):
+            raise ValueError(f"ordered is the name of a group, or 'region', not {self.ordered!r}.")
+        if self.ordered == "region" and (self.countries or self.reference):
+            raise ValueError("Ordered regions are parts of one country, and have no reference.")
         super().__post_init__()
 
     @property
     def terms(self) -> dict[str, Term]:
         """The terms of a fit to two sexes in several regions. `terms_for` gives any table's."""
-        return self._terms(has_sexes=True, has_regions=True)
+        return self._terms(Division(True, self.ordered != "region", (), self.ordered))
 
     @property
     def rules(self) -> dict[str, Rule]:
@@ -109,7 +128,7 @@ class Coherent(LocalTrend):
         }
 
     def terms_for(self, data: MortalityData) -> dict[str, Term]:
-        """The terms of a fit to `data`, which depend on whether it has two sexes, and regions."""
+        """The terms of a fit to `data`, which depend on how its people are divided."""
         if type(self).terms is not Coherent.terms:  # a subclass has chosen its own
             return super().terms_for(data)
         return dict(self._tested(data))
@@ -122,9 +141,22 @@ class Coherent(LocalTrend):
                 f"The reference {self.reference!r} is not a region of the data, which hold {held}. "
                 f'Join it to them with bm.combine({{"book": book, {self.reference!r}: reference}}).'
             )
+        if self.ordered is not None:
+            check_ordered(data, self.ordered)
         return data
 
-    def _terms(self, has_sexes: bool, has_regions: bool) -> dict[str, Term]:
+    def cautions(self, data: MortalityData, horizon: int) -> list[str]:
+        doubts = doubt_of_order(data, self.ordered) if self.ordered else []
+        return super().cautions(data, horizon) + doubts
+
+    def _terms(self, division: Division) -> dict[str, Term]:
+        terms = self._sexes_and_regions(division.has_sexes, division.has_regions)
+        by = By._of(terms["level"].by)
+        free = [dim for dim in (*by.dims, *division.groups) if dim != self.ordered]
+        terms["level"] = replace(terms["level"], by=replace(by, dims=free))
+        return terms | group_terms(super().terms, division, self.reference)
+
+    def _sexes_and_regions(self, has_sexes: bool, has_regions: bool) -> dict[str, Term]:
         single, reference = super().terms, self.reference
 
         def layer(prefix: str, changes: Layer, by: By, volatility: Any = None) -> dict[str, Term]:
@@ -174,13 +206,16 @@ class Coherent(LocalTrend):
         return terms
 
     def _layouts(self) -> list[dict[str, Term]]:
-        usual = [
-            self._terms(sexes, regions) for regions in (False, True) for sexes in (False, True)
-        ]
-        return [*usual, self.terms]
+        usual = (
+            Division(sexes, regions and self.ordered != "region", groups, self.ordered)
+            for groups in ((), (GROUPS,))
+            for regions in (False, True)
+            for sexes in (False, True)
+        )
+        return [*map(self._terms, usual), self.terms]
 
     def _tested(self, data: MortalityData) -> Mapping[str, Term]:
-        return self._with_history(self._terms(len(data.sexes) > 1, len(data.regions) > 1), data)
+        return self._with_history(self._terms(Division.of(data, self.ordered)), data)
 
 
 def _times(term: Any, volatility: Parameter | None) -> Term:

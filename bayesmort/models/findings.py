@@ -9,9 +9,9 @@ import numpy as np
 from bayesmort.components.ages import mid_ages
 from bayesmort.components.catching_up import frontier, sexes_of
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import count_populations
+from bayesmort.data.populations import count_populations, name_of
 from bayesmort.models.whole import Whole
-from bayesmort.terms import Crises, Grid, Shocks, Term
+from bayesmort.terms import By, Crises, Grid, Shocks, Term
 from bayesmort.terms.crises import LIKELY, declared_shares
 from bayesmort.terms.futures import Draws
 from bayesmort.terms.placed import Placed
@@ -52,10 +52,10 @@ def _crisis_notes(excess: np.ndarray, data: MortalityData, declared: Sequence[in
         str(year) if width == 1 else f"{year}-{year + width - 1}"
         for year, width in zip(data.years, data.year_widths, strict=True)
     ]
-    notes, names = [], product(data.sexes or [""], data.regions or [""])
+    notes, names = [], product(*map(data.labels, data.population_dims))
     seen = (~data.missing).any("age").to_numpy().reshape(excess.shape[1:])
     for name, known, (low, middle, high) in zip(names, seen, excess.swapaxes(0, 1), strict=True):
-        whose = f" ({', '.join(filter(None, name))})" if any(name) else ""
+        whose = f" ({name_of(dict(zip(data.population_dims, name, strict=True)))})" if name else ""
         is_found = ~is_declared & (middle > _FOUND) & (low > _FOUND / 4)
         kinds = {"Treated as crisis years": is_declared, "Found to be crisis years": is_found}
         for kind, chosen in kinds.items():
@@ -90,7 +90,7 @@ def beyond_backtests(data: MortalityData, reference: str | None) -> list[str]:
     shape = count_populations(data), len(data.ages), len(data.years)
     known = (~data.missing).to_numpy().reshape(shape).any(axis=1)
     leads = [reference in (None, name) for name in data.regions] or [True]
-    is_leader = np.tile(leads, shape[0] // len(leads))
+    is_leader = np.array(leads)[By("region")._groups(data).index.ravel()]
     seen = known[is_leader].any(axis=0)
     span = np.ptp(data.years[seen]) + data.year_widths[seen][-1] if seen.any() else 0
     if seen.sum() < _FEWEST_TIMES or span < _SHORTEST_SPAN:

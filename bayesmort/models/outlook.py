@@ -12,7 +12,7 @@ from bayesmort.errors import DataError
 from bayesmort.models.base import Scenario, State
 from bayesmort.models.summing import wholes
 from bayesmort.results.projection import MEAN_LEVEL, scenarios
-from bayesmort.rules import Ageing, FutureCrises, LongTermRate, Outlook, Rule
+from bayesmort.rules import LongTermRate, Outlook, Rule
 from bayesmort.terms import Cohort, Grid, Slope, Term, Trend
 from bayesmort.terms.futures import Draws, Streams
 from bayesmort.terms.given import Given
@@ -56,7 +56,7 @@ def parts_ahead(
     ahead, usual = times - data.times[-1], state.get(MEAN_LEVEL, level.mean(axis=0))
     outlook = Outlook(data, ahead, level, slope, drift, trend, underlying, usual)
     for name, rule in sorted(rules.items(), key=lambda pair: pair[1]._stage):
-        if is_calm and isinstance(rule, FutureCrises):
+        if is_calm and rule._is_crisis:
             continue
         values = rule.forward(outlook, streams(name))
         # With fewer axes than that, draws would be taken for ages or populations.
@@ -66,7 +66,7 @@ def parts_ahead(
                 "needed, or (age, time), or (time,)."
             )
         outlook._before.append(rule)
-        if not isinstance(rule, FutureCrises | Ageing):
+        if rule._lasts:
             underlying += values
         yield name, values
 
@@ -96,7 +96,7 @@ def under(terms: Mapping[str, Term], scenario: Scenario) -> tuple[dict[str, Term
 def _columns(source: Any, given: Mapping[str, Given]) -> dict[str, Covariates]:
     """A table's columns, by the name of the term that each is for."""
     labels = {label for term in given.values() for label in term.values.labels}
-    table = Covariates.read(source, labels.pop() if len(labels) == 1 else None)
+    table = Covariates.read(source, min(labels) if len(labels) == 1 else None, groups=labels)
     owners = {term.values.names[0]: name for name, term in given.items()}
     if len(owners) < len(given):  # columns with one name do not say which term is meant
         owners = {}

@@ -10,12 +10,12 @@ from pytensor.tensor import TensorVariable
 
 from bayesmort.components.priors import Priors
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import count_populations
+from bayesmort.data.dims import GROUPS
 from bayesmort.errors import DataError
 from bayesmort.inference.linear.terms import Predictor, offer_predictor
 from bayesmort.models.findings import doubts
 from bayesmort.models.whole import Whole, stand_ins
-from bayesmort.terms import Block, Cohort, Grid, Term, confounding
+from bayesmort.terms import Block, By, Cohort, Grid, Term, confounding
 from bayesmort.terms.futures import check_future
 from bayesmort.terms.graphs import Builder
 from bayesmort.terms.placed import Placed
@@ -138,7 +138,7 @@ def _offer(total: TensorVariable, builders: Mapping[str, Builder], data: Mortali
     offset = sum((each.offset for each in builders.values()), np.zeros(data.shape))
     offset = offset.reshape(-1, *data.shape[-2:])
     offset.flags.writeable = False
-    regions = np.arange(count_populations(data)) % max(len(data.regions), 1)
+    regions = By("region" if data.regions else GROUPS)._groups(data).index.ravel()
     effects = [effect for each in builders.values() for effect in each.effects]
     own = [x for x in effects if all(len(set(regions[row != 0])) == 1 for row in x.loading)]
     is_apart = any(x.is_local or len(x.loading) > _FEW_GROUPS for x in own)

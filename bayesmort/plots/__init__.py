@@ -7,6 +7,7 @@ from bayesmort.plots.by_age import age_curves, death_density, variance_split
 from bayesmort.plots.contrasts import ratio_by_age, sex_gap
 from bayesmort.plots.excess import excess_chart, expected_deaths
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
+from bayesmort.plots.groups import by_group, gradient, inequality
 from bayesmort.plots.panels import parameters
 from bayesmort.plots.regions import ranking, region_map
 from bayesmort.plots.skill import calibration, comparison, skill
@@ -15,12 +16,15 @@ from bayesmort.plots.surfaces import lexis
 
 __all__ = [
     "age_curves",
+    "by_group",
     "calibration",
     "comparison",
     "contributions",
     "death_density",
     "excess_chart",
     "expected_deaths",
+    "gradient",
+    "inequality",
     "lexis",
     "life_expectancy_fan",
     "parameters",

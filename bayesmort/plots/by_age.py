@@ -13,7 +13,7 @@ from bayesmort.demography.lifespan import without_early_open_group
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import OBSERVED, Probs, middles
-from bayesmort.plots.views import Result, View, Years, table_end, view
+from bayesmort.plots.views import Label, Result, View, Years, table_end, view
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import cells_of
 
@@ -39,6 +39,7 @@ def age_curves(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """Death rates per person-year by age, in a few years.
 
@@ -51,12 +52,12 @@ def age_curves(
         own last.
     probs
         The probability inside each band.
-    sex, region
+    sex, region, **labels
         The population, where `result` has several.
     ax
         The axes to draw on. By default a new figure's.
     """
-    seen = view(result, sex, region)
+    seen = view(result, sex, region, **labels)
     chosen, crude = seen.in_years(years), seen.data.rates
     tables = [intervals(rates, probs) for rates in chosen] if seen.draws else []
     ax, ages = canvas.axes(ax), middles(crude, "age")
@@ -84,6 +85,7 @@ def death_density(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """The period life table's deaths per year of age, as a percentage of those at its first age.
 
@@ -92,10 +94,10 @@ def death_density(
 
     Parameters
     ----------
-    result, years, probs, sex, region, ax
+    result, years, probs, sex, region, ax, **labels
         As for `age_curves`.
     """
-    seen = view(result, sex, region)
+    seen = view(result, sex, region, **labels)
     chosen, densities = seen.in_years(years), []
     for rates in map(without_early_open_group, chosen):
         shares = demography.life_table(rates, to_age=table_end(rates, None), columns="dx")
@@ -129,6 +131,7 @@ def variance_split(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """The shares of a crude rate's variance by age: see `bayesmort.variance_split`.
 
@@ -140,14 +143,14 @@ def variance_split(
         For a forecast, person-years as in `Forecast.deaths`. By default the last fitted year's.
     year
         By default the last.
-    sex, region
+    sex, region, **labels
         The population, where `result` has several.
     ax
         The axes to draw on. By default a new figure's.
     """
     from bayesmort.results import variance
 
-    seen = view(result, sex, region)
+    seen = view(result, sex, region, **labels)
     if not seen.draws:
         raise DataError("variance_split takes a fit or a forecast, not data.")
     if exposure is None and seen.future is not None and seen.data.has_counts:

@@ -13,7 +13,7 @@ from bayesmort.data.wording import listing, year_label
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas, fans
 from bayesmort.plots.canvas import OBSERVED, PROBS, Probs
-from bayesmort.plots.views import Result, View, table_end, titled, view
+from bayesmort.plots.views import Label, Result, View, table_end, titled, view
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import Parts
@@ -30,6 +30,7 @@ def sex_gap(
     probs: Probs = PROBS,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """Female less male period life expectancy in years: observed, fitted and forecast.
 
@@ -41,8 +42,8 @@ def sex_gap(
         The exact age that it is measured from. By default the first.
     probs
         The probability inside each band.
-    region
-        The region, where `result` has several.
+    region, **labels
+        The region and groups, where `result` has several.
     ax
         The axes to draw on. By default a new figure's.
     """
@@ -51,7 +52,8 @@ def sex_gap(
             "sex_gap takes a fit or a forecast of both sexes together, such as bm.Coherent's. "
             "Separate fits cannot tell how far the sexes' errors cancel."
         )
-    return gap_fan(view(result, "female", region), view(result, "male", region), age, probs, ax)
+    female, male = (view(result, sex, region, **labels) for sex in ("female", "male"))
+    return gap_fan(female, male, age, probs, ax)
 
 
 def gap_fan(
@@ -85,6 +87,7 @@ def ratio_by_age(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """One region's death rates over another's, such as a book's over its nation's.
 
@@ -100,7 +103,7 @@ def ratio_by_age(
         By default the first of a forecast, or the last of a fit.
     probs
         The probability inside each band.
-    sex, region
+    sex, region, **labels
         The population to draw, where `result` has several besides the reference.
     ax
         The axes to draw on. By default a new figure's.
@@ -111,10 +114,10 @@ def ratio_by_age(
     if reference not in regions:
         raise DataError(f"Choose reference= from {listing(regions, quote=True)}.")
     others = [name for name in regions if name != reference]
-    own = view(result, sex, others[0] if region is None and len(others) == 1 else region)
+    own = view(result, sex, others[0] if region is None and len(others) == 1 else region, **labels)
     if year is None:
         year = own.data.years[-1] if own.future is None else own.future["year"].item(0)
-    (top,), (bottom,) = own.in_years(year), view(result, sex, reference).in_years(year)
+    (top,), (bottom,) = own.in_years(year), view(result, sex, reference, **labels).in_years(year)
     return ratio_curve(top / bottom, own.data, reference, probs, ax)
 
 

@@ -9,7 +9,8 @@ import xarray as xr
 
 from bayesmort.applications.excess import excess_table
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import POPULATION_DIMS
+from bayesmort.data.dims import labelled
+from bayesmort.data.populations import titled_label
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs
 from bayesmort.results.intervals import intervals
@@ -35,8 +36,9 @@ def excess_chart(
     ----------
     excess : Dataset
         From `excess_deaths`, or a part of one, such as ``excess.sel(sex="male")``.
-    by : {"year", "age", "sex", "region"}
-        What runs along the chart. Of many regions, the 30 highest and the 30 lowest are drawn.
+    by : str
+        What runs along the chart: "year", "age", "sex", "region" or a group. Of many regions, the
+        30 highest and the 30 lowest are drawn.
     percent : bool
         Draw the excess as a percentage of the expected deaths.
     probs : float or sequence of float
@@ -48,9 +50,11 @@ def excess_chart(
     table = excess_table(excess, by, probs).rename(columns={name: "median"})
     table = table.rename(columns=lambda column: column.removeprefix(f"{name}_"))
     amount = "Excess (% of expected deaths)" if percent else "Excess deaths"
-    is_named = by in POPULATION_DIMS
+    is_named = by in labelled(excess)
     if is_named:
-        table = table.dropna().sort_values("median")
+        table = table.dropna()
+        is_ranked = by in ("sex", "region") or len(table) > _MOST_NAMED
+        table = table.sort_values("median") if is_ranked else table[::-1]
         table = table.drop(table.index[_MOST_NAMED // 2 : -_MOST_NAMED // 2])
     ax = canvas.axes(ax, (7, max(4.3, 0.2 * len(table) * is_named)))
     at = np.arange(len(table)) if is_named else canvas.middles(excess["excess"], by)
@@ -110,6 +114,7 @@ def expected_deaths(
     canvas.band_key(ax, table, canvas.BLUE)
     ax.plot(at, observed, "o", color=canvas.RED, markersize=5, label="Observed")
     if baseline is not None:
+        baseline = baseline.all_causes()
         chosen = {dim: excess[dim].to_numpy() for dim in baseline.dims[:-1]}
         deaths = baseline.deaths.fillna(0).where(~baseline.censored).sel(chosen)
         totals = deaths.sum(cells, skipna=False).isel(year=slice(-_YEARS_BEFORE, None))
@@ -121,6 +126,6 @@ def expected_deaths(
 
 
 def _title(subject: str, excess: xr.Dataset) -> str:
-    single = [dim for dim in (*POPULATION_DIMS, "year") if dim in excess.coords]
-    names = [canvas.plain(excess[dim].item()) for dim in single if not excess[dim].ndim]
+    names = [titled_label(x, excess[x].item()) for x in labelled(excess) if not excess[x].ndim]
+    names = list(map(canvas.plain, names + [excess["year"].values] * (not excess["year"].ndim)))
     return f"{subject}: {', '.join(names)}" if names else subject

@@ -10,7 +10,7 @@ import xarray as xr
 from bayesmort._version import __version__
 from bayesmort.applications.excess import excess_table
 from bayesmort.data import MortalityData
-from bayesmort.data.populations import POPULATION_DIMS
+from bayesmort.data.dims import label_columns, labelled
 from bayesmort.data.wording import age_span, year_span
 from bayesmort.errors import DataError
 from bayesmort.markup import bullets, table, tag
@@ -80,12 +80,12 @@ def excess_report(
         image(partial(excess_chart, excess, "age"), left=1.1),
         image(partial(excess_chart, _in_bands(excess), "age", percent=True), left=1.1),
     ]
-    if regions := excess.sizes.get("region"):
-        height = np.clip(1 + 0.18 * regions, 4.2, 12)
-        charts.append(image(partial(excess_chart, excess, "region", percent=True), height, 2))
+    dims = [dim for dim in ("year", *labelled(excess)) if dim in excess.dims]
+    for dim in (dim for dim in dims if dim not in ("year", "sex")):
+        height = np.clip(1 + 0.18 * excess.sizes[dim], 4.2, 12)
+        charts.append(image(partial(excess_chart, excess, dim, percent=True), height, 2))
     loss = excess["life_expectancy_loss"]
     stop = f" and before age {loss.attrs['to_age']:g}" if "to_age" in loss.attrs else ""
-    dims = [dim for dim in ("year", *POPULATION_DIMS) if dim in excess.dims]
     body = [
         tag("p", f"Ages {ages}. Baseline: {excess.attrs['baseline']}."),
         doubts([*warnings, *excess.attrs["cautions"].splitlines()]),
@@ -121,7 +121,7 @@ def _range(row: pd.Series, name: str, form: str) -> str:
 
 def figures(frame: pd.DataFrame) -> pd.DataFrame:
     """A table from `excess_table` or `intervals` as text, with each interval beside its median."""
-    shown = frame.filter([*POPULATION_DIMS, "year"]).astype(str).rename(columns=str.capitalize)
+    shown = frame.filter([*label_columns(frame), "year"]).astype(str).rename(columns=str.capitalize)
     for name, (heading, form) in _HEADINGS.items():
         if name in frame:
             shown[heading] = [

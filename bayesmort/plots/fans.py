@@ -17,7 +17,7 @@ from bayesmort.data.wording import age_label, age_span
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import HELD_OUT, OBSERVED, PROBS, Probs, middles
-from bayesmort.plots.views import Result, View, table_end, titled, view
+from bayesmort.plots.views import Label, Result, View, narrowed, table_end, titled, view
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import Parts
@@ -40,6 +40,7 @@ def life_expectancy_fan(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """Period life expectancy in years: observed, fitted and forecast, as far as `result` goes.
 
@@ -54,14 +55,16 @@ def life_expectancy_fan(
         Data whose years after those fitted are drawn as open points.
     probs
         The probability inside each band.
-    sex, region
-        The population, where `result` has several. A fit or a forecast of both sexes draws both
-        by default.
+    sex, region, **labels
+        The population, where `result` has several, such as `decile=1`. A fit or a forecast of
+        both sexes draws both by default.
     ax
         The axes to draw on. By default a new figure's.
     """
     both = result.data.sexes if sex is None and isinstance(result, Parts) else []
-    views = [view(result, each, region) for each in both] or [view(result, sex, region)]
+    views = [view(result, each, region, **labels) for each in both] or [
+        view(result, sex, region, **labels)
+    ]
     to_age = table_end(views[0].data.rates, to_age)
     age = float(views[0].data.ages[0]) if age is None else age
     for seen, colour in zip(views, canvas.COLOURS, strict=False):
@@ -116,6 +119,7 @@ def rate_fan(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """Death rates per person-year over time, at a few ages.
 
@@ -126,10 +130,10 @@ def rate_fan(
     ----------
     ages
         Each stands for the group that holds it. By default three or four, spread over the table.
-    result, held_out, probs, sex, region, ax
+    result, held_out, probs, sex, region, ax, **labels
         As for `life_expectancy_fan`.
     """
-    seen = view(result, sex, region)
+    seen = view(result, sex, region, **labels)
     data, later = seen.data, seen.later(held_out)
     chosen = landmark_ages(data.ages) if ages is None else _groups_holding(data, ages)
     tables = [[intervals(rates.sel(age=age), probs) for rates in seen.draws] for age in chosen]
@@ -165,7 +169,7 @@ def rate_fan(
     canvas.log_rates(ax)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.14)  # room for the legend
-    _name_lines(ax, names)
+    name_lines(ax, names)
     canvas.legend(ax, loc="upper right", ncols=4, **canvas.OVER_LINES)
     return canvas.finish(ax, "Year", canvas.RATE, seen.title("Death rates"))
 
@@ -176,11 +180,12 @@ def fan(ax: Axes, seen: View, tables: Sequence[pd.DataFrame], colour: str, **lin
     canvas.band(ax, times, pd.concat(tables), colour, **line)
 
 
-def _name_lines(ax: Axes, names: list[tuple[float, str, str]]) -> None:
+def name_lines(ax: Axes, names: list[tuple[float, str, str]]) -> None:
     """Write each name beside the last level of its line, or higher if another is in the way."""
-    (low, high), height = np.log(ax.get_ylim()), -np.inf
+    scaled: Any = np.log if ax.get_yscale() == "log" else np.asarray
+    (low, high), height = scaled(ax.get_ylim()), -np.inf
     for level, name, colour in sorted(names):
-        height = max((np.log(level) - low) / (high - low), height + 0.045)
+        height = max((scaled(level) - low) / (high - low), height + 0.045)
         ax.text(1, height, name, color=colour, va="center", size="small", transform=ax.transAxes)
 
 
@@ -206,8 +211,7 @@ def _crude_draws(
     cells = later.exposure if later.has_counts else xr.ones_like(later.rates)
     if not years.size or later.has_counts != forecast.data.has_counts:
         return None
-    own = forecast.select(**{dim: getattr(seen, dim) for dim in forecast.data.dims[:-2]})
-    return own.crude_rates(cells.sel(age=ages, year=years), seed=0)
+    return narrowed(forecast, seen).crude_rates(cells.sel(age=ages, year=years), seed=0)
 
 
 def crude_expectancy(data: MortalityData, age: float, to_age: float | None) -> np.ndarray:

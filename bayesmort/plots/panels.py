@@ -42,7 +42,7 @@ def parameters(
 
     A variable over age, year or cohort is a median with bands, one over two of them a heat map,
     one over regions a ranking, and any other a histogram. Each entry of a short dim, such as a
-    component, has its own panel. The sexes and regions of a curve share one.
+    component, has its own panel. The populations of a curve share one.
 
     Parameters
     ----------
@@ -106,7 +106,9 @@ def _split(name: str, values: xr.DataArray, title: str, units: str) -> Iterator[
 def _populations(values: xr.DataArray) -> list[str]:
     """The dims of a curve along which each entry is a line in one panel."""
     along = [dim for dim in long_dims(values) if axis_kind(dim) != "region"]
-    dims = [str(x) for x in values.dims if x == "sex" or axis_kind(x) == "region"]
+    dims = [
+        str(x) for x in values.dims if x in values.attrs["populations"] or axis_kind(x) == "region"
+    ]
     return dims if len(along) == 1 and "draw" in values.dims else []
 
 
@@ -157,7 +159,7 @@ def _draw(panel: _Panel, probs: Probs, ax: Axes) -> None:
 
 def _with_widths(values: xr.DataArray, data: MortalityData) -> xr.DataArray:
     widths = {"age": data.widths, "year": data.year_widths}
-    return values.assign_coords(
+    return values.assign_attrs(populations=("sex", *data.groups)).assign_coords(
         {f"{dim}_width": (dim, width) for dim, width in widths.items() if dim in values.dims}
     )
 

@@ -11,11 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.data.adjacency import match_names
+from bayesmort.data.dims import label_columns, labelled
+from bayesmort.data.populations import name_of
 from bayesmort.data.wording import listing, year_label
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs
-from bayesmort.plots.views import table_end, titled
+from bayesmort.plots.views import Label, table_end, titled
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 from bayesmort.results.measures import Measures
@@ -36,17 +38,19 @@ def ranking(
     probs: Probs = PROBS,
     most: int = MOST_RANKED,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
-    """Regions in order of their median period life expectancy, with intervals.
+    """Regions or groups in order of their median period life expectancy, with intervals.
 
     Parameters
     ----------
     result
-        A fit or a forecast with regions, or draws (chain, draw, region) of any other measure.
+        A fit or a forecast with regions or groups, or draws (chain, draw, region) of any other
+        measure. Regions by groups are ranked all together.
     age, year
         By default the first age and the last year.
-    sex
-        The sex, where a fit or a forecast has both.
+    sex, **labels
+        The sex, where a fit or a forecast has both, and any region or group to keep to.
     probs
         The probability inside each interval.
     most
@@ -56,8 +60,8 @@ def ranking(
     """
     if most < 2:
         raise DataError(f"most must be 2 or more, not {most}.")
-    draws, label, title = _by_region(result, age, year, sex)
-    return ranked(intervals(draws, probs), label, title, ax, most)
+    draws, label, title = _by_place(result, age, year, {"sex": sex, **labels})
+    return ranked(with_names(intervals(draws, probs)), label, title, ax, most)
 
 
 def ranked(
@@ -83,6 +87,12 @@ def ranked(
     return canvas.finish(ax, label, "", title)
 
 
+def with_names(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each row's region and groups together in `region`, for `ranked`."""
+    labels = table[[name for name in label_columns(table) if name != "sex"]]
+    return table.assign(region=list(map(name_of, labels.to_dict("records"))))
+
+
 def ranking_height(rows: int) -> float:
     """Inches in which this many names can be read."""
     return max(3, 1.2 + 0.17 * rows)
@@ -97,6 +107,7 @@ def region_map(
     sex: str | None = None,
     column: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """A map of median period life expectancy. It needs the extra `bayesmort[geopandas]`.
 
@@ -106,10 +117,12 @@ def region_map(
         A GeoDataFrame, or a file that geopandas reads. Shapes that match no region are grey.
     column
         The column of `shapes` that names the regions. By default whichever matches the most.
-    result, age, year, sex, ax
+    result, age, year, sex, ax, **labels
         As for `ranking`.
     """
-    draws, label, title = _by_region(result, age, year, sex)
+    draws, label, title = _by_place(result, age, year, {"sex": sex, **labels})
+    if others := [dim for dim in draws.dims if dim not in (*SAMPLE_DIMS, "region")]:
+        raise DataError(f"A map shows regions alone. Choose {others[0]}=, or add them up.")
     medians, shapes = draws.median(SAMPLE_DIMS).to_series(), _read_shapes(shapes)
     values = _region_of_each(shapes, medians.index.tolist(), column).map(medians).to_numpy(float)
     ax = canvas.axes(ax, (7, 5))
@@ -122,32 +135,44 @@ def region_map(
     return canvas.finish(ax, "", "", title, grid=False)
 
 
-def _by_region(
-    result: Measures | xr.DataArray, age: float | None, year: int | None, sex: str | None
+def _by_place(
+    result: Measures | xr.DataArray, age: float | None, year: int | None, labels: dict[str, Any]
 ) -> tuple[xr.DataArray, str, str]:
-    """Draws (chain, draw, region), their axis label and a title."""
-    if isinstance(result, Parts) and "region" in result.data.dims:
-        if result.data.sexes and sex is None:
+    """Draws (chain, draw, [region], *groups), their axis label and a title."""
+    labels = {dim: label for dim, label in labels.items() if label is not None}
+    if isinstance(result, Parts) and set(result.data.population_dims) - {"sex", *labels}:
+        if result.data.sexes and "sex" not in labels:
             raise DataError(f"Choose sex= from {listing(result.data.sexes, quote=True)}.")
-        result = result if sex is None else result.select(sex=sex)
+        result = result.select(**labels) if labels else result
         rates, to_age = result.rates, table_end(result.rates, None)
         year = rates["year"].item(-1) if year is None else year
         draws = result.life_expectancy(age, to_age=to_age, year=year)
         when = year_label(year, int(draws["year_width"]))
         subject = f"{expectancy_name(draws.attrs['age'], to_age)} in {when}"
         return draws, "Years of life", titled(subject, result.data)
-    if not isinstance(result, xr.DataArray) or set(result.dims) != {*SAMPLE_DIMS, "region"}:
+    dims = []
+    if isinstance(result, xr.DataArray):
+        dims = [dim for dim in labelled(result) if dim in result.dims and dim != "sex"]
+    if (
+        not isinstance(result, xr.DataArray)
+        or not dims
+        or set(result.dims) != {*SAMPLE_DIMS, *dims}
+    ):
         raise DataError(
-            "This chart takes a fit or a forecast with regions, or draws with the dims chain, draw "
-            "and region alone, such as forecast.gini(year=2030)."
+            "This chart takes a fit or a forecast with regions or groups, or draws with the dims "
+            "chain, draw and region alone, such as forecast.gini(year=2030)."
         )
-    if (age, year, sex) != (None, None, None):
+    if labels or (age, year) != (None, None):
         raise DataError(
             "sex, age and year choose from a fit or a forecast. Leave them out for draws."
         )
     name = canvas.plain(result.name or "value").replace("_", " ").capitalize()
     units = result.attrs.get("units", "1")
-    return result, name if units == "1" else f"{name} ({canvas.plain(units)})", f"{name} by region"
+    return (
+        result,
+        name if units == "1" else f"{name} ({canvas.plain(units)})",
+        f"{name} by {canvas.plain(' and '.join(dims))}",
+    )
 
 
 def _read_shapes(shapes: Any) -> Any:

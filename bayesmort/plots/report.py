@@ -13,9 +13,10 @@ import pandas as pd
 
 from bayesmort._version import __version__
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import label_columns
 from bayesmort.data.display import summary
 from bayesmort.data.gaps import describe_gaps
-from bayesmort.data.populations import count_populations, own_labels, split_populations
+from bayesmort.data.populations import count_populations, name_of, own_labels, split_populations
 from bayesmort.data.wording import count, year_label
 from bayesmort.errors import DataError
 from bayesmort.markup import bullets, table, tag
@@ -32,6 +33,7 @@ from bayesmort.results.forecast import Forecast
 from bayesmort.results.parts import cells_of
 from bayesmort.results.projection import FitProjection, origins
 from bayesmort.results.summary_tables import life_expectancy_table
+from bayesmort.results.totals import doubt_of_total
 
 if TYPE_CHECKING:
     from bayesmort.inference.diagnostics import Diagnostics
@@ -58,7 +60,7 @@ def report(
     ----------
     forecast
         One forecast, or several of different populations to the same year. In a dict, a key that
-        is not the forecast's sex names its region.
+        is not the forecast's sex or group names its region.
     path
         The file, usually ending in ".html". It loads nothing and runs no script.
     title
@@ -87,10 +89,11 @@ def _labelled(given: object) -> list[tuple[dict[str, str], Forecast]]:
     labels = [own_labels(each.data) for each in forecasts]
     keys = given if isinstance(given, Mapping) else ()
     for key, own, each in zip(keys, labels, forecasts, strict=False):
-        if isinstance(key, str) and key != each.data.sex and not each.data.regions:
+        is_own = key in [label for dim, label in own.items() if dim != "region"]
+        if isinstance(key, str) and not is_own and not each.data.regions:
             own["region"] = key
     if len({tuple(own.values()) for own in labels}) < len(labels):
-        raise DataError("Two of the forecasts have the same sex and region. Name them in a dict.")
+        raise DataError("Two of the forecasts are of the same population. Name them in a dict.")
     if len({each.rates["year"].item(-1) for each in forecasts}) > 1:
         raise DataError("The forecasts end in different years. Give horizons that end together.")
     return list(zip(labels, forecasts, strict=True))
@@ -144,7 +147,7 @@ class Report:
         notes: Sequence[str] = (),
     ) -> None:
         """One forecast, its `life_expectancy_table`, and what the model did to the data."""
-        name, data = ", ".join(labels.values()) or "all", forecast.data
+        name, data = name_of(labels) or "all", forecast.data
         self._tables.append(expectancy.assign(**labels))
         self._closure, sources, notes = closure, origins(forecast.projection), list(notes)
         for at, source in enumerate(sources, 1):
@@ -159,7 +162,7 @@ class Report:
             with suppress(DataError):  # without exposures there is no total
                 both = life_expectancy_table(forecast.total("sex"))[0]
                 self._totals.append(both.assign(sex="total", **labels))
-        if data.regions and not self._is_few and not reference_of(forecast):
+        if (data.regions or data.groups) and not self._is_few and not reference_of(forecast):
             notes += self._show_total(labels, forecast)
         _note(self._notes, notes, name)
         _note(self._cautions, forecast.cautions + self._sections.add(labels, forecast, views), name)
@@ -215,7 +218,7 @@ class Report:
             rows = expectancy[expectancy[list(own)].eq(pd.Series(own, dtype=str)).all(axis=1)]
             draws = (cells_of(rates, part) for rates in (past, forecast.rates))
             views.append(View(MortalityData(part.dataset.assign_coords(labels)), *draws))
-            self._cards.append(self._card(", ".join((labels | own).values()), rows))
+            self._cards.append(self._card(name_of(labels | own), rows))
             self._charts.append(charts.population_charts(views[-1], rows))
         return views
 
@@ -228,11 +231,17 @@ class Report:
                 )
 
     def _show_total(self, labels: dict[str, str], forecast: Forecast) -> list[str]:
-        """Charts of all regions together, or else a note on why there are none."""
+        """Charts of all regions and groups together, or else a note on why there are none."""
+        data, total = forecast.data, forecast
+        if doubt := doubt_of_total(data, data.population_dims):
+            return [f"There is no total. {doubt}"]
         try:
-            total = aggregate_regions(forecast, {_TOGETHER: forecast.data.regions})
+            total = total.total(data.groups) if data.groups else total
+            total = aggregate_regions(total, {_TOGETHER: data.regions}) if data.regions else total
         except DataError:
-            return ["The regions are not added up, because some of their exposures are unknown."]
+            kind = "groups" if data.groups else "regions"
+            return [f"The {kind} are not added up, because some of their exposures are unknown."]
+        labels = labels | {dim: f"any {dim}" for dim in data.groups}
         expectancy = life_expectancy_table(total)[0]
         self._totals.append(expectancy.assign(**labels))
         self._show(labels, total, expectancy)
@@ -262,8 +271,8 @@ class Report:
                 ranked += charts.regional_charts(part, self._year_width)
                 last = part[part["year"] == years.max()].sort_values("median")
                 for word, row in ("Highest", last.tail(1)), ("Lowest", last.head(1)):
-                    names = row.filter(["sex", "region"]).iloc[0]
-                    extremes.append(self._card(f"{word}: {', '.join(names)}", row))
+                    name = name_of(row[label_columns(row)].iloc[0].to_dict())
+                    extremes.append(self._card(f"{word}: {name}", row))
         side_by_side = [chart for kind in zip(*self._charts, strict=True) for chart in kind]
         failed = sum(not each.ok for each in self._diagnostics.values())
         warning = (

@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import demography
+from bayesmort.data.dims import label_columns
 from bayesmort.data.wording import year_label
 from bayesmort.plots import canvas, fans, regions
 from bayesmort.plots.views import View
@@ -60,11 +61,13 @@ def population_charts(seen: View, expectancy: pd.DataFrame) -> list[str]:
 
 
 def regional_charts(table: pd.DataFrame, year_width: int) -> list[str]:
-    """For one sex and age: regions ranked in the last year, and each one's median over time."""
+    """For one sex and age: regions or groups ranked in the last year, and their medians."""
+    kind = "region" if set(label_columns(table)) <= {"sex", "region"} else "population"
+    table = regions.with_names(table)
     first, last = table.iloc[0], table[table["year"] == table["year"].max()]
     subject = expectancy_name(first["age"], first.get("to_age"))
     sex = f": {first['sex']}" if "sex" in first else ""
-    title = f"Regions in {year_label(int(last['year'].iloc[0]), year_width)}{sex}"
+    title = f"{kind.capitalize()}s in {year_label(int(last['year'].iloc[0]), year_width)}{sex}"
     height = max(_HEIGHT, regions.ranking_height(min(len(last), _MOST_RANKED + 1)))
     longest = min(32, max(10, *map(len, last["region"])))
     ranked = partial(regions.ranked, last, f"{subject} (years)", title, most=_MOST_RANKED)
@@ -72,7 +75,7 @@ def regional_charts(table: pd.DataFrame, year_width: int) -> list[str]:
     paths.index += (year_width - 1) / 2
     return [
         image(ranked, height, left=0.3 + 0.075 * longest),
-        image(partial(_paths, paths, f"{subject} (years)", f"Each region's median{sex}"), height),
+        image(partial(_paths, paths, f"{subject} (years)", f"Each {kind}'s median{sex}"), height),
     ]
 
 

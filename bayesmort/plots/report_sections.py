@@ -1,4 +1,4 @@
-"""The parts of the report that only some forecasts have: gaps, ratios and annuities."""
+"""The parts of the report that only some forecasts have: gaps, groups, ratios and annuities."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,13 +8,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayesmort import demography
+from bayesmort.data.populations import ordered_labels, split_populations, titled_label
 from bayesmort.data.wording import age_label
 from bayesmort.errors import DataError
 from bayesmort.markup import tag
-from bayesmort.plots import contrasts
+from bayesmort.plots import contrasts, groups
 from bayesmort.plots.page import block
-from bayesmort.plots.report_charts import image
-from bayesmort.plots.views import View, table_end
+from bayesmort.plots.report_charts import image, sketch
+from bayesmort.plots.views import View, narrowed, table_end
 from bayesmort.results import html
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import intervals
@@ -64,6 +66,20 @@ class Sections:
             "deaths or no data, its ratio comes from its other ages, and is less sure.",
             2,
         )
+        self._groups = Section(
+            "By group",
+            "Each group, with any regions and other groups added up. The populations were fitted "
+            "together, so the intervals of their differences allow for what they share.",
+            1,
+        )
+        self._indices = Section(
+            "Inequality",
+            "Groups are lined up from the first to the last, and a line is fitted to their "
+            "standardised death rates (European standard of 2013), weighted by population. The "
+            "slope index is its height at the first end less that at the last, and the relative "
+            "index is the ratio of the two.",
+            2,
+        )
         self._annuities = Section(
             "Annuities",
             "The value of 1 a year, paid at the start of each year of life, at "
@@ -80,16 +96,49 @@ class Sections:
             self._add_gap(labels, forecast, views)
         if reference := contrasts.reference_of(forecast):
             self._add_ratio(labels, forecast, views, reference)
+        doubts = self._add_groups(labels, forecast)
         if self._interest is not None:
             try:
                 self._add_annuities(labels, forecast, self._interest)
             except DataError as error:  # the rest of the report is still worth having
-                return [f"There are no annuities. {error}"]
-        return []
+                doubts.append(f"There are no annuities. {error}")
+        return doubts
 
     def html(self, year_width: int) -> list[str]:
-        sections = self._gaps, self._ratios, self._annuities
+        sections = self._groups, self._indices, self._gaps, self._ratios, self._annuities
         return [part for section in sections for part in section.html(year_width)]
+
+    def _add_groups(self, labels: Mapping[str, str], forecast: Forecast) -> list[str]:
+        ordered, doubts = groups.ordered_of(forecast), []
+        for dim in dict.fromkeys([*forecast.data.groups, *filter(None, [ordered])]):
+            others = [x for x in forecast.data.population_dims if x not in ("sex", dim)]
+            try:
+                by_group = forecast.total(others) if others else forecast
+                for own, part in split_populations(by_group.data, [dim]):
+                    one = narrowed(by_group, part)
+                    seen = View(part, sketch(one), one.rates)
+                    self._add_group({**labels, **own}, seen, dim)
+                    if dim == ordered:
+                        self._add_indices({**labels, **own}, seen, dim)
+            except DataError as error:
+                doubts.append(f"The report lacks figures by {dim}. {error}")
+        return doubts
+
+    def _add_group(self, labels: Mapping[str, str], seen: View, dim: str) -> None:
+        self._groups.charts.append(image(partial(groups.group_lines, seen, dim), right=1.3))
+        rates, last = seen.draws[-1].isel(year=[-1]), ordered_labels(seen.data, dim)[-1]
+        age, to_age = seen.data.ages[0], table_end(rates, None)
+        years = demography.life_expectancy(rates, age, to_age=to_age)
+        gaps = (years - years.sel({dim: last}, drop=True)).drop_sel({dim: last})
+        self._groups.add(years, html.expectancy_name(age, to_age), labels)
+        self._groups.add(gaps, f"Less that of {titled_label(dim, last)}", labels)
+
+    def _add_indices(self, labels: Mapping[str, str], seen: View, dim: str) -> None:
+        for kind, name in groups.NAMES.items():
+            for rates in seen.draws:
+                index = groups.index_of(rates.isel(year=[-1]), seen.data, dim, kind)
+                self._indices.add(index, name, labels)
+            self._indices.charts.append(image(partial(groups.index_fan, seen, dim, kind)))
 
     def _add_gap(
         self, labels: Mapping[str, str], forecast: Forecast, views: Sequence[View]
@@ -108,7 +157,11 @@ class Sections:
         if len(forecast.data.regions) < 2:
             return
         ratio = difference(forecast.rates.isel(year=0), region=reference, ratio=True)
-        ratio = ratio if "region" in ratio.dims else ratio.expand_dims("region", -2)
+        ratio = (
+            ratio
+            if "region" in ratio.dims
+            else ratio.expand_dims("region", 2 + ("sex" in ratio.dims))
+        )
         for seen in views:
             if seen.data.region != reference:
                 draw = partial(contrasts.ratio_curve, cells_of(ratio, seen.data), seen.data)

@@ -13,7 +13,7 @@ from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs, plain
 from bayesmort.plots.surfaces import heat_map
-from bayesmort.plots.views import Result, one_population, titled
+from bayesmort.plots.views import Label, Result, narrowed, one_population, titled
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 from bayesmort.results.measures import Measures
 
@@ -32,6 +32,7 @@ def contributions(
     region: str | None = None,
     probs: Probs = PROBS,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """How far each term and rule moves one age's log rate from that of the last fitted year.
 
@@ -43,14 +44,14 @@ def contributions(
         A fit or a forecast.
     age
         Any age in the group to show. By default 65, or the nearest.
-    sex, region
+    sex, region, **labels
         The population, if there are several.
     probs
         The probability inside each of the total's bands.
     ax
         The axes to draw on.
     """
-    result, data = _chosen(result, sex, region)
+    result, data = _chosen(result, {"sex": sex, "region": region, **labels})
     ends = data.ages[0], data.ages[-1] + data.widths[-1]
     if age is not None and not ends[0] <= age < ends[1]:
         raise DataError(f"Choose an age in {age_span(data.ages, data.widths)}, not {age}.")
@@ -90,6 +91,7 @@ def term(
     region: str | None = None,
     probs: Probs = PROBS,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """One term's or rule's part of the log rates: a heat map, or bands if it has only one axis.
 
@@ -99,14 +101,14 @@ def term(
         A fit or a forecast.
     name
         One of its `contributions`.
-    sex, region
+    sex, region, **labels
         The population, if there are several.
     probs
         The probability inside each band.
     ax
         The axes to draw on.
     """
-    result, data = _chosen(result, sex, region)
+    result, data = _chosen(result, {"sex": sex, "region": region, **labels})
     values, units = _parts(result, only=name)[name], "Effect on log rate"
     title = titled(plain(name), data)
     varies = [dim for dim in ("age", "year") if np.abs(values - values[{dim: 0}]).max() > _ROUNDING]
@@ -120,13 +122,12 @@ def term(
     return canvas.finish(ax, canvas.AXIS_NAMES[along], units, title)
 
 
-def _chosen(result: Any, sex: str | None, region: str | None) -> tuple[Any, MortalityData]:
+def _chosen(result: Any, labels: dict[str, Label]) -> tuple[Any, MortalityData]:
     if not isinstance(result, Measures):
         raise DataError(f"This chart takes a fit or a forecast, not {type(result).__name__}.")
     source: Any = result
-    data = one_population(source.data, sex, region)
-    labels = {dim: getattr(data, dim) for dim in source.data.dims[:-2]}
-    return source.select(**labels) if labels else source, data
+    data = one_population(source.data, labels)
+    return narrowed(source, data), data
 
 
 def _parts(result: Any, only: str | None = None, **options: Any) -> xr.Dataset:

@@ -10,7 +10,7 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
-from bayesmort.plots.views import Result, View, require_fit, view
+from bayesmort.plots.views import Label, Result, View, require_fit, view
 from bayesmort.results.intervals import SAMPLE_DIMS
 from bayesmort.results.parts import cells_of
 
@@ -28,6 +28,7 @@ def lexis(
     sex: str | None = None,
     region: str | None = None,
     ax: Axes | None = None,
+    **labels: Label,
 ) -> Axes:
     """A Lexis heat map, on which cohorts run diagonally. Grey cells have no value.
 
@@ -38,14 +39,14 @@ def lexis(
     value
         "rates" per person-year, their yearly "improvement" in per cent, or a fit's deviance
         "residuals", which show no pattern if the model holds.
-    sex, region
+    sex, region, **labels
         The population, where `result` has several.
     ax
         The axes to draw on. By default a new figure's.
     """
     if value not in ("rates", "improvement", "residuals"):
         raise DataError(f'value is "rates", "improvement" or "residuals", not {value!r}.')
-    seen = view(result, sex, region)
+    seen = view(result, sex, region, **labels)
     if value == "residuals":
         require_fit(result, "A map of residuals")
         return residual_map(seen, result.deviance_residuals(), ax)  # type: ignore[union-attr]

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import CAUSE, labelled
+from bayesmort.data.populations import only, own_labels, titled_label
 from bayesmort.data.wording import age_span, listing, runs
 from bayesmort.demography.plan import AgePlan
 from bayesmort.errors import DataError
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from bayesmort.results.forecast import Forecast
 
 type Result = MortalityData | Fit | Forecast | Measures
+type Label = str | int | None
 type Years = int | Sequence[int] | None
 
 
@@ -60,11 +64,9 @@ class View:
         if not isinstance(held_out, MortalityData):
             raise DataError(f"held_out must be MortalityData, not {type(held_out).__name__}.")
         ours = self.data
-        theirs = one_population(
-            held_out,
-            ours.sex if held_out.sexes or held_out.sex else None,
-            ours.region if held_out.regions or held_out.region else None,
-        ).dataset
+        held_out = held_out if ours.cause else held_out.all_causes()
+        shared = {k: x for k, x in own_labels(ours).items() if k in labelled(held_out.dataset)}
+        theirs = one_population(held_out, shared).dataset
         groups = set(zip(held_out.ages, held_out.widths, strict=True))
         if not groups >= set(zip(ours.ages, ours.widths, strict=True)):
             raise DataError(
@@ -77,30 +79,43 @@ class View:
         return MortalityData(theirs.sel(age=ours.ages, year=years))
 
 
-def view(result: Result | View, sex: str | None = None, region: str | None = None) -> View:
-    """The population that `sex` and `region` choose."""
+def view(
+    result: Result | View, sex: str | None = None, region: str | None = None, **labels: Label
+) -> View:
+    """The population that `sex`, `region` and the labels of groups choose."""
     if isinstance(result, View):
         return result
+    labels = {"sex": sex, "region": region, **labels}
     if isinstance(result, MortalityData):
-        return View(one_population(result, sex, region))
+        return View(one_population(result, labels))
     if not isinstance(result, Measures):
         raise DataError(
             f"This chart takes MortalityData, a fit or a forecast, not {type(result).__name__}."
         )
     source: Any = result
-    data = one_population(source.data, sex, region)
-    if dims := source.data.dims[:-2]:
-        source = source.select(**{dim: getattr(data, dim) for dim in dims})
-    if hasattr(source, "projection"):
-        return View(data, source.projection.past(), source.rates)
-    return View(data, source.rates)
+    data = one_population(source.data, labels)
+    return View(data, *draws_of(narrowed(source, data)))
+
+
+def draws_of(result: Any) -> list[xr.DataArray]:
+    """The fitted rates, and then those of a forecast."""
+    return (
+        [result.projection.past(), result.rates]
+        if hasattr(result, "projection")
+        else [result.rates]
+    )
+
+
+def narrowed(result: Any, data: MortalityData) -> Any:
+    """The part of a fit or a forecast that has the single labels of `data`."""
+    labels = {k: x for k, x in own_labels(data).items() if k in result.data.population_dims}
+    return result.select(**labels) if labels else result
 
 
 def titled(subject: str, data: MortalityData, with_sex: bool = True) -> str:
-    """A chart's subject, followed by the sex and region of `data`."""
-    names = [
-        plain(name) for name in (data.sex if with_sex else None, data.region) if name is not None
-    ]
+    """A chart's subject, followed by the single labels of `data`."""
+    labels = own_labels(data).items()
+    names = [plain(titled_label(dim, x)) for dim, x in labels if with_sex or dim != "sex"]
     return f"{subject}: {', '.join(names)}" if names else subject
 
 
@@ -120,16 +135,24 @@ def require_fit(fit: object, chart: str) -> None:
         raise DataError(f"{chart} takes a fit, from model.fit(data), not {type(fit).__name__}.")
 
 
-def one_population(data: MortalityData, sex: str | None, region: str | None) -> MortalityData:
-    for name, chosen, labels in (("sex", sex, data.sexes), ("region", region, data.regions)):
-        if chosen is None and len(labels) == 1:
-            chosen = labels[0]
-        if labels and not isinstance(chosen, str):
-            together = " Or add them up with bm.aggregate_regions." * (name == "region")
+def one_population(
+    data: MortalityData, labels: Mapping[str, Label], keep: Collection[str] = ()
+) -> MortalityData:
+    """The cells with these labels, which must leave no dim but those to `keep`. Causes add up."""
+    own = own_labels(data)
+    for dim in dict.fromkeys([*data.population_dims, *labels]):
+        chosen, present = labels.get(dim), data.labels(dim)
+        if dim in keep and chosen is None:
+            continue
+        if chosen is None and len(present) == 1:
+            chosen = present[0]
+        if present and dim != CAUSE and not isinstance(chosen, str | Real):
+            together = {"sex": "", "region": " Or add them up with bm.aggregate_regions."}
             raise DataError(
-                f"This chart shows one population. Choose {name}= from "
-                f"{listing(labels, quote=True)}.{together}"
+                f"This chart shows one population. Choose {dim}= from "
+                f"{listing(present, quote=True)}."
+                + together.get(dim, f" Or add them up with .total({dim!r}).")
             )
-        if chosen is not None and chosen != getattr(data, name):
-            data = data.select(**{name: chosen})  # type: ignore[arg-type]
-    return data
+        if chosen is not None and chosen != own.get(dim):
+            data = only(data, dim, chosen)
+    return data.all_causes()

@@ -1,13 +1,14 @@
 """Read covariates, from pandas, xarray, a dict or a file, as one tidy table."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort.data.dims import as_label
 from bayesmort.data.labels import fold, parse_sex
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
@@ -22,12 +23,18 @@ _ALIASES = {"birth year": "cohort", "year of birth": "cohort"}
 
 
 def read_covariates(
-    source: Any, along: str | None = None, labels: Sequence[str] = LABELS
+    source: Any,
+    along: str | None = None,
+    labels: Sequence[str] = LABELS,
+    groups: Iterable[str] = (),
 ) -> pd.DataFrame:
     """Some of the columns in `labels`, and a column of numbers for each covariate. NaN is a gap.
 
-    Where nothing has the name of a label, the index, or the keys of a dict, are `along`.
+    Where nothing has the name of a label, the index, or the keys of a dict, are `along`. A column
+    is a group's if it is among `groups`, or in the index, or is text that tells the rows apart.
     """
+    takes_groups = labels == LABELS
+    labels = [*labels[:2], *(x for x in dict.fromkeys(groups) if x not in labels), *labels[2:]]
     is_file = isinstance(source, str | os.PathLike)
     where = os.fspath(source) if is_file else "covariates"
     form = (
@@ -37,6 +44,8 @@ def read_covariates(
     table = _from_file(source, labels) if is_file else _as_frame(source)
     if table is None or table.empty:
         raise DataError(f"{where}: found no covariate. {form}")
+    if takes_groups:
+        labels[2:2] = _groups_in(table, labels, along)
     if any(_label(name, labels) for name in table.index.names):
         table = table.reset_index(allow_duplicates=True)
     elif along and not any(_label(name, labels) for name in table) and not _is_count(table.index):
@@ -70,7 +79,23 @@ def place(labels: Mapping[Any, Any] | pd.Series) -> str:
 
 def _label(name: Any, labels: Sequence[str]) -> str | None:
     text = fold(str(name)).replace("_", " ")
-    return text if (text := _ALIASES.get(text, text)) in labels else None
+    known = {fold(label).replace("_", " "): label for label in labels}
+    return known.get(_ALIASES.get(text, text))
+
+
+def _groups_in(table: pd.DataFrame, labels: Sequence[str], along: str | None) -> list[str]:
+    index = [x for x in table.index.names if isinstance(x, str) and not _label(x, labels)]
+    if along and table.index.nlevels == 1:
+        return []
+    if index or table.columns.has_duplicates:
+        return index
+    known = [name for name in table if _label(name, labels)]
+    texts = [x for x in table if x not in known and table[x].map(_number).isna().all()]
+    texts = [
+        x for x in texts if table[x].notna().all() and len(texts) + len(known) < table.shape[1]
+    ]
+    is_needed = table.duplicated(known).any() if known else table.index.name is None
+    return texts if texts and is_needed and not table.duplicated([*known, *texts]).any() else []
 
 
 def _is_count(index: pd.Index) -> bool:
@@ -121,7 +146,8 @@ def _from_file(path: Any, labels: Sequence[str]) -> pd.DataFrame | None:
         if not headings[at]:
             raise DataError(f"{grid.place(top, at)} has no heading. Name it, or leave it out.")
         values: Any = grid.lookup(grid.codes[rows, at])
-        if any(is_heading) and not _label(headings[at], labels):
+        is_text = not any(map(str.isdigit, "".join(values))) and all(values)  # as a group's may be
+        if any(is_heading) and not _label(headings[at], labels) and not is_text:
             same = np.zeros(len(rows), int)
             numbers, marks = read_numbers(grid, rows, same + at, same, reading, signed=True)
             values = np.where(marks == Mark.BELOW, np.array(values, object), numbers)
@@ -136,6 +162,8 @@ def _parsed(name: str, label: Any, where: str) -> Any:
         raise DataError(f"{where}: a row has no {name}. Fill it in, or leave the row out.")
     if name == "region":
         return str(label)
+    if name not in LABELS:
+        return as_label(label)
     if name == "sex":
         value = parse_sex(str(label))
     elif np.isfinite(number := _number(getattr(label, "year", label))):

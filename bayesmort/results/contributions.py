@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from bayesmort import limits
+from bayesmort.data.dims import labelled
 from bayesmort.data.future import future_grid, on_grid
-from bayesmort.data.populations import POPULATION_DIMS
 from bayesmort.errors import DataError
 from bayesmort.results.parts import Selection, cells_of
 from bayesmort.results.projection import LESS, Changed, FitProjection, Projection
 
-_AXES = ("chain", "draw", *POPULATION_DIMS, "age", "year")
+_AXES = ("chain", "draw", "sex", "region", "age", "year")
 
 
 def contributions(
@@ -74,8 +74,9 @@ def _thinned(index: np.ndarray) -> np.ndarray:
 def _parts(
     source: FitProjection, horizon: int | None, ndim: int
 ) -> Iterator[tuple[slice, str, np.ndarray]]:
+    taken = {*_AXES, *labelled(source.data.dataset)}
     for draws in source.runs():
         parts = source.fit._parts(draws) if horizon is None else source.parts(draws, horizon)
         for name, values in parts:
-            name = f"{name}_effect" if name in _AXES else name
+            name = f"{name}_effect" if name in taken else name
             yield draws, name, np.array(values, float, copy=None, ndmin=ndim + 1)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import labelled
 from bayesmort.errors import DataError
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ def _check_population(rates: xr.DataArray, data: MortalityData) -> None:
             f"{', '.join(data.dims)}. Select the same population with data.select."
         )
     rates, cells = xr.align(rates, data.missing, join="inner")
-    for label in ("sex", "region", "age_width", "year_width"):
+    for label in (*labelled(cells), "age_width", "year_width"):
         if label in rates.coords and label in cells.coords:
             ours, theirs = rates[label].to_numpy(), cells[label].to_numpy()
             if not np.array_equal(ours, theirs):

@@ -11,7 +11,7 @@ import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data.future import horizon_to, without_chains
-from bayesmort.data.populations import POPULATION_DIMS
+from bayesmort.data.populations import describe_populations
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html
@@ -69,10 +69,9 @@ class Forecast(Parts["Forecast"]):
 
     def __repr__(self) -> str:
         years, sizes = self.rates["year"].to_numpy(), self.rates.sizes
-        sexes = f"{' and '.join(self.data.sexes)}, " if self.data.sexes else ""
-        regions = f"{sizes['region']} regions, " if "region" in sizes else ""
+        whose = "".join(f"{text}, " for text in describe_populations(self.data, single=False))
         return (
-            f"Forecast of {years[0]}-{years[-1]}: {sexes}{regions}{sizes['age']} age groups, "
+            f"Forecast of {years[0]}-{years[-1]}: {whose}{sizes['age']} age groups, "
             f"{sizes['chain'] * sizes['draw']:,} draws"
         )
 
@@ -174,9 +173,9 @@ class Forecast(Parts["Forecast"]):
             known = self.rates.indexes[dim]
             if strangers := labels.difference(known).tolist():
                 span = f"runs from {known[0]} to {known[-1]}"
+                held = span if dim in ("age", "year") else f"has {listing(known)}"
                 raise DataError(
-                    f"exposure has {dim} {strangers[0]}, and the forecast "
-                    f"{f'has {listing(known)}' if dim in POPULATION_DIMS else span}. Select the "
+                    f"exposure has {dim} {strangers[0]}, and the forecast {held}. Select the "
                     f"cells that it covers{', or forecast further' * (dim == 'year')}."
                 )
         if (exposure < 0).any() or np.isinf(exposure).any():

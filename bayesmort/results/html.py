@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import label_columns
+from bayesmort.data.populations import describe_populations
 from bayesmort.data.wording import age_span, count, year_label, year_span
 from bayesmort.errors import DataError
 from bayesmort.markup import bullets, panel, table, tag
@@ -39,7 +41,7 @@ def expectancy_rows(expectancy: pd.DataFrame, year_width: int) -> str:
 
 def interval_rows(found: pd.DataFrame, year_width: int, decimals: int) -> str:
     """Rows of `intervals` that have a `year`, and say what each is in the column `measure`."""
-    labels, text = [x for x in ("sex", "region") if x in found], f"{{:.{decimals}f}}".format
+    labels, text = label_columns(found), f"{{:.{decimals}f}}".format
     rows = (
         [
             *(row[name] for name in labels),
@@ -85,10 +87,8 @@ def checks(diagnostics: "Diagnostics") -> dict[str, str]:
 
 def describe(data: MortalityData) -> str:
     """A population and its extent in a line: "male, ages 0 to 99+, 1974 to 2012"."""
-    regions = count(len(data.regions), "region") if data.regions else data.region
     ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
-    sexes = " and ".join(data.sexes) or data.sex
-    return ", ".join(filter(None, [sexes, regions, f"ages {ages}", years]))
+    return ", ".join([*describe_populations(data), f"ages {ages}", years])
 
 
 def part_tables(
@@ -149,9 +149,9 @@ def fit_html(fit: "Fit") -> str:
 
 
 def forecast_html(forecast: "Forecast") -> str:
-    """Life expectancy in the forecast's first and last years, or for regions in the last."""
+    """Life expectancy in the forecast's first and last years, or for many in the last."""
     data, years = forecast.data, forecast.rates["year"].to_numpy()
-    shown = years[-1:] if data.regions else np.unique(years[[0, -1]])
+    shown = years[-1:] if data.regions or data.groups else np.unique(years[[0, -1]])
     try:
         expectancy, closure = life_expectancy_table(forecast, shown)
     except DataError as error:

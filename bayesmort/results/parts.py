@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from bayesmort import demography
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import CAUSE, as_label, labelled
 from bayesmort.data.labels import parse_sex
-from bayesmort.data.populations import POPULATION_DIMS, labels_of
+from bayesmort.data.populations import labels_of
 from bayesmort.data.selection import Names
 from bayesmort.data.wording import listing, quoted
+from bayesmort.demography.inequality import Form
 from bayesmort.errors import DataError
 from bayesmort.results.measures import Measures
+from bayesmort.results.ranks import ranked
 from bayesmort.results.totals import Totals
 
 if TYPE_CHECKING:  # charts of data import this, and must not load PyMC
@@ -24,13 +28,17 @@ class Parts[Result](Measures):
 
     data: MortalityData
 
-    def select(self, *, sex: Names | None = None, region: Names | None = None) -> Result:
+    def select(
+        self, *, sex: Names | None = None, region: Names | None = None, **labels: Names | None
+    ) -> Result:
         """Some of the populations, with the same draws.
 
         Parameters
         ----------
         sex, region
             A name or several. A single one drops the dim. `sex="total"` is `total("sex")`.
+        **labels
+            The same for any group, as in `decile=1`.
 
         Returns
         -------
@@ -38,9 +46,11 @@ class Parts[Result](Measures):
             A forecast gives an ordinary `Forecast`. A fit gives `rates`, measures and `forecast`.
             The rates are per person-year (chain, draw, [sex], [region], age, year).
         """
-        data = self.data.select(sex=sex, region=region)
+        if wrong := {"ages", "years"} & set(labels):
+            raise DataError(f"select takes populations, and not {min(wrong)}. Use .rates.sel().")
+        data = self.data.select(sex=sex, region=region, **labels)  # type: ignore[arg-type]
         if data.sex == "total" and self.data.sexes and "total" not in self.data.sexes:
-            part: Any = self.select(region=region)
+            part: Any = self.select(region=region, **labels)
             return part.total("sex")
         return self._changed(Selection(data))
 
@@ -52,8 +62,8 @@ class Parts[Result](Measures):
         Parameters
         ----------
         over
-            "sex", "region" or both. By default all that there are. The populations must not
-            overlap, as a book and its nation do.
+            A dim or several, such as "sex", "region" or "decile". By default all that there are.
+            The populations must not overlap, as a book and its nation do.
         exposure
             Person-years by those dims, and perhaps the others, such as a population projection.
             Fitted years that it leaves out use the data's exposures, and any other year those of
@@ -64,14 +74,71 @@ class Parts[Result](Measures):
         Forecast or DerivedFit
             As from `select`, without the dims in `over`.
         """
-        present = [dim for dim in POPULATION_DIMS if dim in self.data.dims]
+        present = self.data.population_dims
         dims = present if over is None else [over] if isinstance(over, str) else list(over)
         if not dims or not set(dims) <= set(present):
+            absent = [x for x in dims or ("sex", "region", "group") if x not in present]
             raise DataError(
-                f"There is no {' or '.join(x for x in dims or POPULATION_DIMS if x not in present)}"
-                " dim to add up. Fit the populations together, as bm.Coherent does."
+                f"There is no {' or '.join(absent)} dim to add up. Fit the populations together, "
+                "as bm.Coherent does."
             )
         return self._changed(Totals(self.data, [x for x in present if x in dims], exposure))
+
+    def slope_index(
+        self,
+        over: str | None = None,
+        values: xr.DataArray | None = None,
+        *,
+        population: xr.DataArray | None = None,
+        reverse: bool = False,
+    ) -> xr.DataArray:
+        """The slope index of inequality in each draw: see `bayesmort.demography.slope_index`.
+
+        Parameters
+        ----------
+        over
+            The dim whose labels run from the worst off to the best off. By default the only group.
+        values
+            Draws of any measure of these populations. By default `standardised_rate(per=100_000)`.
+        population
+            The size of each group. By default its exposure in that year, or in the last fitted one:
+            at each age if `values` are by age, and otherwise at the ages that they cover.
+        reverse
+            True if the labels run from the best off to the worst off.
+
+        Returns
+        -------
+        DataArray
+            In the units of `values`, and with their dims but `over`.
+        """
+        return demography.slope_index(*ranked(self, over, values, population), reverse=reverse)
+
+    def relative_index(
+        self,
+        over: str | None = None,
+        values: xr.DataArray | None = None,
+        *,
+        population: xr.DataArray | None = None,
+        reverse: bool = False,
+        form: Form = "ratio",
+    ) -> xr.DataArray:
+        """The relative index of inequality in each draw: see `bayesmort.demography.relative_index`.
+
+        Parameters
+        ----------
+        over, values, population, reverse
+            As in `slope_index`.
+        form
+            "ratio" of the line's ends, the same for a line through the "log" values, or the slope
+            index over the "mean".
+
+        Returns
+        -------
+        DataArray
+            With the dims of `values` but `over`.
+        """
+        found = ranked(self, over, values, population)
+        return demography.relative_index(*found, reverse=reverse, form=form)
 
     def _changed(self, change: "Change") -> Result:
         raise NotImplementedError
@@ -88,18 +155,25 @@ class Selection:
 
 
 def cells_of[T: (xr.DataArray, xr.Dataset)](values: T, data: MortalityData) -> T:
-    """The part of `values` that has the sexes and regions of `data`."""
-    for dim in POPULATION_DIMS:
-        if dim in values.dims and values[dim].to_numpy().tolist() != labels_of(data, dim):
-            wanted = labels_of(data, dim) or getattr(data, dim)
-            if not np.isin(wanted, values[dim]).all():
+    """The part of `values` that has the populations of `data`, and its causes if it has any."""
+    for dim in labelled(values):
+        if dim in values.dims and values[dim].to_numpy().tolist() != data.labels(dim):
+            if not (own := labels_of(data, dim)) and dim == CAUSE:
+                continue
+            wanted = own if dim in data.dims or not own else own[0]
+            if not own or not np.isin(wanted, values[dim]).all():
                 raise DataError(f"Choose {dim}= from {listing(values[dim].values, quote=True)}.")
             values = values.sel({dim: wanted})
     return values
 
 
 def difference(
-    draws: xr.DataArray, *, sex: str | None = None, region: str | None = None, ratio: bool = False
+    draws: xr.DataArray,
+    *,
+    sex: str | None = None,
+    region: str | None = None,
+    ratio: bool = False,
+    **labels: str | int,
 ) -> xr.DataArray:
     """How far each other population lies above one of them, in each draw.
 
@@ -108,7 +182,9 @@ def difference(
     draws
         Any quantity (chain, draw, [sex], [region], ...) from one fit of the populations together.
     sex, region
-        The one to subtract. Give one of the two.
+        The one to subtract. Give one of these, or of `labels`.
+    **labels
+        The same for a group, as in `decile=10`.
     ratio
         Divide by it instead.
 
@@ -125,17 +201,20 @@ def difference(
     >>> float(bm.difference(years, sex="male"))
     3.5
     """
-    if (sex is None) == (region is None):
+    given = {"sex": sex and (parse_sex(sex) or sex), "region": region, **labels}
+    named = [(dim, as_label(name)) for dim, name in given.items() if name is not None]
+    if len(named) != 1:
         raise DataError('Name the population to compare with, as sex="male" or region="nation".')
-    dim, name = ("region", region) if sex is None else ("sex", parse_sex(sex) or sex)
+    ((dim, name),) = named
     if not isinstance(draws, xr.DataArray) or draws.sizes.get(dim, 0) < 2:
         raise DataError(
             f"A difference needs a DataArray with two or more along {dim}, such as the "
             "life_expectancy() of a forecast that bm.Coherent made of them together."
         )
-    if name not in (names := draws[dim].to_numpy().tolist()):
+    if name not in (names := list(map(as_label, draws[dim].to_numpy().tolist()))):
         raise DataError(f"There is no {dim} {quoted(name)} among {listing(names, quote=True)}.")
-    others, base = draws.drop_sel({dim: name}), draws.sel({dim: name}, drop=True)
+    at = names.index(name)
+    others, base = draws.drop_isel({dim: at}), draws.isel({dim: at}, drop=True)
     others = others.squeeze(dim) if len(names) == 2 else others
     found = others / base if ratio else others - base
     found.attrs = draws.attrs | ({"units": "1"} if ratio else {})

@@ -1,5 +1,6 @@
-"""Add sexes or regions up, weighted by exposure, draw by draw."""
+"""Add populations up, weighted by exposure, draw by draw."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData, cells
-from bayesmort.data.populations import labels_of
 from bayesmort.data.wording import listing, quoted
-from bayesmort.errors import DataError
+from bayesmort.errors import INSIDE, DataError, DataWarning
 
 type Groups = Mapping[str, Iterable[str]]
 
@@ -25,9 +25,11 @@ class Totals:
         groups: Groups | None = None,
     ) -> None:
         self._dims, self._has_groups = list(dims), groups is not None
-        whole = {dim: labels_of(data, dim) for dim in dims}
+        whole = {dim: data.labels(dim) for dim in dims}
         named = {"all": whole} if groups is None else _members(data.regions, groups)
-        known = _exposure(data, dims, exposure)
+        known = known_exposure(data.all_causes(), dims, exposure)
+        if exposure is None and (doubt := doubt_of_total(data, dims)):
+            warnings.warn(doubt, DataWarning, skip_file_prefixes=INSIDE)
         self._shares = {name: self._share(known.sel(x), name) for name, x in named.items()}
         if data.has_counts:
             summed = self._labelled([self._counts(data.dataset.sel(x)) for x in named.values()])
@@ -37,7 +39,9 @@ class Totals:
             "sex": "Added up females and males.",
             "region": f"Added up regions into {listing(named, quote=True)}.",
         }
-        self.data = MortalityData(summed, [*data.notes, *(notes[dim] for dim in dims)])
+        self.data = MortalityData(
+            summed, [*data.notes, *(notes.get(x, f"Added up over {x}.") for x in dims)]
+        )
 
     def __call__(self, rates: xr.DataArray) -> xr.DataArray:
         groups: list[Any] = []
@@ -69,6 +73,24 @@ class Totals:
         return groups[0].assign_coords(sex="total") if "sex" in self._dims else groups[0]
 
 
+def doubt_of_total(data: MortalityData, dims: Sequence[str]) -> str:
+    """A warning if the parts along a dim all have one exposure, as causes of death do."""
+    for dim in dims if data.has_counts else ():
+        exposure = data.exposure.transpose(dim, ...).to_numpy()
+        spread = np.fmax.reduce(exposure) - np.fmin.reduce(exposure)
+        is_shared = (np.isfinite(exposure).sum(axis=0) > 1) & (exposure[0] > 0)
+        # A round number in every cell is a made-up table's.
+        is_telling = dim != "sex" and len(np.unique(exposure[0][is_shared])) > 3
+        if is_telling and (spread <= 1e-6 * exposure[0])[is_shared].all():
+            return (
+                f"Every {dim} has the same exposures. If they are causes of death, their rates "
+                "add, and this total, which averages them, is far too low: read them with "
+                "columns={'cause': NAME} (--column cause=NAME). If they are different people, "
+                "pass exposure=data.exposure to say so."
+            )
+    return ""
+
+
 def _members(regions: list[str], groups: Groups) -> dict[str, dict[str, list[str]]]:
     if not isinstance(groups, Mapping) or not groups:
         raise DataError('groups must be a dict such as {"South": ["Texas", "Florida"]}.')
@@ -86,7 +108,9 @@ def _members(regions: list[str], groups: Groups) -> dict[str, dict[str, list[str
     return members
 
 
-def _exposure(data: MortalityData, dims: Sequence[str], given: xr.DataArray | None) -> xr.DataArray:
+def known_exposure(
+    data: MortalityData, dims: Sequence[str], given: xr.DataArray | None
+) -> xr.DataArray:
     """Person-years in the dims of `data`, from the first fitted year or earlier."""
     known = data.exposure.reset_coords(drop=True) if data.has_counts else None
     if given is not None:

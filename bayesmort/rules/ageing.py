@@ -30,12 +30,13 @@ class Ageing(Rule):
     least: float = 0.02
     damping: float = 0.8
 
-    _stage = 2
+    _stage, _lasts = 2, False
 
     def __post_init__(self) -> None:
         self._check("age", 0, 120)
         self._check("least", 0, 0.1)
         self._check("damping", 0, 1)
+        super().__post_init__()
 
     def forward(self, outlook: Outlook, rng: np.random.Generator) -> np.ndarray:
         first = int(np.searchsorted(outlook.data.ages, self.age))

@@ -64,6 +64,8 @@ class Rule(Spec):
 
     _heading = "Rules"
     _stage = 0  # rules run in order, but those of a later stage after the rest
+    _lasts = True  # whether it moves the underlying rates, which later rules start from
+    _is_crisis = False  # whether a world with no crisis is without it
 
     def expected(self, outlook: Outlook) -> Any:
         """Its view of the trend (draw, [sex], [region], age, time), or what broadcasts to that.

@@ -39,19 +39,21 @@ class CountryRule(Rule):
         return outlook._kept[key]
 
     def _means(self, outlook: Outlook, curves: np.ndarray) -> np.ndarray:
-        """Each country's curve (draw, country, age), from (draw, [sex], [region], age)."""
+        """Each country's curve (draw, country, age), from each population's."""
         data = outlook.data
-        regions = curves.reshape(len(curves), -1, len(data.regions) or 1, curves.shape[-1])
-        regions = regions.mean(axis=1)
+        sizes = (data.exposure if data.has_counts else ~data.missing).sum(["age", "year"])
+        sizes = sizes.sum("sex") if data.sexes else sizes
+        shape = len(data.regions) or 1, -1, curves.shape[-1]
+        groups = curves.reshape(len(curves), len(data.sexes) or 1, *shape).mean(axis=1)
+        weights = sizes.to_numpy().reshape(shape[:2]) + 1e-300  # a region may have nobody
+        regions = (groups * (weights / weights.sum(axis=1, keepdims=True))[..., None]).sum(axis=2)
         if self.by or not data.regions:
             return regions
         if self.reference is not None:
             if self.reference not in data.regions:
                 raise DataError(f"A rule's reference, {self.reference!r}, is not in the data.")
             return regions[:, [data.regions.index(self.reference)]]
-        sizes = data.exposure if data.has_counts else ~data.missing
-        weights = sizes.sum([dim for dim in data.dims if dim != "region"]).to_numpy()
-        return (weights / weights.sum() @ regions)[:, None]
+        return (weights.sum(axis=1) / weights.sum() @ regions)[:, None]
 
     def _spread(self, outlook: Outlook, values: np.ndarray) -> np.ndarray:
         """Values (draw, country, ...) as what broadcasts to (draw, [sex], [region], ...)."""

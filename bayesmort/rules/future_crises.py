@@ -37,6 +37,8 @@ class FutureCrises(CountryRule):
     frailty: float = 1.0
     lingering: float = 0.6
 
+    _lasts, _is_crisis = False, True
+
     def __post_init__(self) -> None:
         for name, most in {"chance": 1, "size": 5, "spread": 2, "frailty": 10}.items():
             self._check(name, 0, most)

@@ -35,6 +35,7 @@ class RisesEnd(Rule):
     def __post_init__(self) -> None:
         for name in ("share", "stall", "damping"):
             self._check(name, 0, 1)
+        super().__post_init__()
 
     def expected(self, outlook: Outlook) -> np.ndarray:
         own = outlook.summed(self.damping**outlook.years)

@@ -28,8 +28,8 @@ class Term(Spec):
     Parameters
     ----------
     by
-        "sex", "region" or both, for effects of each one's own; or a `By`. By default all
-        populations share the term.
+        A dim or several, such as "sex", "region" or "education", for effects of each one's own;
+        or a `By`. By default all populations share the term.
     names
         Other names in the posterior for its variables, such as {"coefficients": "a"}.
     """

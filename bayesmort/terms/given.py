@@ -20,8 +20,8 @@ class Given(Term):
     Parameters
     ----------
     values
-        A Series, DataFrame, DataArray or file, labelled by any of year, age, cohort, sex and
-        region. It must cover every fitted cell, and may run on into the future.
+        A Series, DataFrame, DataArray or file, labelled by any of year, age, cohort, sex, region
+        and groups. It must cover every fitted cell, and may run on into the future.
     future
         Other values for the years ahead, in the same form, or one number for them all.
     """
@@ -32,10 +32,10 @@ class Given(Term):
     _from_files = ("values", "future")
 
     def __post_init__(self) -> None:
-        self._set(values=_one(self.values, None))
+        self._set(values=_one(self.values, []))
         if self.future is not None:
             labels = self.values.labels
-            self._set(future=_one(self.future, labels[0] if len(labels) == 1 else None))
+            self._set(future=_one(self.future, labels))
             if extra := [x for x in self.future.labels if x not in (*labels, "year")]:
                 raise DataError(
                     f"The future values are by {extra[0]}, and the fitted ones by "
@@ -73,10 +73,10 @@ class Given(Term):
         return found
 
 
-def _one(source: Any, along: str | None) -> Covariates:
+def _one(source: Any, labels: list[str]) -> Covariates:
     if isinstance(source, Real):
         return Covariates.constant(float(source))
-    table = Covariates.read(source, along)
+    table = Covariates.read(source, labels[0] if len(labels) == 1 else None, groups=labels)
     if len(table.names) > 1:
         raise DataError(
             f"A term takes one column of values, and these have {listing(table.names, quote=True)}."

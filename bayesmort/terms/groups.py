@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress, product
 from typing import Any
 
@@ -9,22 +10,24 @@ import numpy as np
 
 from bayesmort.data import MortalityData
 from bayesmort.data.dims import GROUPS, in_order
-from bayesmort.data.populations import own_labels
+from bayesmort.data.populations import ordered_labels, own_labels
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.terms.specs import Spec
 
+_MOST_BENDS = 10
+
 
 @dataclass(frozen=True)
 class Groups:
-    """Each population's group, and the `weight` with which it gets that group's effects.
+    """The weight with which each population gets each group's effects.
 
-    `index` and `weight` have the shape ([sex], [region]). Without a `dim` there is one group,
-    and no axis for it.
+    `loading` is (group, population), and `populations` the shape ([sex], [region], *groups) that
+    its last axis stands for. Without a `dim` there is one group, and no axis for it.
     """
 
-    index: np.ndarray
-    weight: np.ndarray
+    loading: np.ndarray
+    populations: tuple[int, ...]
     dim: str | None
     labels: list[str]
 
@@ -36,22 +39,26 @@ class Groups:
     def dims(self) -> tuple[str, ...]:
         return (self.dim,) if self.dim else ()
 
-    @property
-    def loading(self) -> np.ndarray:
-        """The weights as (group, population)."""
-        return (np.arange(len(self.labels))[:, None] == self.index.ravel()) * self.weight.ravel()
+    @cached_property
+    def index(self) -> np.ndarray:
+        """Each population's group, where it has only one."""
+        return (self.loading != 0).argmax(axis=0).reshape(self.populations)
 
     @property
     def is_shared(self) -> bool:
-        return not self.dim and bool((self.weight == 1).all())
+        return not self.dim and bool((self.loading == 1).all())
 
     def spread(self, values: Any) -> Any:
-        """An array or tensor (..., [group], age, year) as (..., [sex], [region], age, year)."""
+        """An array or tensor (..., [group], age, year) as (..., *populations, age, year)."""
+        if (np.count_nonzero(self.loading, axis=0) > 1).any():
+            mixed = (values.swapaxes(-3, -1) @ self.loading).swapaxes(-3, -1)
+            return mixed[..., np.arange(self.loading.shape[1]).reshape(self.populations), :, :]
         if self.dim:
             values = values[..., self.index, :, :]
         else:
-            values = values[..., *[None] * self.index.ndim, :, :]
-        return values if (self.weight == 1).all() else values * self.weight[..., None, None]
+            values = values[..., *[None] * len(self.populations), :, :]
+        weight = self.loading.sum(axis=0).reshape(self.populations)
+        return values if (weight == 1).all() else values * weight[..., None, None]
 
 
 @dataclass(frozen=True)
@@ -62,32 +69,43 @@ class By(Spec):
     ----------
     dims
         Any of "sex", "region" and the data's groups, or none. Each of their combinations has
-        effects of its own.
+        effects of its own. "groups" stands for whatever groups the data have.
     between_sexes
         The effect is a difference: males get half of it, and females minus half.
     without
         A region that gets none, such as a reference.
     dim
         The name of the groups' axis in the posterior.
+    gradient
+        A dim whose labels are in order. The effect is a difference: the first gets half of it, the
+        last minus half, and the rest lie on a line between them.
+    neighbours
+        A dim whose labels are in order. The effects bend that line, as a random walk from each
+        label to the next would, so that neighbours are alike.
     """
 
     dims: str | Sequence[str] = ()
     between_sexes: bool = False
     without: str | None = None
     dim: str | None = None
+    gradient: str | None = None
+    neighbours: str | None = None
 
     def __post_init__(self) -> None:
         given: Any = [self.dims] if isinstance(self.dims, str) else self.dims
         if not np.iterable(given) or not all(isinstance(dim, str) for dim in given):
             raise ValueError(f"by takes the names of dims, such as 'sex', not {self.dims!r}.")
-        if wrong := {"age", "year", "cohort", GROUPS} & set(given):
-            raise ValueError(f"by takes sex, region or the name of a group, not {min(wrong)!r}.")
+        if wrong := {"age", "year", "cohort"} & {*given, self._ordered}:
+            raise ValueError(f"by takes 'sex', 'region' or a group's name, not {wrong.pop()!r}.")
         if self.between_sexes and "sex" in given:
             raise ValueError("A difference between the sexes cannot also vary by sex.")
+        if self._ordered in given or (self.gradient and self.neighbours):
+            raise ValueError("An ordered dim goes in one of dims, gradient and neighbours.")
         self._set(dims=in_order(dict.fromkeys(given)))
 
     def __str__(self) -> str:
         parts = [*self.dims, *["male less female"] * self.between_sexes]
+        parts += [f"along {self._ordered}"] * bool(self._ordered)
         return ", ".join(parts + [f"not {self.without}"] * bool(self.without))
 
     @classmethod
@@ -95,25 +113,21 @@ class By(Spec):
         return by if isinstance(by, By) else cls(() if by is None else by)
 
     @property
+    def _ordered(self) -> str | None:
+        return self.gradient or self.neighbours
+
+    @property
     def _joined(self) -> set[str]:
         """The dims that one fit must take whole."""
-        return {*self.dims, *["sex"] * self.between_sexes, *["region"] * bool(self.without)}
+        implied = "sex" * self.between_sexes, "region" * bool(self.without), self._ordered
+        return {*self.dims, *filter(None, implied)}
 
     def _groups(self, data: MortalityData) -> Groups:
+        self._check_against(data)
         present = data.dims[:-2]
-        if self.between_sexes and set(data.sexes) != {"female", "male"}:
-            raise DataError("A difference between the sexes needs data of females and males.")
-        if self.without is not None and (self.without not in data.regions or not data.regions[1:]):
-            raise DataError(
-                f"A term leaves out the region {self.without!r}, so the data need it and another."
-            )
-        if absent := set(self.dims) - {"sex", "region", *present, *own_labels(data)}:
-            raise DataError(
-                f"A term varies by {min(absent)!r}, and the data are divided by "
-                f"{listing(present, quote=True) or 'nothing'}. Read them with groups=."
-            )
-        dims = [dim for dim in self.dims if dim in present]
-        each = product(*(data.labels(dim) for dim in present))
+        asked = {*self.dims, *(data.groups if GROUPS in self.dims else ())}
+        dims = [dim for dim in present if dim in asked]
+        each = product(*map(data.labels, present))
         cells = [dict(zip(present, labels, strict=True)) for labels in each]
         is_in = [self.without is None or cell["region"] != self.without for cell in cells]
         keys = [tuple(cell[dim] for dim in dims) for cell in cells]
@@ -121,7 +135,55 @@ class By(Spec):
         weight = np.array(is_in, float)
         if self.between_sexes:
             weight *= [0.5 if cell["sex"] == "male" else -0.5 for cell in cells]
+        loading = (np.arange(len(places))[:, None] == [places.get(x, 0) for x in keys]) * weight
+        labels = list(places)
+        if ordered := self._ordered:
+            order = ordered_labels(data, ordered)
+            curves = _line(len(order)) if self.gradient else _bends(len(order))
+            curves = curves[:, [order.index(cell[ordered]) for cell in cells]]
+            loading = (loading[:, None] * curves).reshape(-1, len(cells))
+            if self.neighbours:
+                labels = [(*key, f"bend {i + 1}") for key in labels for i in range(len(curves))]
+                dims.append(f"{ordered}_bend")
         usual = dims[0] if len(dims) == 1 and not self.without else "_".join([*dims, "group"])
         dim = (self.dim if present else None) or (usual if dims else None)
-        index = np.reshape([places.get(key, 0) for key in keys], data.shape[:-2])
-        return Groups(index, weight.reshape(index.shape), dim, [", ".join(x) for x in places])
+        return Groups(loading, data.shape[:-2], dim, _distinct(labels))
+
+    def _check_against(self, data: MortalityData) -> None:
+        if self.between_sexes and set(data.sexes) != {"female", "male"}:
+            raise DataError("A difference between the sexes needs data of females and males.")
+        if self.without is not None and (self.without not in data.regions or not data.regions[1:]):
+            raise DataError(
+                f"A term leaves out the region {self.without!r}, so the data need it and another."
+            )
+        absent = set(self.dims) - {"sex", "region", GROUPS, *data.dims}
+        if absent and (absent := absent - set(own_labels(data))):
+            raise DataError(
+                f"A term varies by {min(absent)!r}, and the data are divided by "
+                f"{listing(data.dims, quote=True)}. To keep a column, read it with groups=."
+            )
+        fewest = 2 if self.gradient else 3
+        if self._ordered and len(data.labels(self._ordered)) < fewest:
+            raise DataError(
+                f"A term runs along {self._ordered!r}, so the data need {fewest} or more of those."
+            )
+
+
+def _line(count: int) -> np.ndarray:
+    return np.linspace(0.5, -0.5, count)[None]
+
+
+def _bends(count: int) -> np.ndarray:
+    """The leading shapes (bend, label) of a random walk, less its mean and its line."""
+    waves = np.arange(2, min(count, _MOST_BENDS + 2))[:, None]
+    shapes, line = (
+        2 / waves * np.cos(np.pi * waves * (np.arange(count) + 0.5) / count),
+        _line(count),
+    )
+    return shapes - shapes @ line.T / (line**2).sum() * line
+
+
+def _distinct(keys: list[tuple[str, ...]]) -> list[str]:
+    """A text for each key. Labels that hold commas could otherwise run together."""
+    texts = [", ".join(key) for key in keys]
+    return texts if len(set(texts)) == len(texts) else list(map(str, keys))

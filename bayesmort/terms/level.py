@@ -1,12 +1,12 @@
 """A level for each group."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
 
-from bayesmort.components.age_curves import group_curves
+from bayesmort.components.age_curves import group_curves, modes
 from bayesmort.components.priors import FIXED, Prior, scale_prior
 from bayesmort.inference.linear.terms import Variance
 from bayesmort.terms.base import Term
@@ -33,26 +33,34 @@ class Level(Term):
     pattern
         The size of a smooth age pattern for each group, if it is to have one. Most of the level
         then fades from age 50 to 105, as differences of class and health do.
+    detail
+        With a `pattern`, the size of a finer one, in which neighbouring ages move together.
     """
 
     by: By | str | Sequence[str] | None = None
     scale: Scale = _SCALE
     pattern: Scale | None = None
+    detail: Scale | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        if isinstance(self.pattern, Real):
-            self._set(pattern=Prior(FIXED, value=self.pattern))
+        for name in ("pattern", "detail"):
+            if isinstance(value := getattr(self, name), Real):
+                self._set(**{name: Prior(FIXED, value=value)})
+        if self.pattern is None and self.detail is not None:
+            raise ValueError("A Level's detail is added to its pattern. Give that too.")
         super().__post_init__()
 
     def blocks(self, grid: Grid) -> list[Known]:
         if self.pattern is None:
             return [Block(scale="scale", dims=())]
-        levels, shapes = group_curves(grid.ages)
-        is_level = (np.arange(levels.shape[1] + shapes.shape[1]) < levels.shape[1])[:, None]
+        parts = dict(zip(("scale", "pattern"), group_curves(grid.ages), strict=True))
+        if self.detail is not None:
+            parts["detail"] = modes(grid.ages, "narrow")
+        owners = np.repeat(list(parts), [ages.shape[1] for ages in parts.values()])[:, None]
         curves = Block(
             name="coefficients",
-            ages=np.hstack([levels, shapes]),
-            scale=[Variance(is_level, ("scale",)), Variance(~is_level, ("pattern",))],
+            ages=np.hstack(list(parts.values())),
+            scale=[Variance(owners == name, (name,)) for name in parts],
             stored={"ages": "axes"},
         )
         return [curves]

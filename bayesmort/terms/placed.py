@@ -77,7 +77,8 @@ class Placed:
         return blocks
 
     def named(self, own: str) -> str:
-        return named(self.name, self.term, own)
+        full = named(self.name, self.term, own)
+        return f"{full}_effect" if full in self.grid.data.groups else full
 
     def stored(self, block: Known) -> dict[str, str]:
         """The graph's name for each of a block's arrays."""

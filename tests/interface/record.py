@@ -42,7 +42,7 @@ def interface():
     named = {name: getattr(bm, name) for name in bm.__all__}
     for module in ("plots", "demography", "terms", "rules"):
         named |= {f"{module}.{x}": getattr(named[module], x) for x in named[module].__all__}
-    for name in ("denmark", "nigeria", "us_state_neighbours", "simulate_regions"):
+    for name in bm.datasets.__all__:
         named[f"datasets.{name}"] = getattr(bm.datasets, name)
     named |= {f"components.{function.__name__}": function for function in FOR_MODELS}
     found = dict(pair for name, thing in named.items() for pair in members(name, thing))

@@ -203,6 +203,12 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     table = Table(grid, frame, origins, bounds, *around, columns, header.names, given, said)
     _add_context(table, reading)
     _note_layout(table, header.across, reading)
+    if names.label_role(origins.get("region", "")) == CAUSE:
+        name = origins["region"]
+        reading.warn(
+            f"{grid.name}: {quoted(name)} was read as regions, whose rates a total averages. The "
+            f"rates of causes add: read it with columns={{'cause': {name!r}}} in place of that."
+        )
     return table
 
 
