@@ -66,8 +66,9 @@ class Backtest(pd.DataFrame):
                 f"{', '.join(['model', *self._labels(_CELL)])}."
             )
         rows = self._shared()
+        in_own_order = {"model", *self._labels(_FIT)} - set(_FIT)  # models and groups
         rows = rows.assign(
-            model=pd.Categorical(rows["model"], rows["model"].unique()),  # to keep their order
+            **{x: pd.Categorical(rows[x], rows[x].dropna().unique()) for x in in_own_order},
             rmse=rows["error"] ** 2,
             bias=rows["error"],
             life_mae=rows["life_error"].abs(),

@@ -17,7 +17,7 @@ _COHORT, _SHOCK = (
 )
 # The first of ordered groups against the last
 _GRADIENT, _PATTERN = scale("gradient_level", 0.7, 0.3), scale("gradient_pattern", 0.2, 0.5)
-_GRADIENT_TREND = scale("gradient_trend_scale", 0.008, 0.4)
+_GRADIENT_TREND = scale("gradient_trend_scale", 0.007, 0.4)
 _GRADIENT_NARROW = scale("gradient_narrow_scale", 0.006, 0.5)
 _GRADIENT_COHORT = scale("gradient_cohort_volatility", 0.008, 0.5)
 _GRADIENT_SHOCK = scale("gradient_shock_scale", 0.005, 0.5)
@@ -28,6 +28,7 @@ _LOCAL, _LOCAL_TREND = scale("local_gradient", 0.15, 0.5), scale("local_gradient
 _OWN, _OWN_TREND = scale("own_level", 0.02, 0.7), scale("own_trend_scale", 0.0015, 0.7)
 _DETAIL = scale("own_detail", 0.015, 0.7)
 _REVERSION, _GRADIENT_REVERSION = 0.02, 0.01
+_GRADIENT_DAMPING = 0.97
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,11 @@ def group_terms(
         sizes = [_GRADIENT_TREND, _GRADIENT_NARROW, _GRADIENT_COHORT, _GRADIENT_SHOCK]
         terms["gradient"] = Level(line, _GRADIENT, _PATTERN, detail=0.3 * _PATTERN)
         terms |= layer("gradient", line, sizes, _GRADIENT_REVERSION)
+        # Gaps between classes widen or narrow for decades on end, and move little in one year.
+        steady = {"damping": _GRADIENT_DAMPING, "walk": 0.7 * _GRADIENT_TREND}
+        terms["gradient_broad"] = replace(
+            trend(line, _GRADIENT_TREND, _GRADIENT_REVERSION), **steady
+        )
         others = {
             "bend": (division.can_bend, By(neighbours=ordered), _BEND, _BEND_TREND),
             "sex_gradient": (

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
 
 _MOST_ROWS = 12
+_LARGE = 150  # a figure that needs no decimals
 
 
 def expectancy_name(age: float, to_age: float | None = None) -> str:
@@ -41,7 +42,11 @@ def expectancy_rows(expectancy: pd.DataFrame, year_width: int) -> str:
 
 def interval_rows(found: pd.DataFrame, year_width: int, decimals: int) -> str:
     """Rows of `intervals` that have a `year`, and say what each is in the column `measure`."""
-    labels, text = label_columns(found), f"{{:.{decimals}f}}".format
+    labels = label_columns(found)
+
+    def text(value: float) -> str:
+        return f"{value:,.{decimals if abs(value) < _LARGE else 0}f}"
+
     rows = (
         [
             *(row[name] for name in labels),

@@ -119,7 +119,8 @@ def kept_axis(
         sizes = frame[LOW].groupby(column, observed=True).sum()
         for label in divisions.named_totals(frame, KEPT + dim):
             # "Both" may be a group like any other, as of the parents that one lives with.
-            if not is_count or sizes[label] >= sizes.max() or fold(label) == "total":
+            is_sum = np.isclose(2 * sizes[label], sizes.sum(), rtol=0.02) or not is_count
+            if is_sum or fold(label) != "both":
                 meaning[label] = TOTAL
         chosen = {fold(x) for wanted in reading.where.values() for x in wanted}
         unknown = [x for x in labels if is_unknown(x) and not re.match("(?i)ns.", x)]
