@@ -77,9 +77,8 @@ def forecast(
             reference.warn_of_gaps(fit.data, getattr(fit.model, "reference", None))
     else:
         followed = reference.REGION if reference_file else None
-        model = (
-            JOINT_MODEL if (followed or ordered) and not saved.is_given(context, "model") else model
-        )
+        if (followed or ordered) and not saved.is_given(context, "model"):
+            model = JOINT_MODEL
         made = candidates.make_models(
             [model], data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
             crises=crises, reference=followed, ordered=ordered,
@@ -93,9 +92,8 @@ def forecast(
         say(repr(data))
         reference.warn_of_gaps(data, followed)
         _say_how_it_is_fitted(data, is_apart=model.partition(":")[0] == DEFAULT_MODEL)
-        for labels, part in split_populations(
-            specification._causes_of(data), specification.joint_dims
-        ):
+        fitted = specification._causes_of(data)
+        for labels, part in split_populations(fitted, specification.joint_dims):
             parts.append(part)
             files.append("-".join(["fit", *map(safe_name, labels.values())]) + ".nc")
         read = [data]

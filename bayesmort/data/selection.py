@@ -18,6 +18,9 @@ from bayesmort.errors import DataError, DataWarning
 type Names = str | int | Iterable[str | int]
 type Range = float | Sequence[float | None]
 
+#: The end of a note, by which forecasts know to repeat it.
+SOME_CAUSES = "so these are not all deaths, and life expectancy is as if nobody died of the rest."
+
 
 def select_sex(dataset: xr.Dataset, sex: Names) -> tuple[xr.Dataset, str]:
     wanted = [parse_sex(name) or name for name in _as_list(sex)]
@@ -47,7 +50,10 @@ def select_region(
 
 def select_labels(dataset: xr.Dataset, wanted: Names, dim: str) -> tuple[xr.Dataset, str]:
     """Groups or causes, in the order in which they are named."""
-    return _select_names(dataset, dim, _as_list(wanted))
+    part, note = _select_names(dataset, dim, names := _as_list(wanted))
+    if dim == CAUSE and len(names) < dataset[dim].size:
+        note = f"{note.removesuffix('.')}, {SOME_CAUSES}"
+    return part, note
 
 
 def all_causes(dataset: xr.Dataset) -> tuple[xr.Dataset, str]:

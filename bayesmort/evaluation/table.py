@@ -108,7 +108,8 @@ class Backtest(pd.DataFrame):
         rows, cell = self._shared(), self._labels(_CELL)
         rows = rows.assign(life_mae=rows["life_error"].abs())
         scores = [scores] if isinstance(scores, str) else list(scores)
-        clusters = self._labels(_CLUSTER) if clusters is None else np.ravel(clusters).tolist()
+        usual = [name for name in _CLUSTER if name in self.columns]
+        clusters = usual if clusters is None else np.ravel(clusters).tolist()
         for given, known in ((scores, [*SCORES, "life_mae"]), (clusters, cell)):
             if not given or not set(given) <= set(known):
                 raise DataError(f"Choose from {', '.join(known)}, not {given}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 from bayesmort.data import MortalityData
-from bayesmort.data.dims import GROUPS
+from bayesmort.data.dims import CAUSE, GROUPS
 from bayesmort.data.ordering import check_ordered, doubt_of_order
 from bayesmort.errors import DataError
 from bayesmort.models import local_trend as one
@@ -54,6 +54,7 @@ _SHARED_BY_REGIONS: Layer = {
 _SEXES_RETURN = {"reversion": 0.03, "return_years": 40}
 _OWN_WAY = {"widen": 2.0, "stray": 0.4}  # a book's few years say little of its later trend
 _REGIONS_RETURN, _COUNTRIES_RETURN = {"reversion": 0.02}, {"reversion": 0.01}
+_UNORDERED = ("sex", "age", "year", CAUSE, GROUPS)
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,7 @@ class Coherent(LocalTrend):
             raise ValueError(f"reference is the name of a region, not {self.reference!r}.")
         if self.countries not in (True, False) or (self.countries and self.reference):
             raise ValueError("countries is True or False, and books are of their reference's.")
-        if not isinstance(self.ordered, str | None) or self.ordered in (
-            "sex",
-            "age",
-            "year",
-            GROUPS,
-        ):
+        if not isinstance(self.ordered, str | None) or self.ordered in _UNORDERED:
             raise ValueError(f"ordered is the name of a group, or 'region', not {self.ordered!r}.")
         if self.ordered == "region" and (self.countries or self.reference):
             raise ValueError("Ordered regions are parts of one country, and have no reference.")

@@ -155,8 +155,8 @@ def variance_split(
         raise DataError("variance_split takes a fit or a forecast, not data.")
     if exposure is None and seen.future is not None and seen.data.has_counts:
         exposure = result.data.exposure.isel(year=-1, drop=True)
-    parts = variance.variance_split(result, exposure)[list(_SOURCES)].to_dataarray("source")
-    parts = cells_of(parts, seen.data)
+    split = variance.variance_split(result, exposure)[list(_SOURCES)]
+    parts = cells_of(split, seen.data).to_dataarray("source")
     years = parts["year"].to_numpy()
     if year is not None and year not in years:
         raise DataError(f"Choose a year from {years[0]} to {years[-1]}, not {year}.")

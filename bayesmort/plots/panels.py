@@ -107,7 +107,7 @@ def _populations(values: xr.DataArray) -> list[str]:
     """The dims of a curve along which each entry is a line in one panel."""
     along = [dim for dim in long_dims(values) if axis_kind(dim) != "region"]
     dims = [
-        str(x) for x in values.dims if x in values.attrs["populations"] or axis_kind(x) == "region"
+        str(x) for x in values.dims if x in values.attrs.get("populations", ()) or axis_kind(x) == "region"
     ]
     return dims if len(along) == 1 and "draw" in values.dims else []
 

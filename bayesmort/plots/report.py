@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesmort._version import __version__
 from bayesmort.data import MortalityData
+from bayesmort.data.cause_doubts import doubt_of_total
 from bayesmort.data.dims import label_columns
 from bayesmort.data.display import summary
 from bayesmort.data.gaps import describe_gaps
@@ -33,7 +34,6 @@ from bayesmort.results.forecast import Forecast
 from bayesmort.results.parts import cells_of
 from bayesmort.results.projection import FitProjection, origins
 from bayesmort.results.summary_tables import life_expectancy_table
-from bayesmort.results.totals import doubt_of_total
 
 if TYPE_CHECKING:
     from bayesmort.inference.diagnostics import Diagnostics

@@ -77,7 +77,7 @@ class Parts[Result](Measures):
         present = self.data.population_dims
         dims = present if over is None else [over] if isinstance(over, str) else list(over)
         if not dims or not set(dims) <= set(present):
-            absent = [x for x in dims or ("sex", "region", "group") if x not in present]
+            absent = [x for x in dims or ("sex", "region") if x not in present]
             raise DataError(
                 f"There is no {' or '.join(absent)} dim to add up. Fit the populations together, "
                 "as bm.Coherent does."

@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayesmort import limits
 from bayesmort.data import MortalityData
+from bayesmort.data.cause_doubts import doubts_of_causes
 from bayesmort.data.future import empty_last_years, future_grid, grid_times, on_grid, without_chains
 from bayesmort.data.unreported import unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
@@ -212,7 +213,8 @@ def check_scenario(model: Any, scenario: Iterable[str], caller: str, others: lis
 
 def cautions(model: "Model", data: MortalityData, horizon: int) -> list[str]:
     """Reasons to distrust any forecast of this model from these data."""
-    return [*model.cautions(data, horizon), *unreported(data, model), *empty_last_years(data)]
+    of_data = [*unreported(data, model), *empty_last_years(data), *doubts_of_causes(data)]
+    return [*model.cautions(data, horizon), *of_data]
 
 
 def assumed(

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data import MortalityData, cells
+from bayesmort.data.cause_doubts import doubt_of_total
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import INSIDE, DataError, DataWarning
 
@@ -71,24 +72,6 @@ class Totals:
         if self._has_groups:
             return xr.concat(groups, "region").assign_coords(region=list(self._shares))
         return groups[0].assign_coords(sex="total") if "sex" in self._dims else groups[0]
-
-
-def doubt_of_total(data: MortalityData, dims: Sequence[str]) -> str:
-    """A warning if the parts along a dim all have one exposure, as causes of death do."""
-    for dim in dims if data.has_counts else ():
-        exposure = data.exposure.transpose(dim, ...).to_numpy()
-        spread = np.fmax.reduce(exposure) - np.fmin.reduce(exposure)
-        is_shared = (np.isfinite(exposure).sum(axis=0) > 1) & (exposure[0] > 0)
-        # A round number in every cell is a made-up table's.
-        is_telling = dim != "sex" and len(np.unique(exposure[0][is_shared])) > 3
-        if is_telling and (spread <= 1e-6 * exposure[0])[is_shared].all():
-            return (
-                f"Every {dim} has the same exposures. If they are causes of death, their rates "
-                "add, and this total, which averages them, is far too low: read them with "
-                "columns={'cause': NAME} (--column cause=NAME). If they are different people, "
-                "pass exposure=data.exposure to say so."
-            )
-    return ""
 
 
 def _members(regions: list[str], groups: Groups) -> dict[str, dict[str, list[str]]]:

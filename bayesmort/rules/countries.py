@@ -9,6 +9,8 @@ from bayesmort.errors import DataError
 from bayesmort.rules.base import Outlook, Rule
 from bayesmort.terms.groups import By
 
+_NOBODY = 1e-300  # so that a region without people still has a mean
+
 
 @dataclass(frozen=True)
 class CountryRule(Rule):
@@ -41,25 +43,32 @@ class CountryRule(Rule):
     def _means(self, outlook: Outlook, curves: np.ndarray) -> np.ndarray:
         """Each country's curve (draw, country, age), from each population's."""
         data = outlook.data
-        sizes = (data.exposure if data.has_counts else ~data.missing).sum(["age", "year"])
-        sizes = sizes.sum("sex") if data.sexes else sizes
-        shape = len(data.regions) or 1, -1, curves.shape[-1]
-        groups = curves.reshape(len(curves), len(data.sexes) or 1, *shape).mean(axis=1)
-        weights = sizes.to_numpy().reshape(shape[:2]) + 1e-300  # a region may have nobody
-        regions = (groups * (weights / weights.sum(axis=1, keepdims=True))[..., None]).sum(axis=2)
+        shape = len(data.sexes) or 1, len(data.regions) or 1, -1
+        regions = curves.reshape(len(curves), *shape, curves.shape[-1]).mean(axis=1)
+        sizes = _sizes(outlook).reshape(shape).sum(axis=0) + _NOBODY  # (region, group)
+        regions = (regions * (sizes / sizes.sum(axis=1, keepdims=True))[..., None]).sum(axis=2)
         if self.by or not data.regions:
             return regions
         if self.reference is not None:
             if self.reference not in data.regions:
                 raise DataError(f"A rule's reference, {self.reference!r}, is not in the data.")
             return regions[:, [data.regions.index(self.reference)]]
-        return (weights.sum(axis=1) / weights.sum() @ regions)[:, None]
+        return (sizes.sum(axis=1) / sizes.sum() @ regions)[:, None]
 
     def _spread(self, outlook: Outlook, values: np.ndarray) -> np.ndarray:
         """Values (draw, country, ...) as what broadcasts to (draw, [sex], [region], ...)."""
         if values.shape[1] == 1:
             return values.reshape(len(values), *[1] * (outlook.level.ndim - 2), *values.shape[2:])
         return values[:, By._of(self.by)._groups(outlook.data).index]
+
+
+def _sizes(outlook: Outlook) -> np.ndarray:
+    """Each population's exposure, or for rates alone its number of known cells."""
+    if "sizes" not in outlook._kept:
+        data = outlook.data
+        cells = data.exposure if data.has_counts else data.observed
+        outlook._kept["sizes"] = np.nansum(cells.to_numpy(), axis=(-2, -1))
+    return outlook._kept["sizes"]
 
 
 def behind(lags: np.ndarray, widest: float) -> np.ndarray:

@@ -20,16 +20,18 @@ _MOST_BENDS = 10
 
 @dataclass(frozen=True)
 class Groups:
-    """The weight with which each population gets each group's effects.
+    """Each population's group, and the `weight` with which it gets that group's effects.
 
-    `loading` is (group, population), and `populations` the shape ([sex], [region], *groups) that
-    its last axis stands for. Without a `dim` there is one group, and no axis for it.
+    `index` and `weight` have the shape ([sex], [region], *groups). Without a `dim` there is one
+    group, and no axis for it. With `bends` (bend, population), each group has an effect for every
+    bend, and a population gets their sum under those weights.
     """
 
-    loading: np.ndarray
-    populations: tuple[int, ...]
+    index: np.ndarray
+    weight: np.ndarray
     dim: str | None
     labels: list[str]
+    bends: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,25 +42,25 @@ class Groups:
         return (self.dim,) if self.dim else ()
 
     @cached_property
-    def index(self) -> np.ndarray:
-        """Each population's group, where it has only one."""
-        return (self.loading != 0).argmax(axis=0).reshape(self.populations)
+    def loading(self) -> np.ndarray:
+        """The weights as (group, population)."""
+        own = (np.arange(self.index.max() + 1)[:, None] == self.index.ravel()) * self.weight.ravel()
+        return own if self.bends is None else (own[:, None] * self.bends).reshape(-1, own.shape[1])
 
     @property
     def is_shared(self) -> bool:
-        return not self.dim and bool((self.loading == 1).all())
+        return not self.dim and bool((self.weight == 1).all())
 
     def spread(self, values: Any) -> Any:
         """An array or tensor (..., [group], age, year) as (..., *populations, age, year)."""
-        if (np.count_nonzero(self.loading, axis=0) > 1).any():
+        if self.bends is not None:
             mixed = (values.swapaxes(-3, -1) @ self.loading).swapaxes(-3, -1)
-            return mixed[..., np.arange(self.loading.shape[1]).reshape(self.populations), :, :]
+            return mixed[..., np.arange(self.index.size).reshape(self.index.shape), :, :]
         if self.dim:
             values = values[..., self.index, :, :]
         else:
-            values = values[..., *[None] * len(self.populations), :, :]
-        weight = self.loading.sum(axis=0).reshape(self.populations)
-        return values if (weight == 1).all() else values * weight[..., None, None]
+            values = values[..., *[None] * self.index.ndim, :, :]
+        return values if (self.weight == 1).all() else values * self.weight[..., None, None]
 
 
 @dataclass(frozen=True)
@@ -135,19 +137,20 @@ class By(Spec):
         weight = np.array(is_in, float)
         if self.between_sexes:
             weight *= [0.5 if cell["sex"] == "male" else -0.5 for cell in cells]
-        loading = (np.arange(len(places))[:, None] == [places.get(x, 0) for x in keys]) * weight
-        labels = list(places)
+        labels, bends = list(places), None
         if ordered := self._ordered:
             order = ordered_labels(data, ordered)
-            curves = _line(len(order)) if self.gradient else _bends(len(order))
-            curves = curves[:, [order.index(cell[ordered]) for cell in cells]]
-            loading = (loading[:, None] * curves).reshape(-1, len(cells))
-            if self.neighbours:
-                labels = [(*key, f"bend {i + 1}") for key in labels for i in range(len(curves))]
+            ranks = [order.index(cell[ordered]) for cell in cells]
+            if self.gradient:
+                weight *= _line(len(order))[0, ranks]
+            else:
+                bends = _bends(len(order))[:, ranks]
+                labels = [(*key, f"bend {i + 1}") for key in labels for i in range(len(bends))]
                 dims.append(f"{ordered}_bend")
         usual = dims[0] if len(dims) == 1 and not self.without else "_".join([*dims, "group"])
         dim = (self.dim if present else None) or (usual if dims else None)
-        return Groups(loading, data.shape[:-2], dim, _distinct(labels))
+        index = np.reshape([places.get(key, 0) for key in keys], data.shape[:-2])
+        return Groups(index, weight.reshape(index.shape), dim, _distinct(labels), bends)
 
     def _check_against(self, data: MortalityData) -> None:
         if self.between_sexes and set(data.sexes) != {"female", "male"}:

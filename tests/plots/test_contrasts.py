@@ -94,7 +94,7 @@ def test_several_forecasts_share_a_report_under_their_names(tmp_path):
     text = text_of(bm.report(forecasts, tmp_path / "r.html").read_text("utf-8"))
     assert "southLife expectancy at age 60 in 200310.2 years" in text
     for wrong, message in [
-        (list(forecasts.values()), "same sex and region"),
+        (list(forecasts.values()), "same population"),
         (forecasts | {"south": steady(flat(0.1), 2)}, "end in different years"),
         (flat(0.1), "takes a forecast"),
     ]:

@@ -13,10 +13,12 @@ from bayesmort.data.wording import age_label, year_label
 
 _SLOPE = 0.09  # of adult log rates, for each year of age
 _ENOUGH = 100  # deaths, above which a factor of two is no chance
+# The greatest credible mean age at death. A list of causes is often only some of them.
+_OLDEST, _OLDEST_SUM = 100, 92
 
 
-def doubts(data: MortalityData) -> Iterator[str]:
-    """Sentences on what is not credible in the rates by age."""
+def doubts(data: MortalityData, is_sum: bool = False) -> Iterator[str]:
+    """Sentences on what is not credible in the rates by age, which may be a sum of causes."""
     if len(data.ages) < 4:
         return
     rates, deaths = _by_age_and_year(data)
@@ -63,7 +65,7 @@ def doubts(data: MortalityData) -> Iterator[str]:
                 f"the exposure at age 0 is {infants / next_group:,.0f} times that at {labels[1]}. "
                 "Check that its rows are not totals."
             )
-    yield from _life_expectancy(data, rates, deaths)
+    yield from _life_expectancy(data, rates, deaths, _OLDEST_SUM if is_sum else _OLDEST)
 
 
 def _median(values: np.ndarray, axis: int) -> np.ndarray:
@@ -83,7 +85,7 @@ def _by_age_and_year(data: MortalityData) -> tuple[np.ndarray, np.ndarray]:
     return deaths / np.where(exposure > 0, exposure, np.nan), deaths
 
 
-def _life_expectancy(data: MortalityData, rates: np.ndarray, deaths: np.ndarray) -> Iterator[str]:
+def _life_expectancy(data: MortalityData, rates: np.ndarray, deaths: np.ndarray, oldest_mean: float) -> Iterator[str]:
     """Of the mean rates, with a constant hazard in each group and a Gompertz tail."""
     typical = _mean(rates)
     used = np.isfinite(typical).all(axis=0).cumprod().astype(bool) & (data.ages <= 100)
@@ -97,7 +99,7 @@ def _life_expectancy(data: MortalityData, rates: np.ndarray, deaths: np.ndarray)
     oldest = typical[:, -1]
     tail = np.log1p(0.12 / oldest) / 0.15 if closed.all() else 1 / oldest
     expectancy = lived + alive[:, -1] * tail
-    is_high, is_low = ages[0] + expectancy > 100, expectancy < (75 - ages[0]) / 5
+    is_high, is_low = ages[0] + expectancy > oldest_mean, expectancy < (75 - ages[0]) / 5
     if (is_high | is_low).any():
         advice = (
             "Check that the deaths are those of all causes, and of the same people as the exposures"

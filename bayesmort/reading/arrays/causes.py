@@ -7,6 +7,7 @@ from scipy.optimize import nnls
 
 from bayesmort.data.dims import CAUSE
 from bayesmort.data.labels import fold, is_total
+from bayesmort.data.selection import SOME_CAUSES
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError
 from bayesmort.reading.arrays import divisions, nesting
@@ -100,7 +101,11 @@ def settle(dataset: xr.Dataset, kind: str, name: str, reading: Reading) -> xr.Da
         return _against_total(parts, dataset.sel({CAUSE: totals[0]}, drop=True), name, reading)
     if reading.other_causes:
         raise DataError(f"{name} has no total of all causes, which other_causes needs.")
-    reading.note(f"{name} has no total of all causes, so its causes are taken to hold every death.")
+    reading.note(
+        f"{name} has no total of all causes, so its causes are taken to hold every death. If they "
+        "do not, life expectancy is too high: add rows for 'All causes', and read with "
+        "other_causes=True (--other-causes)."
+    )
     return parts
 
 
@@ -167,8 +172,8 @@ def _against_total(parts: xr.Dataset, total: xr.Dataset, name: str, reading: Rea
     text = f"{name}: the causes {causes} fall short of the table's total by {short:.1%}"
     if not reading.other_causes:
         reading.warn(
-            f"{text}, so life expectancy from their sum is too high. Keep the rest as the cause "
-            f"'{OTHER}' with other_causes=True (--other-causes)."
+            f"{text}, {SOME_CAUSES} Keep the rest as the cause '{OTHER}' with other_causes=True "
+            "(--other-causes)."
         )
         return parts
     label = OTHER if OTHER not in map(fold, parts[CAUSE].to_numpy()) else f"{OTHER} (not listed)"

@@ -30,7 +30,7 @@ def drop_empty_ends(dataset: xr.Dataset, reading: Reading) -> xr.Dataset:
 @np.errstate(over="ignore", invalid="ignore")  # an exposure may be next to nothing
 def check(data: MortalityData, name: str, reading: Reading) -> None:
     """Refuse what cannot be mortality, and report what is doubtful."""
-    if data.causes:
+    if is_sum := bool(data.causes):
         data = _check_causes(data, name, reading)
     stored = {key: array.to_numpy() for key, array in data.dataset.items()}
     if data.has_counts:
@@ -48,7 +48,7 @@ def check(data: MortalityData, name: str, reading: Reading) -> None:
             reading.warn(f"{name}: {text}")
     elif reading.per is None:
         _check_rates(data, rates, name)
-    for doubt in age_pattern.doubts(data):
+    for doubt in age_pattern.doubts(data, is_sum):
         reading.warn(f"{name}: {doubt}")
     unknown = np.moveaxis(missing, -2, 0).reshape(len(data.ages), -1).all(axis=1)
     if unknown.any():

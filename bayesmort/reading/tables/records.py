@@ -151,11 +151,8 @@ def make_table(layout: Layout, reading: Reading) -> Table:
     columns: dict[str, str] = {}
     for i, name in enumerate(header.names):
         is_label = i not in header.values and i not in bounds.values()
-        if (
-            is_label
-            and (labels := _row_labels(layout, i, is_needed=i in {*role_at, *header.kept}))
-            is not None
-        ):
+        is_needed = i in role_at or i in header.kept
+        if is_label and (labels := _row_labels(layout, i, is_needed)) is not None:
             own = name if is_extra(name) else name.title()  # apart from the roles' own names
             own = own if is_extra(own) and own not in (*by_row, HEADING) else f"column {i + 1}"
             by_row[role_at.get(i, own)] = labels
