@@ -121,15 +121,9 @@ def value(
             pension_for=pension_for,
             age_basis=age_basis,
         )
+        labels = _chosen(region, select)
         forecasts, converged = _forecasts(
-            fits,
-            1,
-            seed,
-            _chosen(region, select),
-            jump_off,
-            long_term_rate,
-            convergence_years,
-            covariate,
+            fits, 1, seed, labels, jump_off, long_term_rate, convergence_years, covariate
         )
         found = valuation.value(
             forecasts,
@@ -171,15 +165,9 @@ def export(
     from bayesmort.applications import exports
 
     with staged_folder(out, overwrite=overwrite, names=[WORKBOOK]) as folder:
+        labels = _chosen(region, select)
         forecasts, converged = _forecasts(
-            fits,
-            horizon,
-            seed,
-            _chosen(region, select),
-            jump_off,
-            long_term_rate,
-            convergence_years,
-            covariate,
+            fits, horizon, seed, labels, jump_off, long_term_rate, convergence_years, covariate
         )
         tables = [table for each in forecasts for table in exports.tables(each, quantile)]
         names = ["-".join([x.content, *map(safe_name, x.population)]) + ".xml" for x in tables]

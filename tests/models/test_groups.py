@@ -195,6 +195,22 @@ def test_a_model_given_causes_fits_their_sum_and_says_so():
     np.testing.assert_allclose(fit.data.deaths, MEN.deaths.sel(education="low"))
 
 
+def test_a_forecast_of_some_causes_says_that_they_are_not_all_deaths():
+    model = bm.Additive(level=terms.Profile(), slope=terms.Slope())
+    fit = model.fit(bm.read(causes()).select(cause="b"), **QUICK)
+    with pytest.warns(bm.DataWarning, match="cause 'b', so these are not all deaths"):
+        fit.forecast(1)
+
+
+def test_causes_read_as_groups_are_doubted_and_equal_groups_are_not():
+    rows = causes().rename(columns={"cause": "education"})
+    assert SMALL.fit(bm.read(rows, groups="education"), **QUICK).forecast(1).total().cautions == []
+    rows.loc[(rows.education == "a") & (rows.age < 60), "deaths"] //= 10
+    fit = SMALL.fit(bm.read(rows, groups="education"), **QUICK)
+    with pytest.warns(bm.DataWarning, match="Every education has the same exposures"):
+        fit.forecast(1)
+
+
 def test_regions_with_the_same_exposures_are_not_averaged_silently():
     data = bm.read(causes().rename(columns={"cause": "region"}))
     fit = bm.Additive(level=terms.Profile(by="region"), slope=terms.Slope()).fit(data, **QUICK)

@@ -163,3 +163,6 @@ def test_a_nation_split_into_causes_keeps_its_life_expectancy(reference):
     )
     found, right = (bm.demography.life_expectancy(x.rates, 50) for x in (data.all_causes(), men))
     np.testing.assert_allclose(found, right)
+    few = pd.concat(rows.assign(cause=name, deaths=0.08 * rows.deaths) for name in shares)
+    with pytest.warns(bm.DataWarning, match="deaths are those of all causes"):
+        bm.read(few)

@@ -85,7 +85,9 @@ def _by_age_and_year(data: MortalityData) -> tuple[np.ndarray, np.ndarray]:
     return deaths / np.where(exposure > 0, exposure, np.nan), deaths
 
 
-def _life_expectancy(data: MortalityData, rates: np.ndarray, deaths: np.ndarray, oldest_mean: float) -> Iterator[str]:
+def _life_expectancy(
+    data: MortalityData, rates: np.ndarray, deaths: np.ndarray, oldest_mean: float
+) -> Iterator[str]:
     """Of the mean rates, with a constant hazard in each group and a Gompertz tail."""
     typical = _mean(rates)
     used = np.isfinite(typical).all(axis=0).cumprod().astype(bool) & (data.ages <= 100)
