@@ -22,7 +22,8 @@ _PLACES = {"chain": -4, "draw": -3, "sex": -2, "region": -1, CAUSE: 1, "age": 2,
 _TAKEN = vocabulary(
     "chain draw sample age ages year years cohort birth_year age_width year_width deaths exposure "
     "rate lower upper deaths_lower deaths_upper median mean sd model origin horizon observed "
-    "expected excess quantile cell self groups population status message measure"
+    "expected excess quantile cell self groups population status message measure "
+    "level slope drift log_rate dispersion cells"
 )
 
 

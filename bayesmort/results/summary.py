@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort.catalogue import is_built_in
+from bayesmort.data.dims import labelled
 from bayesmort.errors import DataError
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 
@@ -38,7 +39,8 @@ def axis_kind(dim: object) -> str | None:
 
 def long_dims(array: xr.DataArray) -> list[str]:
     """The dims of `array` that run over ages, years, cohorts or regions."""
-    return [str(dim) for dim in array.dims if axis_kind(dim)]
+    groups = [x for x in labelled(array) if "_" in x and axis_kind(x) != "region"]  # "age_at_entry"
+    return [str(dim) for dim in array.dims if axis_kind(dim) and dim not in groups]
 
 
 def is_curve(array: xr.DataArray) -> bool:

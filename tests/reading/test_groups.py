@@ -125,6 +125,7 @@ def test_sheets_can_be_groups(tmp_path):
     [
         ({"groups": ["tenth"]}, "groups names 'tenth', and there is no such column"),
         ({"groups": ["age"]}, "cannot be called 'age'"),
+        ({"groups": {"level": "decile"}}, "cannot be called 'level'"),
         ({"groups": {"a/b": "decile"}}, "have no '/'"),
         ({"groups": {"a": "decile", "b": "decile"}}, "one column twice"),
         ({"groups": ["decile"], "sum_over": "decile"}, "added up by sum_over"),
