@@ -55,6 +55,18 @@ def _load(
         list[str] | None,
         _reading(metavar="ROLE=NAME", help="Name a column, as in deaths=Count. Repeatable."),
     ] = None,
+    groups: Annotated[
+        list[str] | None,
+        _reading(
+            "--groups",
+            "--group",
+            metavar="COLUMN",
+            help="Keep a column such as education as a dim, or rename it: NAME=COLUMN. Repeatable.",
+        ),
+    ] = None,
+    other_causes: Annotated[
+        bool, _reading("--other-causes", help="Keep what the causes lack of the total, as 'other'.")
+    ] = False,
     sheet: Annotated[
         list[str] | None,
         _reading(metavar="NAME", help="A sheet to read, or the words its name has. Repeatable."),
@@ -110,6 +122,12 @@ def _load(
     region: Annotated[
         list[str] | None, _selecting(metavar="NAME", help="A region's name or code. Repeatable.")
     ] = None,
+    select: Annotated[
+        list[str] | None,
+        _selecting(
+            metavar="DIM=LABEL", help="A group's label or a cause. Repeatable, and gives the order."
+        ),
+    ] = None,
     ages: Annotated[str | None, _selecting(metavar="0-94", help="First and last age.")] = None,
     years: Annotated[
         str | None, _selecting(metavar="1980-2019", help="First and last year.")
@@ -126,9 +144,11 @@ def _load(
     options: dict[str, Any] = {
         "exposure": exposure or exposures,
         "columns": _roles(column, "--column") or None,
+        "groups": _groups(groups) or None,
+        "other_causes": other_causes or None,
         "sheet": sheet or None,
         "exposure_sheet": exposure_sheet or None,
-        "where": _pairs(where, "--where") or None,
+        "where": pairs(where, "--where") or None,
         "sum_over": sum_over or None,
         "censored": parse_range(censored, "--censored"),
         "population": population,
@@ -140,7 +160,7 @@ def _load(
         "measure": measure,
         "age_at": age_at,
         "exposure_columns": _roles(exposure_column, "--exposure-column") or None,
-        "exposure_where": _pairs(exposure_where, "--exposure-where") or None,
+        "exposure_where": pairs(exposure_where, "--exposure-where") or None,
         "exposure_sum_over": exposure_sum_over or None,
         "exposure_encoding": exposure_encoding,
         "exposure_decimal": exposure_decimal,
@@ -156,7 +176,15 @@ def _load(
             data = read(file, **given | {"where": given.get("where", {}) | {"region": region}})
     if drop_years:
         data = data.drop_years(_years_in(drop_years, data.years.tolist()))
-    return data.select(sex=sex, region=region or None, ages=age_range, years=year_range)
+    labels: dict[str, Any] = {"sex": sex, "region": region or None} | pairs(select, "--select")
+    if wrong := {"age", "ages", "year", "years"} & set(labels):
+        raise DataError(f"--select takes no {min(wrong)}. Use --ages or --years.")
+    return data.select(**labels, ages=age_range, years=year_range)
+
+
+def _groups(texts: list[str] | None) -> dict[str, str]:
+    """The column for each group, from "COLUMN" or "NAME=COLUMN"."""
+    return _roles([x if "=" in x else f"{x}={x}" for x in texts or []], "--groups")
 
 
 def _lacks(data: "MortalityData", regions: list[str]) -> bool:
@@ -216,18 +244,19 @@ def _years_in(text: str, present: list[int]) -> list[int]:
     return years
 
 
-def _pairs(texts: list[str] | None, flag: str) -> dict[str, list[str]]:
-    pairs: dict[str, list[str]] = {}
+def pairs(texts: list[str] | None, flag: str) -> dict[str, list[str]]:
+    """The values for each name, from flags written as NAME=VALUE."""
+    found: dict[str, list[str]] = {}
     for text in texts or []:
         name, equals, value = text.partition("=")
         if not (equals and name.strip()):
             raise DataError(f"{flag} {text!r} has no name before an '='. Write {flag} NAME=VALUE.")
-        pairs.setdefault(name.strip(), []).append(value.strip())
-    return pairs
+        found.setdefault(name.strip(), []).append(value.strip())
+    return found
 
 
 def _roles(texts: list[str] | None, flag: str) -> dict[str, str]:
-    roles = _pairs(texts, flag)
+    roles = pairs(texts, flag)
     if twice := [role for role, names in roles.items() if len(set(names)) > 1]:
         raise DataError(f"{flag} names two columns as {twice[0]}. Give one.")
     return {role: names[0] for role, names in roles.items()}

@@ -13,7 +13,7 @@ from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import OBSERVED, PROBS, Probs, middles
 from bayesmort.plots.fans import crude_expectancy
-from bayesmort.plots.views import one_population, table_end, titled
+from bayesmort.plots.views import Label, one_population, table_end, titled
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import cells_of
@@ -33,6 +33,7 @@ def prior_check(
     sex: str | None = None,
     region: str | None = None,
     ax: Sequence[Axes] | None = None,
+    **labels: Label,
 ) -> np.ndarray:
     """Death rates by age in the last year, and life expectancy by year, as the priors draw them.
 
@@ -44,7 +45,7 @@ def prior_check(
         From `model.sample_prior(data)`.
     probs
         The probability inside each band.
-    sex, region
+    sex, region, **labels
         The population, where there are several.
     ax
         Two axes to draw on. By default a new figure's.
@@ -53,7 +54,7 @@ def prior_check(
 
     if not isinstance(prior, PriorDraws):
         raise DataError(f"This chart takes model.sample_prior(data), not {type(prior).__name__}.")
-    data = one_population(prior.data, sex, region)
+    data = one_population(prior.data, {"sex": sex, "region": region, **labels})
     rates = cells_of(prior.rates, data)
     if ax is None:
         import matplotlib.pyplot as plt

@@ -12,6 +12,7 @@ import bayesmort
 from bayesmort import limits
 from bayesmort.components.likelihoods import Likelihood, LogNormal
 from bayesmort.data.future import horizon_to, without_chains
+from bayesmort.data.populations import describe_populations
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html, saved_forecasts
 from bayesmort.results.contributions import contributions
@@ -99,10 +100,9 @@ class Forecast(Parts["Forecast"]):
 
     def __repr__(self) -> str:
         years, sizes = self.rates["year"].to_numpy(), self.rates.sizes
-        sexes = f"{' and '.join(self.data.sexes)}, " if self.data.sexes else ""
-        regions = f"{sizes['region']} regions, " if "region" in sizes else ""
+        whose = "".join(f"{text}, " for text in describe_populations(self.data, single=False))
         return (
-            f"Forecast of {years[0]}-{years[-1]}: {sexes}{regions}{sizes['age']} age groups, "
+            f"Forecast of {years[0]}-{years[-1]}: {whose}{sizes['age']} age groups, "
             f"{sizes['chain'] * sizes['draw']:,} draws"
         )
 

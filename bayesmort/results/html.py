@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesmort.data import MortalityData
+from bayesmort.data.dims import label_columns
+from bayesmort.data.populations import describe_populations
 from bayesmort.data.wording import age_span, count, year_label, year_span
 from bayesmort.errors import DataError
 from bayesmort.markup import bullets, panel, table, tag
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
 
 _MOST_ROWS = 12
+_LARGE = 150  # a figure that needs no decimals
 
 
 def expectancy_name(age: float, to_age: float | None = None) -> str:
@@ -39,7 +42,11 @@ def expectancy_rows(expectancy: pd.DataFrame, year_width: int) -> str:
 
 def interval_rows(found: pd.DataFrame, year_width: int, decimals: int) -> str:
     """Rows of `intervals` that have a `year`, and say what each is in the column `measure`."""
-    labels, text = [x for x in ("sex", "region") if x in found], f"{{:.{decimals}f}}".format
+    labels = label_columns(found)
+
+    def text(value: float) -> str:
+        return f"{value:,.{decimals if abs(value) < _LARGE else 0}f}"
+
     rows = (
         [
             *(row[name] for name in labels),
@@ -85,10 +92,8 @@ def checks(diagnostics: "Diagnostics") -> dict[str, str]:
 
 def describe(data: MortalityData) -> str:
     """A population and its extent in a line: "male, ages 0 to 99+, 1974 to 2012"."""
-    regions = count(len(data.regions), "region") if data.regions else data.region
     ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
-    sexes = " and ".join(data.sexes) or data.sex
-    return ", ".join(filter(None, [sexes, regions, f"ages {ages}", years]))
+    return ", ".join([*describe_populations(data), f"ages {ages}", years])
 
 
 def part_tables(
@@ -149,9 +154,9 @@ def fit_html(fit: "Fit") -> str:
 
 
 def forecast_html(forecast: "Forecast") -> str:
-    """Life expectancy in the forecast's first and last years, or for regions in the last."""
+    """Life expectancy in the forecast's first and last years, or for many in the last."""
     data, years = forecast.data, forecast.rates["year"].to_numpy()
-    shown = years[-1:] if data.regions else np.unique(years[[0, -1]])
+    shown = years[-1:] if data.regions or data.groups else np.unique(years[[0, -1]])
     try:
         expectancy, closure = life_expectancy_table(forecast, shown)
     except DataError as error:

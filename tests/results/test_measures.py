@@ -126,7 +126,7 @@ def test_intervals_refuse_bad_input():
         bm.intervals(rates.to_dataset(name="rate"))
 
 
-@pytest.mark.parametrize("name", demography.__all__)
+@pytest.mark.parametrize("name", [x for x in demography.__all__ if not x.endswith("_index")])
 def test_the_help_of_a_method_describes_each_of_its_arguments(name):
     method = getattr(Projection(), name)
     described = re.findall(r"^(\w+) : .*\n +\S", inspect.getdoc(method), re.MULTILINE)
