@@ -45,11 +45,9 @@ def life_expectancy_change(
     DataArray (..., age)
         In years of life. It sums over age to the second year's life expectancy less the first's.
     """
-    years = periods(rates)[0][[0, -1]] if year is None else whole_years(year, "year")
-    if len(years) != 2:
-        raise DataError(f"year is {year!r}, but must be two years, such as (2000, 2019).")
+    years = two_years(rates, year)
     table = life_table(rates, age, to_age=to_age, year=years, columns=_COLUMNS)
-    split = _split(table.isel(year=1, drop=True), table.isel(year=0, drop=True))
+    split = by_age(table.isel(year=1, drop=True), table.isel(year=0, drop=True))
     return split.assign_attrs(years=years.tolist())
 
 
@@ -89,14 +87,22 @@ def life_expectancy_gap(
         year = first["year"].values
     try:
         second = life_table(other, age, to_age=to_age, year=year, columns=_COLUMNS)
-        return _split(*xr.align(first, second, join="exact"))
+        return by_age(*xr.align(first, second, join="exact"))
     except ValueError as error:
         raise DataError(
             f"The other population cannot be compared, draw by draw and year by year: {error}"
         ) from error
 
 
-def _split(table: xr.Dataset, base: xr.Dataset) -> xr.DataArray:
+def two_years(rates: xr.DataArray, year: Years) -> np.ndarray:
+    """The years that a change is measured between."""
+    years = periods(rates)[0][[0, -1]] if year is None else whole_years(year, "year")
+    if len(years) != 2:
+        raise DataError(f"year is {year!r}, but must be two years, such as (2000, 2019).")
+    return years
+
+
+def by_age(table: xr.Dataset, base: xr.Dataset) -> xr.DataArray:
     """The difference that is still to come at the start of each group, less that at its end."""
     to_come = (table["lx"] + base["lx"]) / 2 * (table["ex"] - base["ex"])
     split = to_come - to_come.shift(age=-1, fill_value=0)
