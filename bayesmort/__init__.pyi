@@ -27,6 +27,7 @@ from .evaluation.stacking import stack as stack
 from .evaluation.table import Backtest as Backtest
 from .models.additive import Additive as Additive
 from .models.base import MortalityModel as MortalityModel
+from .models.causes import Causes as Causes
 from .models.coherent import Coherent as Coherent
 from .models.cohort_cbd import CohortCBD as CohortCBD
 from .models.lee_carter import LeeCarter as LeeCarter

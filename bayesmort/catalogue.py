@@ -14,6 +14,7 @@ MODELS = {
     "local-trend": "LocalTrend",
     "lee-carter": "LeeCarter",
     "coherent": "Coherent",
+    "causes": "Causes",
     "li-lee": "LiLee",
     "state-space": "StateSpace",
     "spatial-siler": "SpatialSiler",

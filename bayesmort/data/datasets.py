@@ -5,9 +5,10 @@ from pathlib import Path
 import bayesmort
 from bayesmort.data.adjacency import Adjacency
 from bayesmort.data.mortality import MortalityData
+from bayesmort.data.simulated_causes import simulate_causes
 from bayesmort.data.simulation import simulate_regions
 
-__all__ = ["denmark", "nigeria", "simulate_regions", "us_state_neighbours"]
+__all__ = ["denmark", "nigeria", "simulate_causes", "simulate_regions", "us_state_neighbours"]
 
 
 def _bundled(name: str) -> Path:

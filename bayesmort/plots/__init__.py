@@ -4,6 +4,7 @@ matplotlib is imported when a chart is drawn, and none of its settings is change
 """
 
 from bayesmort.plots.by_age import age_curves, death_density, variance_split
+from bayesmort.plots.causes import cause_change, cause_fan, cause_gains
 from bayesmort.plots.contrasts import ratio_by_age, sex_gap
 from bayesmort.plots.excess import excess_chart, expected_deaths
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
@@ -16,6 +17,9 @@ from bayesmort.plots.surfaces import lexis
 __all__ = [
     "age_curves",
     "calibration",
+    "cause_change",
+    "cause_fan",
+    "cause_gains",
     "comparison",
     "contributions",
     "death_density",

@@ -165,7 +165,7 @@ def rate_fan(
     canvas.log_rates(ax)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high * (high / low) ** 0.14)  # room for the legend
-    _name_lines(ax, names)
+    name_lines(ax, names)
     canvas.legend(ax, loc="upper right", ncols=4, **canvas.OVER_LINES)
     return canvas.finish(ax, "Year", canvas.RATE, seen.title("Death rates"))
 
@@ -176,7 +176,7 @@ def fan(ax: Axes, seen: View, tables: Sequence[pd.DataFrame], colour: str, **lin
     canvas.band(ax, times, pd.concat(tables), colour, **line)
 
 
-def _name_lines(ax: Axes, names: list[tuple[float, str, str]]) -> None:
+def name_lines(ax: Axes, names: list[tuple[float, str, str]]) -> None:
     """Write each name beside the last level of its line, or higher if another is in the way."""
     (low, high), height = np.log(ax.get_ylim()), -np.inf
     for level, name, colour in sorted(names):

@@ -11,7 +11,12 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.demography.docstrings import entry
 from bayesmort.demography.plan import MissingYears
+from bayesmort.errors import DataError
 from bayesmort.results.intervals import intervals
+
+
+class NoCauses(DataError, AttributeError):
+    """A result has no rates by cause, so that `hasattr(result, "cause_rates")` is false."""
 
 
 def _method[**P, R](
@@ -21,7 +26,7 @@ def _method[**P, R](
 
     @functools.wraps(measure)
     def method(self: "Measures", /, *args: P.args, **kwargs: P.kwargs) -> R:
-        rates, through = self.rates, 0
+        rates, through = self.cause_rates if is_by_cause else self.rates, 0
         while True:  # each of two lives may ask for more
             try:
                 return measure(rates, *args, **kwargs)
@@ -29,14 +34,15 @@ def _method[**P, R](
                 if missing.through <= through:
                     raise
                 kwargs["year"], through = missing.year, missing.through
-            rates = self._rates_through(through)
+            rates = (self._causes_through if is_by_cause else self._rates_through)(through)
 
     signature = inspect.signature(measure)
     rates, *others = signature.parameters.values()
+    is_by_cause = rates.name == "cause_rates"
     own = [rates.replace(name="self", annotation=rates.empty), *others]
     vars(method)["__signature__"] = signature.replace(parameters=own)
     method.__module__, method.__qualname__ = __name__, f"Measures.{measure.__name__}"
-    text = entry("rates").sub("", inspect.getdoc(measure) or "")
+    text = entry(rates.name).sub("", inspect.getdoc(measure) or "")
     text = text.replace("Parameters\n----------\n\n", "")
     method.__doc__ = text.replace("(...", "(chain, draw, [sex], [region]")
     return method
@@ -59,6 +65,21 @@ class Measures:
         """Fitted rates joined to forecast rates, draw by draw, at least through `year`."""
         raise NotImplementedError
 
+    @functools.cached_property
+    def cause_rates(self) -> xr.DataArray:
+        """Each cause's rate per person-year (chain, draw, ..., cause, age, year), from `bm.Causes`.
+
+        They sum to `rates` in every draw.
+        """
+        return self._cause_rates()
+
+    def _cause_rates(self) -> xr.DataArray:
+        raise NoCauses(f"A {type(self).__name__} has no rates by cause.")
+
+    def _causes_through(self, year: int) -> xr.DataArray:
+        """As `_rates_through`, by cause."""
+        raise NotImplementedError
+
     def intervals(self, probs: float | Sequence[float] = (0.8, 0.95)) -> pd.DataFrame:
         """Medians and equal-tailed credible intervals of the rates, per person-year.
 
@@ -75,6 +96,7 @@ class Measures:
         return intervals(self.rates, probs)
 
     annuity = _method(demography.annuity)
+    chance_of_dying = _method(demography.chance_of_dying)
     death_distribution = _method(demography.death_distribution)
     gini = _method(demography.gini)
     improvement = _method(demography.improvement)
@@ -82,10 +104,13 @@ class Measures:
     life_disparity = _method(demography.life_disparity)
     life_expectancy = _method(demography.life_expectancy)
     life_expectancy_change = _method(demography.life_expectancy_change)
+    life_expectancy_change_by_cause = _method(demography.life_expectancy_change_by_cause)
     life_expectancy_gap = _method(demography.life_expectancy_gap)
+    life_expectancy_without = _method(demography.life_expectancy_without)
     life_table = _method(demography.life_table)
     lifespan_sd = _method(demography.lifespan_sd)
     modal_age = _method(demography.modal_age)
     q_table = _method(demography.q_table)
+    rates_without = _method(demography.rates_without)
     standardised_rate = _method(demography.standardised_rate)
     survival = _method(demography.survival)

@@ -12,12 +12,14 @@ from bayesmort.terms.level import Level
 from bayesmort.terms.offset import Offset
 from bayesmort.terms.parameters import Parameter
 from bayesmort.terms.profile import Profile
+from bayesmort.terms.shares import Breaks, ShareProfile
 from bayesmort.terms.shocks import Shocks
 from bayesmort.terms.slope import Slope
 from bayesmort.terms.trend import Trend
 
 __all__ = [
     "Block",
+    "Breaks",
     "By",
     "Cohort",
     "Covariate",
@@ -28,6 +30,7 @@ __all__ = [
     "Offset",
     "Parameter",
     "Profile",
+    "ShareProfile",
     "Shocks",
     "Slope",
     "Term",

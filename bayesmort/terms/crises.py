@@ -162,12 +162,12 @@ def declared_shares(data: MortalityData, years: Iterable[int]) -> np.ndarray:
     return ((since >= 0) & (since < data.year_widths)).sum(axis=0) / data.year_widths
 
 
-def calendar_years(given: Any) -> tuple[int, ...]:
+def calendar_years(given: Any, option: str = "crises") -> tuple[int, ...]:
     """One year or several, in order and each once."""
     years: list[Any] = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     for year in years:
         if not isinstance(year, Real) or isinstance(year, bool) or not float(year).is_integer():
             raise ValueError(
-                f"crises takes calendar years, such as [1918] or range(2020, 2023), not {year!r}."
+                f"{option} takes calendar years, such as [1918] or range(2020, 2023), not {year!r}."
             )
     return tuple(sorted({int(year) for year in years}))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pytensor.graph import Variable
@@ -49,7 +49,7 @@ class Scatter:
     guesses: np.ndarray
     log_range: Callable[[np.ndarray, np.ndarray], np.ndarray] = field(repr=False)
 
-    def reordered(self, order: np.ndarray) -> "Scatter":
+    def reordered(self, order: np.ndarray) -> Self:
         """The same, where cell i is what cell order[i] was."""
         censored = np.argsort(order)[self.censored]
         return replace(self, value=self.value[order], size=self.size[order], censored=censored)
@@ -90,6 +90,38 @@ class Scatter:
         both = np.stack([self.value, self.size])
         both[:, self.censored] = self.guesses
         return both
+
+
+@dataclass(frozen=True)
+class Scatters(Scatter):
+    """A table's likelihood, and after its cells the `rest`, which has no parameter."""
+
+    rest: Scatter
+
+    @classmethod
+    def of(cls, first: Callable[[], Scatter], rest: Callable[[], Scatter]) -> "Scatters":
+        return cls(**vars(first()), rest=rest())
+
+    def reordered(self, order: np.ndarray) -> Self:
+        first, rest = self._cut(order)
+        return replace(super().reordered(first), rest=self.rest.reordered(rest - len(first)))
+
+    def __call__(self, log_rate: np.ndarray, noise: np.ndarray) -> tuple[float, np.ndarray, float]:
+        first, rest = self._cut(log_rate)
+        total, by_rate, by_noise = super().__call__(first, noise)
+        more, by_rest, _ = self.rest(rest, np.zeros(1))
+        return total + more, np.concatenate([by_rate, by_rest]), by_noise
+
+    def crude(self, fallback: np.ndarray) -> np.ndarray:
+        first, rest = self._cut(fallback)
+        return np.concatenate([super().crude(first), self.rest.crude(rest)])
+
+    def information(self, log_rate: np.ndarray, noise: float) -> np.ndarray:
+        first, rest = self._cut(log_rate)
+        return np.concatenate([super().information(first, noise), self.rest.information(rest, 0)])
+
+    def _cut(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return values[: self.value.size], values[self.value.size :]
 
 
 def offer_scatter(observed: Variable, log_rate: Variable, make: Callable[[], Scatter]) -> None:

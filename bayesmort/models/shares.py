@@ -1,0 +1,108 @@
+"""The second stage of a model of causes: each one's share of the deaths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+from scipy.special import softmax
+
+from bayesmort.components.priors import Prior, Priors
+from bayesmort.components.splits import Split
+from bayesmort.data import MortalityData
+from bayesmort.data.future import future_dims
+from bayesmort.errors import DataError
+from bayesmort.inference.blas import one_blas_thread
+from bayesmort.inference.graphs import GRAPH_LOCK
+from bayesmort.inference.linear.scatter import Scatters, offer_scatter
+from bayesmort.inference.linear.terms import Predictor, beside, offer_predictor
+from bayesmort.inference.simulators import simulated
+from bayesmort.models.future import NO_DENSITY
+from bayesmort.results.protocol import State
+from bayesmort.terms import By, Grid, Term
+from bayesmort.terms.futures import Draws, Streams, check_future
+from bayesmort.terms.graphs import Builder
+from bayesmort.terms.placed import Placed, priors_of
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Log shares as a sum of `terms`. One without `by` differs by cause and by population."""
+
+    terms: Mapping[str, Term]
+
+    def priors(self) -> dict[str, Prior]:
+        return priors_of(self.terms)
+
+    def add(self, graph: pm.Model, data: MortalityData, chosen: Mapping[str, Prior]) -> None:
+        """Add the shares, `cause_rate` and the counts by cause to the graph of all causes."""
+        split, prior = Split(data), Priors(self.priors() | dict(chosen), len(data.ages))
+        with GRAPH_LOCK, one_blas_thread(), graph:
+            graph.add_coord("cause", data.causes)
+            builders = [Builder(placed, prior) for placed in self._placed(data)]
+            parts = [builder.add()["log_rate"] for builder in builders]
+            for builder in builders:
+                check_future(builder.placed)
+            log_shares = split.masked(sum(parts[1:], parts[0]))
+            whole = pt.exp(graph["log_rate"])[..., None, :, :]
+            pm.Deterministic("cause_rate", whole * split.shares(log_shares), dims=data.dims)
+            split.observe(log_shares, graph["deaths"])
+            _offer(graph, builders, split, log_shares)
+
+    def add_future(self, graph: pm.Model, data: MortalityData, times: np.ndarray) -> None:
+        """Add `future_cause_rate` to a graph that has `future_log_rate`."""
+        stored = {x.name: x for x in graph.data_vars}
+        drawn = {x.name: x for x in (*graph.free_RVs, *graph.deterministics)}
+        names = {*self.priors(), *(name for term in self.terms.values() for name in term.names.values())}
+        starts, dims = tuple(self.terms), future_dims(data)
+        inputs = {k: v for k, v in (drawn | stored).items() if k in names or k.startswith(starts)}
+
+        def simulate(values: dict[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+            state = {name: x if name in stored else x[None] for name, x in values.items()}
+            return self.project(state, data, times, rng)[0]
+
+        inputs["cause_absent"] = stored["cause_absent"]
+        with GRAPH_LOCK, graph:
+            shares = simulated("future_share", simulate, inputs, dims, "Projection", NO_DENSITY)
+            whole = pt.exp(graph["future_log_rate"])[..., None, :, :]
+            pm.Deterministic("future_cause_rate", whole * shares, dims=dims)
+
+    def project(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The shares (draw, ..., cause, age, time) in the future, which sum to one."""
+        streams = Streams(rng)  # by the terms' names, and so apart from those of all causes
+        total: Any = np.where(state["cause_absent"][..., -1:] > 0, -np.inf, np.zeros(len(times)))
+        for placed in self._placed(data):
+            total = total + Draws(placed, state, streams)._future(times, False)
+        return softmax(total, axis=-3)
+
+    def _placed(self, data: MortalityData) -> list[Placed]:
+        grid, each = Grid(data, data.times), By(data.dims[:-2])
+        return [Placed(x, replace(t, by=t.by or each), grid) for x, t in self.terms.items()]
+
+
+def _offer(
+    graph: pm.Model, builders: list[Builder], split: Split, log_shares: TensorVariable
+) -> None:
+    """Describe both stages for the quick density, as one table with the causes after their sum."""
+    log_rate, make = graph["deaths"].tag.scatter
+    whole = getattr(log_rate.owner.inputs[0].tag, "predictor", "its log rates are not linear")
+    both, shape = pt.concatenate([log_rate.ravel(), log_shares.ravel()]), split.data.shape
+    if others := [each.placed.name for each in builders if not each.is_linear]:
+        offer_predictor(both, f"its term {others[0]} is not linear")
+    elif isinstance(whole, Predictor):
+        offset = sum((each.offset for each in builders), np.zeros(shape)).reshape(-1, *shape[-2:])
+        if not (effects := [effect for each in builders for effect in each.effects]):
+            raise DataError("The terms of the shares have nothing to estimate.")
+        both.tag.derived = beside(whole, Predictor(offset, effects, np.arange(len(offset))))
+        offer_predictor(both, both.tag.derived)
+    else:
+        offer_predictor(both, whole)
+    marked, joined = both.copy(), partial(Scatters.of, make, split.scatter)
+    for observed in graph.observed_RVs:
+        offer_scatter(observed, marked, joined)
