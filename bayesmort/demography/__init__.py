@@ -10,6 +10,7 @@ from bayesmort.demography.causes import (
 )
 from bayesmort.demography.decomposition import life_expectancy_change, life_expectancy_gap
 from bayesmort.demography.improvements import improvement
+from bayesmort.demography.inequality import relative_index, slope_index
 from bayesmort.demography.life_tables import (
     death_distribution,
     life_expectancy,
@@ -38,6 +39,8 @@ __all__ = [
     "modal_age",
     "q_table",
     "rates_without",
+    "relative_index",
+    "slope_index",
     "standardised_rate",
     "survival",
 ]

@@ -8,7 +8,10 @@ from bayesmort.plots.causes import cause_change, cause_fan, cause_gains
 from bayesmort.plots.contrasts import ratio_by_age, sex_gap
 from bayesmort.plots.excess import excess_chart, expected_deaths
 from bayesmort.plots.fans import life_expectancy_fan, rate_fan
+from bayesmort.plots.graphs import model_graph
+from bayesmort.plots.groups import by_group, gradient, inequality
 from bayesmort.plots.panels import parameters
+from bayesmort.plots.priors import prior_check
 from bayesmort.plots.regions import ranking, region_map
 from bayesmort.plots.skill import calibration, comparison, skill
 from bayesmort.plots.sums import contributions, term
@@ -16,6 +19,7 @@ from bayesmort.plots.surfaces import lexis
 
 __all__ = [
     "age_curves",
+    "by_group",
     "calibration",
     "cause_change",
     "cause_fan",
@@ -25,9 +29,13 @@ __all__ = [
     "death_density",
     "excess_chart",
     "expected_deaths",
+    "gradient",
+    "inequality",
     "lexis",
     "life_expectancy_fan",
+    "model_graph",
     "parameters",
+    "prior_check",
     "ranking",
     "rate_fan",
     "ratio_by_age",

@@ -28,8 +28,8 @@ class Term(Spec):
     Parameters
     ----------
     by
-        "sex", "region" or both, for effects of each one's own; or a `By`. By default all
-        populations share the term.
+        A dim or several, such as "sex", "region" or "education", for effects of each one's own;
+        or a `By`. By default all populations share the term.
     names
         Other names in the posterior for its variables, such as {"coefficients": "a"}.
     """
@@ -92,7 +92,7 @@ class Term(Spec):
         return state.continued(times, rng)
 
     def _derive(self, builder: "Builder") -> dict[str, Any]:
-        """Add any deterministics, and return its part ([group], age) of "slope" and "drift"."""
+        """Add any deterministics, and return its part ([group], age) of "slope" or "drift"."""
         return {}
 
     def _calm(self, state: "Draws", times: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -1,15 +1,19 @@
 """What covariates and offsets share: values that the user gives, and their future."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pymc as pm
 
 from bayesmort.components.covariates import Covariates
+from bayesmort.data.future import future_dims
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.terms.base import Term
+from bayesmort.terms.futures import Draws
 from bayesmort.terms.grid import Grid
 
 
@@ -20,8 +24,8 @@ class Given(Term):
     Parameters
     ----------
     values
-        A Series, DataFrame, DataArray or file, labelled by any of year, age, cohort, sex and
-        region. It must cover every fitted cell, and may run on into the future.
+        A Series, DataFrame, DataArray or file, labelled by any of year, age, cohort, sex, region
+        and groups. It must cover every fitted cell, and may run on into the future.
     future
         Other values for the years ahead, in the same form, or one number for them all.
     """
@@ -32,10 +36,10 @@ class Given(Term):
     _from_files = ("values", "future")
 
     def __post_init__(self) -> None:
-        self._set(values=_one(self.values, None))
+        self._set(values=_one(self.values, []))
         if self.future is not None:
             labels = self.values.labels
-            self._set(future=_one(self.future, labels[0] if len(labels) == 1 else None))
+            self._set(future=_one(self.future, labels))
             if extra := [x for x in self.future.labels if x not in (*labels, "year")]:
                 raise DataError(
                     f"The future values are by {extra[0]}, and the fitted ones by "
@@ -57,6 +61,31 @@ class Given(Term):
         parts = (past, len(data.years)), (future, len(later))
         return np.concatenate([np.broadcast_to(x, (*shape, n)) for x, n in parts], axis=-1)
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether no subclass has written blocks of its own."""
+        return type(self).blocks.__module__.startswith("bayesmort.")
+
+    def _laid_out(self, values: np.ndarray, dims: Sequence[str], grid: Grid) -> tuple[Any, Any]:
+        """Values as a graph keeps them, and their dims: a path if they are by year alone."""
+        if self.values.labels == ["year"]:
+            return values.ravel(), dims[-1:]
+        return np.broadcast_to(values, (*grid.data.shape[:-1], values.shape[-1])), dims
+
+    def _add_future(self, name: str, grid: Grid) -> None:
+        """Add its values in the years after the data to the graph, where they can be changed."""
+        if self._is_plain:
+            values = self._cells(grid)[..., len(grid.data.years) :]
+            values, dims = self._laid_out(values, future_dims(grid.data), grid)
+            pm.Data(f"future_{name}", np.array(values), dims=dims)
+
+    def _ahead(self, state: Draws, grid: Grid, times: np.ndarray) -> np.ndarray:
+        """Its values ([sex], [region], age, time) in the future: a graph's, if it has any."""
+        values = state.whole.get(f"future_{state.placed.name}")
+        if values is None:
+            values = self._path(grid).ahead(grid.data, times)
+        return np.broadcast_to(values, (*grid.data.shape[:-1], len(times)))
+
     def _path(self, grid: Grid) -> Covariates:
         return self.values if self.future is None else self.values.then(self.future, grid.data)
 
@@ -73,10 +102,10 @@ class Given(Term):
         return found
 
 
-def _one(source: Any, along: str | None) -> Covariates:
+def _one(source: Any, labels: list[str]) -> Covariates:
     if isinstance(source, Real):
         return Covariates.constant(float(source))
-    table = Covariates.read(source, along)
+    table = Covariates.read(source, labels[0] if len(labels) == 1 else None, groups=labels)
     if len(table.names) > 1:
         raise DataError(
             f"A term takes one column of values, and these have {listing(table.names, quote=True)}."
