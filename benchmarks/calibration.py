@@ -39,6 +39,8 @@ def case(name: str) -> tuple[bm.MortalityModel, bm.MortalityData]:
     if kind is bm.SpatialSiler:
         regions = bm.datasets.simulate_regions(4, ages=AGES[::2], years=YEARS[:5])
         return kind(regions.adjacency), regions.data
+    if kind.fits_causes:
+        return kind(), bm.datasets.simulate_causes(population=5e5, ages=AGES, years=YEARS).data
     sexes = ["female", "male"] if "sex" in kind.joint_dims else ["female"]
     table = pd.DataFrame(itertools.product(sexes, AGES, YEARS), columns=["sex", "age", "year"])
     deaths = np.round(EXPOSURE * np.exp(-10.5 + 0.1 * table["age"] - 0.02 * (table["year"] - 2000)))
@@ -61,21 +63,30 @@ def simulations(
     while True:
         values = pm.draw(variables, _BATCH, random_seed=rng, mode=INTERPRETED)
         prior = {variable.name: x for variable, x in zip(variables, values, strict=True)}
-        futures = model.project(constants | prior, template, times, rng)
+        futures = model.project(constants | prior, template.all_causes(), times, rng)
         for i, future in enumerate(futures):
             truth = {name: draws[i] for name, draws in prior.items()}
             noise = truth.get(likelihood.noise_name, np.zeros(()))
             deaths = likelihood.deaths(truth["log_rate"], exposure, noise, rng).astype(float)
             if (deaths < 1.5 * exposure).all() and np.median(deaths) >= 5:
+                deaths = _divided(deaths, truth["cause_rate"], rng) if template.causes else deaths
                 table = template.dataset.assign(deaths=template.deaths.copy(data=deaths))
                 yield truth, future, bm.MortalityData(table)
+
+
+def _divided(deaths: np.ndarray, rates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    shares = np.moveaxis(rates / rates.sum(axis=-3, keepdims=True), -3, -1)
+    return np.moveaxis(rng.multinomial(deaths.astype(int), shares), -1, -3)
 
 
 def ranks(fit: bm.Fit, truth: dict[str, np.ndarray], future: np.ndarray) -> dict[str, float]:
     """The true value's place among the draws, from 0 to 1, for the first entry of each quantity."""
     draws, fitted = flat_draws(fit.posterior), fit.log_rates()
     names = [name for name in fit.model.default_priors() | fit.likelihood.priors if name in draws]
-    pairs = {name: (draws[name], truth[name]) for name in names}
+    # The shares' scales are conditioned on a constraint, and draws from the prior are not.
+    pairs = {name: (draws[name], truth[name]) for name in names if not name.startswith("cause_")}
+    if fit.model.fits_causes:
+        pairs["last cause"] = fit.cause_rates[0, ..., -1].to_numpy(), truth["cause_rate"][..., -1]
     pairs["last rate"] = fitted[..., -1], truth["log_rate"][..., -1]
     pairs["forecast"] = np.log(fit.forecast(HORIZON).rates.to_numpy()[0, ..., -1]), future[..., -1]
     noise = np.append(fit.noise, truth.get(fit.likelihood.noise_name, 0.0))

@@ -57,7 +57,7 @@ def cost() -> None:
 
 
 def planted() -> None:
-    for name in MODELS:
+    for name in (name for name in MODELS if name != "causes"):  # whose sum is "coherent"
         with tempfile.TemporaryDirectory() as folder:
             found = check_planted(name, Path(folder))
         print(f"{name}: {found.mean():.4f}, sd {found.std():.4f}, of {EFFECT}", flush=True)

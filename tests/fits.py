@@ -21,6 +21,10 @@ def case(name):
     if name == "spatial-siler":
         regions = bm.datasets.simulate_regions(4, ages=range(60, 95, 5))
         return bm.SpatialSiler(regions.adjacency), regions.data
+    if name == "causes":
+        return bm.Causes(), bm.datasets.simulate_causes(
+            ages=range(60, 95, 5), years=simulated.YEARS
+        ).data
     if "sex" in by_name(name).joint_dims:
         return by_name(name)(), together.simulate({"sex": together.SEXES}).data
     return by_name(name)(), simulated.table()

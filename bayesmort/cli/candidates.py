@@ -40,7 +40,14 @@ Ordered = Annotated[
         metavar="DIM", help=f"A group in order, from the worst off, for the model {JOINT_MODEL}."
     ),
 ]
+CauseChanges = Annotated[
+    str | None,
+    typer.Option(
+        metavar="1999,2011", help="The first year of each new classification of causes of death."
+    ),
+]
 _TAKERS = {
+    "changes": "the model causes",
     "adjacency": "a regional model with neighbours, such as spatial-siler",
     "crises": f"a model with that option, such as {DEFAULT_MODEL}",
     "ordered": f"a model with that option, such as {JOINT_MODEL}",
@@ -59,6 +66,7 @@ def make_models(
     crises: str | None = None,
     reference: str | None = None,
     ordered: str | None = None,
+    changes: str | None = None,
 ) -> dict[str, "MortalityModel"]:
     """The model for each `--model`, named as it was written. Each gets the flags that it takes.
 
@@ -69,14 +77,15 @@ def make_models(
     if repeated := [text for text in texts if texts.count(text) > 1]:
         raise DataError(f"--model {repeated[0]} is given twice.")
     flags: dict[str, Any] = {"adjacency": adjacency, "crises": crises, "reference": reference}
-    flags["ordered"] = ordered
+    flags |= {"ordered": ordered, "changes": _years(changes, "--cause-changes")}
     for option, value in flags.items():
         if value is not None and not any(_takes(text, option) for text in texts):
-            raise DataError(f"--{option} is for {_TAKERS[option]}, and no --model is one.")
+            flag = "cause-changes" if option == "changes" else option
+            raise DataError(f"--{flag} is for {_TAKERS[option]}, and no --model is one.")
     graph = read_adjacency(adjacency) if adjacency else None
     if graph and data.regions and (trim or asked["region"]):
         graph = graph.subset(data.regions)
-    flags |= {"adjacency": graph, "crises": None if crises is None else _crisis_years(crises)}
+    flags |= {"adjacency": graph, "crises": _years(crises, "--crises")}
     return {
         text: make_model(
             text, likelihood=likelihood, **{k: v for k, v in flags.items() if _takes(text, k)}
@@ -90,11 +99,13 @@ def _takes(text: str, option: str) -> bool:
     return any(field.name == option for field in dataclasses.fields(kind))
 
 
-def _crisis_years(text: str) -> list[int]:
+def _years(text: str | None, flag: str) -> list[int] | None:
+    if text is None:
+        return None
     years: set[int] = set()
     for part in [] if text.strip().lower() == "none" else text.split(","):
-        first, last = parse_range(part, "--crises") or (None, None)
+        first, last = parse_range(part, flag) or (None, None)
         if first is None or last is None or not first <= last <= limits.MAX_YEAR:
-            raise DataError(f"--crises {part}: write years in full, as in 1918,2020-2022, or none.")
+            raise DataError(f"{flag} {part}: write years in full, as in 1918,2020-2022, or none.")
         years.update(range(first, last + 1))
     return sorted(years)

@@ -36,6 +36,7 @@ def forecast(
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
     ordered: candidates.Ordered = None,
+    cause_changes: candidates.CauseChanges = None,
     covariate: covariates.Files = None,
     covariate_by_age: covariates.ByAge = None,
     without: covariates.Without = None,
@@ -65,13 +66,14 @@ def forecast(
     from bayesmort.data.wording import listing
     from bayesmort.evaluation.jobs import Sampling
     from bayesmort.plots.report import Report
+    from bayesmort.results import cause_tables
 
     limits.check_horizon(horizon)
     loaded, parts, files = saved.load_fits(from_fit) if from_fit else {}, [], []
     if loaded:
         models = [fit.model for fit in loaded.values()]
         scenario = scenario_for(models, long_term_rate, convergence_years, covariate)
-        read = [fit.data for fit in loaded.values()]
+        read = [fit._table for fit in loaded.values()]
         source = listing(file.name for file in loaded)
         for fit in loaded.values():
             reference.warn_of_gaps(fit.data, getattr(fit.model, "reference", None))
@@ -82,7 +84,7 @@ def forecast(
         )
         made = candidates.make_models(
             [model], data, asked, likelihood=likelihood, adjacency=adjacency, trim=trim_adjacency,
-            crises=crises, reference=followed, ordered=ordered,
+            crises=crises, reference=followed, ordered=ordered, changes=cause_changes,
         )  # fmt: skip
         specification = covariates.changed(made, covariate, covariate_by_age, without, data.groups)[
             model
@@ -105,9 +107,11 @@ def forecast(
     own_seed = seed if saved.is_given(context, "seed") else None  # or else each fit's
     options = scenario | ({"jump_off": jump_off} if jump_off else {})
     results = Results(report, horizon, own_seed, options)
+    by_cause = any(each.causes for each in parts or read)
+    tables = [*TABLES, *(cause_tables.FILES if by_cause else ())]
     inputs = {file.resolve() for file in loaded}
     with (
-        staged_folder(out, overwrite=overwrite, names=[*TABLES, REPORT, *files]) as folder,
+        staged_folder(out, overwrite=overwrite, names=[*tables, REPORT, *files]) as folder,
         workers(jobs, scheduler) as executor,
     ):
         for file in list(loaded):
@@ -120,14 +124,15 @@ def forecast(
             for part, name, fit in zip(parts, files, fits, strict=True):
                 record_options(fit, options)
                 fit.save(folder / name)
-                results.add(fit, fit.data.notes[len(part.notes) :])
+                results.add(fit, fit._table.notes[len(part.notes) :])
         results.write(folder, context.obj)
 
     results.show()
-    written = [*TABLES, REPORT, *[f"{len(files)} saved fit(s)"] * bool(files)]
+    written = [*tables, REPORT, *[f"{len(files)} saved fit(s)"] * bool(files)]
     typer.echo(f"Wrote {', '.join(written[:-1])} and {written[-1]} to {out}")
-    left = (file.name for file in out.glob("fit*.nc") if file.resolve() not in inputs)
-    if stale := sorted(set(left) - set(files)):
+    left = [file.name for file in out.glob("fit*.nc") if file.resolve() not in inputs]
+    left += [name for name in cause_tables.FILES if (out / name).exists()]
+    if stale := sorted(set(left) - {*files, *tables}):
         say(f"Left in {out} from another run: {listing(stale)}.")
     if not results.converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -11,6 +11,8 @@ from bayesmort.data.dims import label_columns
 from bayesmort.data.populations import name_of, own_labels
 from bayesmort.output import write_csv
 from bayesmort.plots.report import Report
+from bayesmort.plots.views import table_end
+from bayesmort.results.cause_tables import cause_tables
 from bayesmort.results.fit import Fit
 from bayesmort.results.summary_tables import life_expectancy_table
 
@@ -25,6 +27,7 @@ class Results:
         self._report, self._settings, self._options = report, (horizon, seed), options
         self._rates: list[pd.DataFrame] = []
         self._expectancies: list[pd.DataFrame] = []
+        self._causes: dict[str, list[pd.DataFrame]] = {}
         self._closure, self.converged = "", True
 
     def add(self, fit: Fit, notes: Sequence[str] = ()) -> None:
@@ -37,10 +40,14 @@ class Results:
         expectancy, self._closure = life_expectancy_table(future)
         self._rates.append(future.intervals().assign(**labels))
         self._expectancies.append(expectancy.assign(**labels))
+        if fit.model.fits_causes:
+            for name, table in cause_tables(future, table_end(future.rates, None)).items():
+                self._causes.setdefault(name, []).append(table.assign(**labels))
         self._report.add(labels, future, expectancy, self._closure, notes)
 
     def write(self, folder: Path, invocation: Invocation) -> None:
-        for name, parts in zip(TABLES, (self._rates, self._expectancies), strict=True):
+        usual = zip(TABLES, (self._rates, self._expectancies), strict=True)
+        for name, parts in (*usual, *self._causes.items()):
             write_csv(_joined(parts), folder / name)
         self._report.write(folder / REPORT, invocation.warnings, invocation.arguments)
 

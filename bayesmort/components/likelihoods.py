@@ -88,29 +88,30 @@ class Likelihood(ABC):
         )
         offer_total(observed, self._total(value.astype("float64"), *parameters))
         offer_scatter(observed, log_rate, scatter)
-        if not censored.index.size:
-            return
+        if censored.index.size:
+            offer_scatter(self.observe_ranges(flat, noise, censored, "censored"), log_rate, scatter)
 
-        graph.add_coord("censored_cell", censored.index)
+    def observe_ranges(self, flat: Any, noise: Any, censored: Cells, name: str) -> TensorVariable:
+        """Add a variable that is 1 where a count falls in its range, as each was seen to."""
+        pm.modelcontext(None).add_coord(dim := f"{name}_cell", censored.index)
 
         def in_range(log_rate: Any, weight: Any, noise: Any, ranges: Any, size: Any) -> Any:
             value = self._random(log_rate, weight, noise, log_rate.shape)
             return is_within(value, ranges)
 
-        ranged = pm.CustomDist(
-            "censored",  # 1 where a count falls in its range, as each was seen to
-            flat[pm.Data("censored_index", censored.index, dims="censored_cell")],
-            pm.Data("censored_size", censored.size, dims="censored_cell"),
+        return pm.CustomDist(
+            name,
+            flat[pm.Data(f"{name}_index", censored.index, dims=dim)],
+            pm.Data(f"{name}_size", censored.size, dims=dim),
             noise,
-            pm.Data("censored_range", censored.value),
+            pm.Data(f"{name}_range", censored.value),
             dist=in_range,
             logp=lambda _, *given: self._log_range(_PYTENSOR, given[3], *given[:3]),
             signature="(),(),(),(k)->()",
             class_name=f"{type(self).__name__}InRange",
-            observed=pm.Data("censored_value", np.ones_like(censored.index), dims="censored_cell"),
-            dims="censored_cell",
+            observed=pm.Data(f"{name}_value", np.ones_like(censored.index), dims=dim),
+            dims=dim,
         )
-        offer_scatter(ranged, log_rate, scatter)
 
     def add_deaths(
         self, name: str, log_rate: Any, exposure: Any, noise: Any, dims: tuple[str, ...]

@@ -101,7 +101,10 @@ class Split:
         dims, shape = ("region", "age", "year"), (-1, *data.shape[-2:])
         table = xr.Dataset(
             {name: (dims, np.reshape(np.asarray(x), shape)) for name, x in arrays.items()},
-            {name: data.dataset[name].variable for name in ("age", "age_width", "year", "year_width")},
+            {
+                name: data.dataset[name].variable
+                for name in ("age", "age_width", "year", "year_width")
+            },
         )
         return Poisson().cells(MortalityData(table.assign_coords(region=table["region"].data)))
 
@@ -112,7 +115,7 @@ def _places(shape: tuple[int, ...]) -> np.ndarray:
 
 def _divided(deaths: Any, logits: Any, size: Any) -> TensorVariable:
     chances = pt.special.softmax(logits, axis=-1)
-    return pm.Multinomial.dist(pt.round(deaths).astype("int64"), chances, size=size).astype(float)
+    return pm.Multinomial.dist((deaths + 0.5).astype("int64"), chances, size=size).astype(float)
 
 
 def _multinomial(value: Any, _: Any, logits: Any) -> TensorVariable:

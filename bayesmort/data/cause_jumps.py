@@ -27,7 +27,9 @@ def describe_jumps(data: MortalityData, declared: Collection[int] = ()) -> list[
         is_jump = np.abs(odd) > np.maximum(_STANDS_OUT * usual, _LEAST)
         # One that the next step undoes, or that undoes the last, is an epidemic.
         passing = np.abs(odd[1:] + odd[:-1]) < np.abs([odd[1:], odd[:-1]]).max(axis=0) / 2
-        is_jump &= ~np.r_[passing, False] & ~np.r_[False, passing] & (own[1:] > 0.5) & (own[:-1] > 0.5)
+        is_jump &= (
+            ~np.r_[passing, False] & ~np.r_[False, passing] & (own[1:] > 0.5) & (own[:-1] > 0.5)
+        )
         for at in np.flatnonzero(is_jump):
             last, year = data.years[at : at + 2]
             if not any(last < x < year + data.year_widths[at + 1] for x in declared):

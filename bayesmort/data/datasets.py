@@ -9,7 +9,14 @@ from bayesmort.data.simulated_causes import simulate_causes
 from bayesmort.data.simulated_groups import simulate_groups
 from bayesmort.data.simulation import simulate_regions
 
-__all__ = ["denmark", "nigeria", "simulate_causes", "simulate_groups", "simulate_regions", "us_state_neighbours"]
+__all__ = [
+    "denmark",
+    "nigeria",
+    "simulate_causes",
+    "simulate_groups",
+    "simulate_regions",
+    "us_state_neighbours",
+]
 
 
 def _bundled(name: str) -> Path:

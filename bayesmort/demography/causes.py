@@ -186,9 +186,11 @@ def life_expectancy_change_by_cause(
     after = table["ex"].shift(age=-1, fill_value=0).where(np.isfinite(table["age_width"]))
     rough = (table["Lx"] * (table["ex"] + after.fillna(table["ex"])) / 2).variable.mean("year")
     cost = (rough * floor - whole.variable * change) / (change**2 + floor)
-    # A group's part also moves a little with its neighbours' rates, which say when in it people die.
+    # A group's part also moves a little with its neighbours' rates, which place its deaths.
     rest = (whole.variable + cost * change) * shares.mean("year")
-    split = xr.DataArray(rest - cost * changes, {**whole.coords, "cause": cause_rates["cause"].data})
+    split = xr.DataArray(
+        rest - cost * changes, {**whole.coords, "cause": cause_rates["cause"].data}
+    )
     split.attrs = whole.attrs | {"years": years.tolist()}
     return split.transpose(*whole.dims[:-1], "cause", "age").rename(whole.name)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesmort.inference.closeness import interval_error
 from bayesmort.inference.coordinates import Coordinates
+from bayesmort.inference.graphs import UNSTORED
 from bayesmort.inference.settings import Report, Sample, Settings
 
 _ADVI_WINDOW = 250
@@ -82,6 +83,6 @@ def _forecast_error(
 
     def figures(white: np.ndarray) -> np.ndarray:
         points = np.array([coordinates.unwhiten(point) for point in np.vstack(list(white))])
-        return probes(coordinates.density.constrain(points, ("log_rate",)))
+        return probes(coordinates.density.constrain(points, UNSTORED))
 
     return interval_error(coordinates, mean, sd, figures, rng)

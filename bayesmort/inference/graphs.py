@@ -13,6 +13,7 @@ from pytensor.graph import Variable, ancestors, vectorize_graph
 
 INTERPRETED = Mode(linker="py", optimizer="minimum_compile")
 GRAPH_LOCK = threading.RLock()  # PyTensor's rewriting and compiling keep global state
+UNSTORED = ("log_rate", "cause_rate")  # deterministics as large as the table, made when asked for
 _BLOCK = 250  # draws at a time, which bounds the size of intermediate arrays
 
 

@@ -29,7 +29,7 @@ type Parts = Mapping[str, Any]
 _INHERITED = (
     "count_likelihood", "fewest_years", "fewest_ages", "default_draws", "default_tune",
     "default_target_accept", "_approximate_draws", "_strict", "_calibrated", "_criteria_caveat",
-    "_curves", "joint_dims", "fits_causes",
+    "_curves", "joint_dims", "fits_causes", "fits_causes",
 )  # fmt: skip
 
 
@@ -233,6 +233,10 @@ class Changed(_Made):
     def _title(self) -> str:
         signs = [f"- {x}" for x in self.dropped] + [f"+ {x}" for x in self.added]
         return " ".join([self.base._title, *signs])
+
+    @property
+    def _shares(self) -> Any:
+        return self.base._shares
 
     @property
     def _scenarios(self) -> list[str]:

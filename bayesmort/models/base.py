@@ -24,7 +24,7 @@ from bayesmort.data.populations import fitted_apart, split_populations
 from bayesmort.data.unreported import warn_of_unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.inference.blas import one_blas_thread
-from bayesmort.inference.graphs import GRAPH_LOCK
+from bayesmort.inference.graphs import GRAPH_LOCK, UNSTORED
 from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
@@ -38,6 +38,7 @@ from bayesmort.results.protocol import State
 from bayesmort.results.streams import generator
 
 if TYPE_CHECKING:
+    from bayesmort.models.shares import Shares
     from bayesmort.models.sums import Sum
 
 #: The keyword arguments of a forecast that `project` takes.
@@ -244,9 +245,13 @@ class MortalityModel(ABC):
         ('age', 'future_year')
         """
         data = self.prepare(data)
-        graph = self._build(data, type(self).log_rate)
+        graph = self._build(whole := data.all_causes(), type(self).log_rate)
+        if self._shares:
+            self._shares.add(graph, data, self.priors)
         if horizon is not None:
-            add_future(graph, self, data, horizon, exposure, scenario)
+            add_future(graph, self, whole, horizon, exposure, scenario)
+            if self._shares:
+                self._shares.add_future(graph, data, horizon)
         elif given := [*scenario, *["exposure"] * (exposure is not None)]:
             raise TypeError(f"{given[0]} is about the future, so build needs a horizon too.")
         return graph
@@ -345,7 +350,7 @@ class MortalityModel(ABC):
         own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
         own = replace(own, probes=partial(probes, self, data, graph))
         with one_blas_thread(), ProgressBar(self._title, progress) as bar:
-            idata, mixed = infer(graph, method, own, bar, self.start(data), skip=("log_rate",))
+            idata, mixed = infer(graph, method, own, bar, self.start(data), skip=UNSTORED)
         idata["sample_stats"].attrs["seed"] = settings.seed
         fit = Fit(self, data, idata, graph=graph, mixed=mixed)
         fit._finish()
@@ -378,12 +383,18 @@ class MortalityModel(ABC):
         (1, 100, 10, 18)
         """
         data = self.prepare(data)
-        return PriorDraws(self, data, prior_groups(self.build(data), data, draws, seed))
+        whole = data.all_causes()
+        return PriorDraws(self, whole, prior_groups(self.build(data), whole, draws, seed))
 
     def to_spec(self) -> dict[str, Any]:
         """The model's name and every option, ready for JSON. `catalogue.from_spec` reverses it."""
         options = {option.name: _plain(getattr(self, option.name)) for option in fields(self)}
         return {"model": saved_name(type(self)), "options": options}
+
+    @property
+    def _shares(self) -> "Shares | None":
+        """How its deaths divide among causes, if it `fits_causes`."""
+        return None
 
     @property
     def _title(self) -> str:
@@ -403,11 +414,11 @@ class MortalityModel(ABC):
 
     def _graph_to_fit(self, data: MortalityData) -> pm.Model:
         """The graph for prepared data, after the checks that any fit of them should pass."""
-        warn_of_unreported(data, self)
-        for text in empty_last_years(data):
+        warn_of_unreported(whole := data.all_causes(), self)
+        for text in empty_last_years(whole):
             warnings.warn(text, DataWarning, skip_file_prefixes=INSIDE)
         graph = self.build(data)
-        self._check(data)
+        self._check(whole)
         return graph
 
     def _check(self, data: MortalityData) -> None:

@@ -16,8 +16,7 @@ from bayesmort.terms.specs import from_dict
 
 _VOLATILITY = scale("cause_volatility", 1, 0.4)
 _WALK, _DRIFT = scale("cause_walk_scale", 0.02, 0.3), scale("cause_drift_scale", 0.02, 0.3)
-_NARROW_WALK = scale("cause_narrow_walk_scale", 0.015, 0.3)
-_NARROW_DRIFT = scale("cause_narrow_scale", 0.012, 0.3)
+_NARROW = scale("cause_narrow_scale", 0.013, 0.3)  # of walk and drift, which few tables tell apart
 _SHOCK, _SLOPE = scale("cause_shock_scale", 0.015, 0.3), scale("cause_slope_spread", 0.008, 0.2)
 _STRAY = 0.4  # a cause may come to move more than it has, as by a new disease or habit of coding
 
@@ -30,7 +29,7 @@ _SHARES: Mapping[str, Term] = {
     "cause_level": ShareProfile(),
     "cause_slope": Slope(_SLOPE, typical=False),
     "cause_broad": Trend("broad", 0.75, _own(_WALK), _own(_DRIFT), stray=_STRAY),
-    "cause_narrow": Trend("narrow", 0.75, _own(_NARROW_WALK), _own(_NARROW_DRIFT), 0.95, stray=_STRAY),
+    "cause_narrow": Trend("narrow", 0.75, _own(_NARROW), _own(_NARROW), 0.95, stray=_STRAY),
     "cause_shock": Shocks(_own(_SHOCK), tails=0),
 }
 
@@ -79,7 +78,8 @@ class Causes(Coherent):
             for name, term in shares.items()
         ):
             raise ValueError(
-                'shares is a dict of terms whose names start with "cause_", as bm.Causes().shares is.'
+                'shares is a dict of terms whose names start with "cause_", such as '
+                "bm.Causes().shares."
             )
         object.__setattr__(self, "shares", shares)
         object.__setattr__(self, "changes", calendar_years(self.changes, "changes"))

@@ -13,7 +13,7 @@ from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.data.future import FUTURE_YEAR, future_dims, future_grid, grid_times
 from bayesmort.errors import INSIDE, DataError, DataWarning
-from bayesmort.inference.graphs import GRAPH_LOCK
+from bayesmort.inference.graphs import GRAPH_LOCK, UNSTORED
 from bayesmort.inference.simulators import simulated
 from bayesmort.results.exposures import aligned
 from bayesmort.results.projection import assumed, cautions, check_scenario
@@ -21,7 +21,7 @@ from bayesmort.results.projection import assumed, cautions, check_scenario
 if TYPE_CHECKING:
     from bayesmort.models.base import MortalityModel
 
-_NO_DENSITY = (
+NO_DENSITY = (
     "future_log_rate can be drawn, but has no density. Sample the graph that model.build(data) "
     "gives without a horizon, and pass this one to pm.sample_posterior_predictive."
 )
@@ -45,7 +45,7 @@ def add_future(
         warnings.warn(text, DataWarning, skip_file_prefixes=INSIDE)
     with GRAPH_LOCK, graph:
         graph.add_coord(FUTURE_YEAR, grid["year"].to_numpy())
-        drawn = [x for x in (*graph.free_RVs, *graph.deterministics) if x.name != "log_rate"]
+        drawn = [x for x in (*graph.free_RVs, *graph.deterministics) if x.name not in UNSTORED]
         inputs = {x.name: x for x in drawn} | model._future_inputs(data, times, scenario)
         stored = {x.name: x for x in graph.data_vars}
         of_a_draw = set(inputs)
@@ -55,7 +55,7 @@ def add_future(
             return model.project(state, data, times, rng, **scenario)[0]
 
         log_rate = simulated(
-            "future_log_rate", simulate, inputs | stored, dims, "Projection", _NO_DENSITY
+            "future_log_rate", simulate, inputs | stored, dims, "Projection", NO_DENSITY
         )
         if exposure is not None:
             _add_deaths(log_rate, model, data, _whole(exposure, grid))

@@ -14,7 +14,9 @@ from scipy.special import softmax
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.components.splits import Split
 from bayesmort.data import MortalityData
-from bayesmort.data.future import future_dims
+from bayesmort.data.absent_causes import describe_absent
+from bayesmort.data.cause_jumps import describe_jumps
+from bayesmort.data.future import future_dims, future_grid, grid_times
 from bayesmort.errors import DataError
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
@@ -23,7 +25,7 @@ from bayesmort.inference.linear.terms import Predictor, beside, offer_predictor
 from bayesmort.inference.simulators import simulated
 from bayesmort.models.future import NO_DENSITY
 from bayesmort.results.protocol import State
-from bayesmort.terms import By, Grid, Term
+from bayesmort.terms import Breaks, By, Grid, Term
 from bayesmort.terms.futures import Draws, Streams, check_future
 from bayesmort.terms.graphs import Builder
 from bayesmort.terms.placed import Placed, priors_of
@@ -53,11 +55,15 @@ class Shares:
             split.observe(log_shares, graph["deaths"])
             _offer(graph, builders, split, log_shares)
 
-    def add_future(self, graph: pm.Model, data: MortalityData, times: np.ndarray) -> None:
+    def add_future(self, graph: pm.Model, data: MortalityData, horizon: int) -> None:
         """Add `future_cause_rate` to a graph that has `future_log_rate`."""
         stored = {x.name: x for x in graph.data_vars}
         drawn = {x.name: x for x in (*graph.free_RVs, *graph.deterministics)}
-        names = {*self.priors(), *(name for term in self.terms.values() for name in term.names.values())}
+        names = {
+            *self.priors(),
+            *(name for term in self.terms.values() for name in term.names.values()),
+        }
+        times = grid_times(future_grid(data, horizon))
         starts, dims = tuple(self.terms), future_dims(data)
         inputs = {k: v for k, v in (drawn | stored).items() if k in names or k.startswith(starts)}
 
@@ -80,6 +86,13 @@ class Shares:
         for placed in self._placed(data):
             total = total + Draws(placed, state, streams)._future(times, False)
         return softmax(total, axis=-3)
+
+    def notes(self, data: MortalityData) -> list[str]:
+        """What the user should know of how the causes were treated."""
+        declared = [
+            x for term in self.terms.values() if isinstance(term, Breaks) for x in term.years
+        ]
+        return describe_absent(data) + describe_jumps(data, declared)
 
     def _placed(self, data: MortalityData) -> list[Placed]:
         grid, each = Grid(data, data.times), By(data.dims[:-2])

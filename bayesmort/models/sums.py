@@ -57,7 +57,8 @@ class Sum(MortalityModel):
         return bayesmort.Additive._changed(self, {}, names)
 
     def default_priors(self) -> dict[str, Prior]:
-        return {k: prior for terms in self._layouts() for k, prior in priors_of(terms).items()}
+        layouts = [*self._layouts(), self._share_terms]
+        return {k: prior for terms in layouts for k, prior in priors_of(terms).items()}
 
     def log_rate(self, data: MortalityData, prior: Priors) -> TensorVariable:
         log_rate, doubts = summing.add_terms(self.terms_for(data), data, prior, self._tested(data))
@@ -99,7 +100,8 @@ class Sum(MortalityModel):
         )
 
     def notes(self, fit: "Fit") -> list[str]:
-        return findings.notes(self.terms_for(fit.data), fit)
+        of_causes = self._shares.notes(fit._table) if self._shares else []
+        return findings.notes(self.terms_for(fit.data), fit) + of_causes
 
     def _priors_for(self, data: MortalityData) -> dict[str, Prior]:
         return priors_of(self.terms_for(data)) | self.default_priors()
@@ -169,4 +171,9 @@ class Sum(MortalityModel):
         ]
 
     def _named(self, data: MortalityData | None) -> dict[str, Any]:
-        return {**(self.terms if data is None else self.terms_for(data)), **self.rules}
+        terms = self.terms if data is None else self.terms_for(data)
+        return {**terms, **self._share_terms, **self.rules}
+
+    @property
+    def _share_terms(self) -> Mapping[str, Term]:
+        return self._shares.terms if self._shares else {}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesmort import demography
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import age_label, age_span, listing, year_label
 from bayesmort.errors import DataError
@@ -20,7 +21,6 @@ from bayesmort.results.cause_tables import ends, gains
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 from bayesmort.results.measures import Measures
-from bayesmort import demography
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,9 @@ def cause_fan(
         table = intervals(draws.sel(cause=cause), probs)
         table = table.where(table["median"] > 0)
         canvas.band(ax, canvas.middles(draws, "year"), table, colour)
-        canvas.crude_points(ax, data.times, observed.sel(cause=cause).to_numpy(), colour, **OBSERVED)
+        canvas.crude_points(
+            ax, data.times, observed.sel(cause=cause).to_numpy(), colour, **OBSERVED
+        )
         label = f" {canvas.plain(cause, LONGEST_NAME)}"
         names += [(level, label, colour) for level in table["median"].dropna().to_numpy()[-1:]]
     canvas.key(ax, "Observed", **OBSERVED)

@@ -1,4 +1,4 @@
-"""The parts of the report that only some forecasts have: gaps, groups, ratios and annuities."""
+"""The parts of the report that only some forecasts have, such as groups, gaps and annuities."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ from bayesmort.errors import DataError
 from bayesmort.markup import tag
 from bayesmort.plots import contrasts, groups
 from bayesmort.plots.page import block
+from bayesmort.plots.report_causes import CauseSection
 from bayesmort.plots.report_charts import image, sketch
 from bayesmort.plots.views import View, narrowed, table_end
 from bayesmort.results import html
@@ -53,7 +54,7 @@ class Sections:
     """Collects them from one forecast at a time. With `interest`, annuities are valued at it."""
 
     def __init__(self, interest: float | None) -> None:
-        self._interest = interest
+        self._interest, self._causes = interest, CauseSection()
         self._gaps = Section(
             "The gap between the sexes",
             "Female less male, in years. The sexes were fitted together, so these intervals allow "
@@ -96,7 +97,7 @@ class Sections:
             self._add_gap(labels, forecast, views)
         if reference := contrasts.reference_of(forecast):
             self._add_ratio(labels, forecast, views, reference)
-        doubts = self._add_groups(labels, forecast)
+        doubts = self._add_groups(labels, forecast) + self._causes.add(labels, forecast, views)
         if self._interest is not None:
             try:
                 self._add_annuities(labels, forecast, self._interest)
@@ -106,7 +107,7 @@ class Sections:
 
     def html(self, year_width: int) -> list[str]:
         sections = self._groups, self._indices, self._gaps, self._ratios, self._annuities
-        return [part for section in sections for part in section.html(year_width)]
+        return self._causes.html() + [x for each in sections for x in each.html(year_width)]
 
     def _add_groups(self, labels: Mapping[str, str], forecast: Forecast) -> list[str]:
         ordered, doubts = groups.ordered_of(forecast), []

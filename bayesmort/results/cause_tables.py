@@ -1,6 +1,5 @@
 """The tables by cause that the command line writes, and the report shows."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 
-ALL_AGES = "all"
+FILES = ("cause_rates.csv", "cause_chances.csv", "cause_gains.csv", "cause_changes.csv")
 
 
 def gains(cause_rates: xr.DataArray, cut: float = 1.0, **options: Any) -> xr.DataArray:
@@ -33,53 +32,23 @@ def ends(result: Any) -> xr.DataArray:
     return xr.concat([last, rates.isel(year=[-1])], "year", join="exact")
 
 
-@dataclass(frozen=True)
-class CauseSummary:
-    """Draws of a forecast's period measures by cause, from its first age.
+def can_remove_any(cause_rates: xr.DataArray, to_age: float | None) -> bool:
+    """Whether the oldest would still die of something without any one cause."""
+    return to_age is not None or bool(((cause_rates.isel(age=-1) > 0).sum("cause") > 1).all())
 
-    Attributes
-    ----------
-    chance, gain
-        The chance of dying of each, and the years gained without it (..., cause, year). There is no
-        gain where removing a cause would leave the oldest immortal.
-    change
-        Each one's part (..., cause, age) of the change from the last fitted year to the last.
-    """
 
-    rates: xr.DataArray
-    chance: xr.DataArray
-    gain: xr.DataArray | None
-    change: xr.DataArray
-    to_age: float | None
-
-    @classmethod
-    def of(cls, forecast: Any, to_age: float | None) -> "CauseSummary":
-        rates = forecast.cause_rates
-        is_mortal = to_age is not None or ((rates.isel(age=-1) > 0).sum("cause") > 1).all()
-        return cls(
-            rates,
-            demography.chance_of_dying(rates, to_age=to_age),
-            gains(rates, to_age=to_age) if is_mortal else None,
-            demography.life_expectancy_change_by_cause(ends(forecast), to_age=to_age),
-            to_age,
-        )
-
-    def tables(self) -> list[pd.DataFrame]:
-        """Intervals of the rates, the chances, the gains and the change."""
-        span: dict[str, Any] = {"age": self.rates["age"].item(0)}
-        span |= {} if self.to_age is None else {"to_age": self.to_age}
-        first, last = self.change.attrs["years"]
-        parts = self.change, self.change.sum("age").expand_dims(age=[ALL_AGES], axis=-1)
-        change = pd.concat(
-            intervals(x).assign(mean=np.ravel(x.mean(SAMPLE_DIMS))) for x in parts
-        )
-        chance = _with(intervals(self.chance), span)
-        return [
-            intervals(self.rates),
-            chance,
-            chance[:0] if self.gain is None else _with(intervals(self.gain), span),
-            _with(change, {"from_year": first, "to_year": last}),
-        ]
+def cause_tables(forecast: Any, to_age: float | None) -> dict[str, pd.DataFrame]:
+    """Intervals of a forecast's rates and period measures by cause, under their files' names."""
+    rates = forecast.cause_rates
+    span = {"age": rates["age"].item(0)} | ({} if to_age is None else {"to_age": to_age})
+    split = demography.life_expectancy_change_by_cause(ends(forecast), to_age=to_age)
+    parts = split.sum("age").expand_dims(age=["all"], axis=-1), split
+    change = pd.concat(intervals(x).assign(mean=np.ravel(x.mean(SAMPLE_DIMS))) for x in parts)
+    chance = intervals(demography.chance_of_dying(rates, to_age=to_age))
+    gain = intervals(gains(rates, to_age=to_age)) if can_remove_any(rates, to_age) else chance[:0]
+    years = dict(zip(("from_year", "to_year"), split.attrs["years"], strict=True))
+    tables = intervals(rates), _with(chance, span), _with(gain, span), _with(change, years)
+    return dict(zip(FILES, tables, strict=True))
 
 
 def _with(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:

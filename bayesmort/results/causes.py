@@ -12,7 +12,15 @@ from bayesmort.components.splits import Split
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, horizon_to, on_grid, without_chains
 from bayesmort.results.measures import Measures, NoCauses
-from bayesmort.results.projection import LESS, Changed, FitProjection, Projection, blocks, joined, origins
+from bayesmort.results.projection import (
+    LESS,
+    Changed,
+    FitProjection,
+    Projection,
+    blocks,
+    joined,
+    origins,
+)
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit

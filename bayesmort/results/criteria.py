@@ -14,6 +14,7 @@ from bayesmort import limits
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
 from bayesmort.inference.graphs import label_draws
+from bayesmort.results import causes
 from bayesmort.results.cell_labels import labelled
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def log_likelihood(fit: "Fit") -> xr.Dataset:
     values = {fit.likelihood.observed_name: flat[:, exact.index]}
     if censored.index.size:
         values["censored"] = flat[:, censored.index]
-    group = label_draws(fit.graph, values, fit._chains)
+    group = label_draws(fit.graph, values | causes.log_likelihood(fit), fit._chains)
     if censored.index.size:  # ArviZ scores one variable at a time
         index = _scored(fit)
         both = flat[:, index].reshape(fit._chains, -1, len(index))

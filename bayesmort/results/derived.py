@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from bayesmort.data.future import horizon_to
+from bayesmort.results.causes import ByCause
 from bayesmort.results.contributions import contributions
 from bayesmort.results.forecast import Forecast, issued
 from bayesmort.results.parts import Parts
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
 
 
-class DerivedFit(Parts["DerivedFit"]):
+class DerivedFit(Parts["DerivedFit"], ByCause):
     """The fitted rates of part of a fit, or of totals, with its measures and forecasts.
 
     Made by `Fit.select`, `Fit.total` and `aggregate_regions`. Its draws are the whole fit's, which
@@ -63,6 +64,9 @@ class DerivedFit(Parts["DerivedFit"]):
 
     def _projection(self, *settings: Any) -> Changed:
         return Changed(self._source._projection(*settings), self._change)
+
+    def _span(self) -> tuple[Changed, None]:
+        return self._projection(), None
 
     def _changed(self, change: Change) -> "DerivedFit":
         return DerivedFit(self, change)

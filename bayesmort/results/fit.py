@@ -22,8 +22,17 @@ from bayesmort.data.future import horizon_to, on_grid, without_chains
 from bayesmort.errors import ConvergenceWarning, DataWarning
 from bayesmort.inference import outside
 from bayesmort.inference.diagnostics import Diagnostics, Mixing, diagnose
-from bayesmort.inference.graphs import draws_function, flat_draws
-from bayesmort.results import criteria, deviance, html, predictive_checks, prior, storage, summary
+from bayesmort.inference.graphs import UNSTORED, draws_function, flat_draws
+from bayesmort.results import (
+    causes,
+    criteria,
+    deviance,
+    html,
+    predictive_checks,
+    prior,
+    storage,
+    summary,
+)
 from bayesmort.results.cell_labels import label_groups
 from bayesmort.results.contributions import contributions
 from bayesmort.results.derived import DerivedFit
@@ -36,7 +45,7 @@ if TYPE_CHECKING:
     from bayesmort.results.protocol import Model
 
 
-class Fit(Parts[DerivedFit]):
+class Fit(Parts[DerivedFit], causes.ByCause):
     """Posterior draws, with the model and the data that they came from.
 
     `model.fit(data)` makes one. So does `Fit(model, data, draws)`, from what `pm.sample`, nutpie or
@@ -45,7 +54,7 @@ class Fit(Parts[DerivedFit]):
     Attributes
     ----------
     model, data
-        The specification, and the cells that it was fitted to.
+        The specification, and the cells that it was fitted to, with any causes added up.
     idata
         A DataTree for ArviZ. Observed cells lie along `cell`, which counts places in the flattened
         ([sex], [region], age, year) table, and has each of those labels too.
@@ -60,27 +69,35 @@ class Fit(Parts[DerivedFit]):
         graph: pm.Model | None = None,
         mixed: Mixing | None = None,
     ) -> None:
-        self.model, self.data, self.idata = model, data, idata
+        self.model, self.idata = model, idata
         self._graph, self._mixed = graph, mixed  # where the caller has them already
+        self._table = data if outside.is_ours(idata) else model.prepare(data)
+        self.data = self._table.all_causes()
         if not outside.is_ours(idata):
-            self.data = model.prepare(data)
-            self._graph = model._graph_to_fit(self.data)
-            self.idata = outside.adopt(self._graph, idata, skip=("log_rate",))
+            self._graph = model._graph_to_fit(self._table)
+            self.idata = outside.adopt(self._graph, idata, skip=UNSTORED)
             self._finish()
 
     def __repr__(self) -> str:
-        return "\n".join([f"Fit of {self.model!r}\n{self.data!r}\n{self.diagnostics}", *self.notes])
+        return "\n".join(
+            [f"Fit of {self.model!r}\n{self._table!r}\n{self.diagnostics}", *self.notes]
+        )
 
     def _repr_html_(self) -> str:
         return html.fit_html(self)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Fit, (self.model, self.data, self.idata)  # without the cached graph and rates
+        return Fit, (self.model, self._table, self.idata)  # without the cached graph and rates
 
     @property
     def posterior(self) -> xr.Dataset:
         """The draws of every parameter (chain, draw, ...)."""
         return self.idata["posterior"].to_dataset()
+
+    @property
+    def cause_data(self) -> MortalityData:
+        """The deaths by cause that `bm.Causes` was fitted to. `data` is their sum."""
+        return causes.table_of(self)
 
     @property
     def method(self) -> str:
@@ -121,7 +138,7 @@ class Fit(Parts[DerivedFit]):
         """The PyMC graph, holding the data and bases that the fit used."""
         if self._graph is None:
             with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the fit
-                self._graph = self._as_fitted(self.model.build(self.data))
+                self._graph = self._as_fitted(self.model.build(self._table))
         return self._graph
 
     def build(
@@ -137,7 +154,7 @@ class Fit(Parts[DerivedFit]):
         horizon, exposure, **scenario
             As in `MortalityModel.build`.
         """
-        return self._as_fitted(self.model.build(self.data, horizon, exposure, **scenario))
+        return self._as_fitted(self.model.build(self._table, horizon, exposure, **scenario))
 
     @cached_property
     def rates(self) -> xr.DataArray:
@@ -198,7 +215,7 @@ class Fit(Parts[DerivedFit]):
             name: outside.renumbered(node.to_dataset().isel(some, missing_dims="ignore"))
             for name, node in self.idata.children.items()
         }
-        return Fit(self.model, self.data, xr.DataTree.from_dict(groups), graph=self._graph)
+        return Fit(self.model, self._table, xr.DataTree.from_dict(groups), graph=self._graph)
 
     def forecast(
         self, horizon: int, seed: int | None = None, jump_off: str = "fitted", **scenario: Any
@@ -337,12 +354,12 @@ class Fit(Parts[DerivedFit]):
         ...     bm.load(f"{folder}/fit.nc").data == men
         True
         """
-        storage.write(path, self.model, self.data, self.idata, overwrite, self.graph)
+        storage.write(path, self.model, self._table, self.idata, overwrite, self.graph)
 
     def _finish(self) -> None:
         """Add to new draws what the sampler does not know, and warn the user's call of problems."""
         facts = self.idata["sample_stats"].attrs
-        facts["stream"] = stream_of(self.data)
+        facts["stream"] = stream_of(self._table)
         if doubts := getattr(self.graph["log_rate"].owner.inputs[0].tag, "doubts", None):
             facts["doubts"] = "\n".join(doubts)
         label_groups(self.idata, self.data)
@@ -374,6 +391,9 @@ class Fit(Parts[DerivedFit]):
     ) -> FitProjection:
         return FitProjection(self, seed, jump_off, scenario)
 
+    def _span(self) -> tuple[FitProjection, None]:
+        return self._projection(), None
+
     def _changed(self, change: Change) -> DerivedFit:
         return DerivedFit(self, change)
 
@@ -404,7 +424,7 @@ class Fit(Parts[DerivedFit]):
     def _function(self, outputs: list[Any]) -> Callable[..., list[np.ndarray]]:
         """Their values, given all the draws and a slice of them. It is slow to build."""
         graph = self.graph
-        names = [name for name in self._draws if name in graph.named_vars and name != "log_rate"]
+        names = [name for name in self._draws if name in graph.named_vars and name not in UNSTORED]
         function = draws_function(outputs, [graph[name] for name in names])
         return lambda values, draws: function([values[name][draws] for name in names])
 

@@ -15,6 +15,7 @@ from bayesmort.data.future import horizon_to, without_chains
 from bayesmort.data.populations import describe_populations
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.results import html, saved_forecasts
+from bayesmort.results.causes import ByCause
 from bayesmort.results.contributions import contributions
 from bayesmort.results.exposures import aligned
 from bayesmort.results.parts import Parts
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _BLOCK = 250  # draws simulated at a time
 
 
-class Forecast(Parts["Forecast"]):
+class Forecast(Parts["Forecast"], ByCause):
     """Future death rates, with the uncertainty of the parameters and of future shocks.
 
     Made by `Fit.forecast`. Measures along a cohort project further than `horizon` as they need.
@@ -74,7 +75,7 @@ class Forecast(Parts["Forecast"]):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """A DataTree for ArviZ, whose group `predictions` holds `rate`.
+        """A DataTree for ArviZ, whose group `predictions` holds `rate`, and any `cause_rate`.
 
         Beside it are the groups of its fit, unless it is a stack of several.
         """
@@ -194,7 +195,11 @@ class Forecast(Parts["Forecast"]):
         return sources[0]
 
     def _predictions(self) -> xr.Dataset:
-        return self.rates.to_dataset(name="rate")
+        by_cause = {"cause_rate": self.cause_rates} if hasattr(self, "cause_rates") else {}
+        return xr.Dataset({"rate": self.rates} | by_cause)
+
+    def _span(self) -> tuple[Projection, int]:
+        return self.projection, self.horizon
 
     def _simulate(
         self,

@@ -10,7 +10,7 @@ from bayesmort import limits
 from bayesmort.components.likelihoods import Cells, Poisson, is_within
 from bayesmort.data import MortalityData
 from bayesmort.inference.graphs import label_draws
-from bayesmort.results import criteria
+from bayesmort.results import causes, criteria
 from bayesmort.results.cell_labels import labelled
 from bayesmort.results.projection import LESS
 
@@ -32,6 +32,7 @@ def replicates(fit: "Fit", rng: np.random.Generator) -> xr.Dataset:
     values = {likelihood.observed_name: drawn(exact)}
     if censored.index.size:
         values["censored"] = is_within(drawn(censored), censored.value)
+    values |= causes.replicates(fit, values[likelihood.observed_name], rng)
     return labelled(label_draws(fit.graph, values, fit._chains), fit.data)
 
 

@@ -56,6 +56,16 @@ class PriorDraws(Measures):
         )
         return on_grid(np.exp(log_rates), self.data.missing, 1, "rate")
 
+    def _cause_rates(self) -> xr.DataArray:
+        prior = self.idata["prior"].dataset
+        if "cause_rate" not in prior:
+            return super()._cause_rates()
+        shares = prior["cause_rate"] / prior["cause_rate"].sum("cause")
+        return (self.rates * shares).transpose(*shares.dims).rename("rate")
+
+    def _causes_through(self, year: int) -> xr.DataArray:
+        return self._rates_through(year)
+
     def plot(self, **options: Any) -> np.ndarray:
         """Draw rates by age and life expectancy by year beside the data, and return the two axes.
 

@@ -13,7 +13,7 @@ from bayesmort.data.future import future_grid, grid_times
 from bayesmort.inference.graphs import evaluate_draws
 
 if TYPE_CHECKING:
-    from bayesmort.results.protocol import Model
+    from bayesmort.results.protocol import Model, State
 
 HORIZON = 10
 _BANDS = 8
@@ -29,15 +29,23 @@ def probes(
     The last fitted year stands in where the model cannot forecast without assumptions, or where
     its shocks cannot be held the same.
     """
-    grid = future_grid(data, HORIZON)
+    grid, whole = future_grid(data, HORIZON), data.all_causes()
     shared = {k: v for k, v in graph.named_vars.items() if isinstance(v, SharedVariable)}
     constants = {name: variable.get_value(borrow=True) for name, variable in shared.items()}
     half, step = len(next(iter(draws.values()))) // 2, max(_BLOCK_VALUES // grid.size, 1)
 
+    def project(state: "State", times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        log_rates = model.project(state, whole, times, rng)
+        if not model._shares:
+            return log_rates
+        shares = model._shares.project(state, data, times, rng)
+        rates = log_rates[..., None, :, :]
+        return np.concatenate([rates, rates + np.log(np.where(shares > 0, shares, 1))], axis=-3)
+
     def forecast(start: int, rng: np.random.Generator) -> np.ndarray:
         blocks = (slice(start + i, start + min(i + step, half)) for i in range(0, half, step))
         states = (constants | {k: x[block] for k, x in draws.items()} for block in blocks)
-        return np.vstack([summarise(model.project(x, data, grid_times(grid), rng)) for x in states])
+        return np.vstack([summarise(project(x, grid_times(grid), rng)) for x in states])
 
     # The forecast itself will give these errors and warnings.
     with suppress(Exception), warnings.catch_warnings(action="ignore"):

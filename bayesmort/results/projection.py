@@ -74,7 +74,7 @@ class FitProjection:
         return self.fit.rates
 
     def future(self, horizon: int) -> xr.DataArray:
-        return _joined(self.blocks(horizon), self.fit, horizon)
+        return joined(self.blocks(horizon), self.fit, horizon)
 
     def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
         fit = self.fit
@@ -191,7 +191,7 @@ class Changed:
         while isinstance(source, Changed):
             source = source.members[0]
         if isinstance(source, FitProjection):
-            return _joined(self.blocks(horizon), source.fit, horizon)
+            return joined(self.blocks(horizon), source.fit, horizon)
         return next(self.blocks(horizon))
 
 
@@ -242,7 +242,7 @@ def origins(projection: Projection) -> list[FitProjection]:
     return [each for member in getattr(projection, "members", ()) for each in origins(member)]
 
 
-def _joined(parts: Iterable[xr.DataArray], fit: "Fit", horizon: int | None) -> xr.DataArray:
+def joined(parts: Iterable[xr.DataArray], fit: "Fit", horizon: int | None) -> xr.DataArray:
     done = 0
     for part in parts:
         values = without_chains(part)

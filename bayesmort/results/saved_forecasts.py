@@ -39,12 +39,13 @@ def write(forecast: "Forecast", path: str | Path, overwrite: bool) -> None:
     tree, fit = source.fit.idata.copy(), source.fit
     tree["predictions"] = forecast._predictions()
     tree.attrs = tree.attrs | {OPTIONS: text}
-    storage.write(path, fit.model, fit.data, tree, overwrite, fit.graph)
+    storage.write(path, fit.model, fit._table, tree, overwrite, fit.graph)
 
 
 def read(fit: "Fit") -> "Forecast":
     """The forecast in a loaded fit's `idata`, which is left with the fit's own groups."""
-    rates = fit.idata["predictions"].to_dataset()["rate"]
+    saved = fit.idata["predictions"].to_dataset()
+    rates = saved["rate"]
     del fit.idata["predictions"]
     projection, horizon = _projection(fit, fit.idata.attrs.pop(OPTIONS))
     if not _repeats(projection, horizon, rates):
@@ -55,7 +56,10 @@ def read(fit: "Fit") -> "Forecast":
             DataWarning,
             skip_file_prefixes=INSIDE,
         )
-    return fit._forecast_of(projection, horizon, rates)
+    forecast = fit._forecast_of(projection, horizon, rates)
+    if "cause_rate" in saved:
+        forecast.cause_rates = saved["cause_rate"].rename(rates.name)
+    return forecast
 
 
 def _projection(fit: "Fit", text: str) -> tuple[FitProjection, int]:

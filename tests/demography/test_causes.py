@@ -114,7 +114,9 @@ def test_the_parts_add_up(seed, ages, stop, span):
     rates[0, :10] = 0
     total = rates.sum("cause")
     split = life_expectancy_change_by_cause(rates, age, to_age=to_age)
-    assert_allclose(split.sum("cause"), life_expectancy_change(total, age, to_age=to_age), atol=1e-12)
+    assert_allclose(
+        split.sum("cause"), life_expectancy_change(total, age, to_age=to_age), atol=1e-12
+    )
     assert_allclose(split.sum(), life_expectancy(total, age, to_age=to_age).diff("year"))
     assert (split.sel(cause="a", age=slice(ages[9])) == 0).all()
     alive_then = survival(total, age, to_age=to_age) if to_age else 0

@@ -24,6 +24,7 @@ def test_graph_is_generative(name):
     assert not graph.potentials
     options = {"random_seed": 1, "compile_kwargs": {"mode": INTERPRETED}}
     prior = pm.sample_prior_predictive(20, graph, **options)
+    data = data.all_causes()
     assert prior["prior"]["log_rate"].dims == ("chain", "draw", *data.dims)
     assert np.isfinite(prior["prior"]["log_rate"]).all()
     replicates = pm.sample_posterior_predictive(
@@ -72,7 +73,7 @@ def test_forecast_continues_the_fit_and_widens(name):
 
 def test_the_graph_s_future_has_the_forecast_s_mean_and_spread(name):
     fit = fitted(name)
-    graph = fit.model.build(fit.data, horizon=25)
+    graph = fit.model.build(case(name)[1], horizon=25)
     futures.assert_like_forecasts(futures.drawn(fit, graph), fit)
 
 

@@ -16,7 +16,8 @@ FOLDER = Path(__file__).parent
 
 def fingerprint(fit):
     """Figures that depend on every stored variable, but on no random number."""
-    return {
+    by_cause = getattr(fit, "cause_rates", None)
+    return ({} if by_cause is None else {"causes": by_cause.to_numpy().ravel()[::31].tolist()}) | {
         "data": [float(fit.data.deaths.sum()), float(fit.data.exposure.sum())],
         "rates": fit.rates.to_numpy().ravel()[::97].tolist(),
         "variables": {name: float(draws.sum()) for name, draws in fit.posterior.items()},

@@ -45,7 +45,8 @@ def bend(
     """
     share = np.minimum(sds / scales, 1)
     chosen = np.flatnonzero((tails > 0) & (share > 0.3))
-    bent, a = coordinates.latent[chosen], (scales * np.sqrt(tails) / (_FULL_BEND * share))[chosen]
+    bent = coordinates.latent[chosen]
+    a = (scales * np.sqrt(tails))[chosen] / (_FULL_BEND * share[chosen])
     size = np.hypot(a, coordinates.pilot[bent])  # a cosh(c), which keeps the slope at the mode
     bends = np.stack([np.minimum(sds, 1.2 * scales)[chosen] / size, coordinates.pilot[bent] / size])
     parts = {each.name: getattr(coordinates, each.name) for each in fields(coordinates)}
