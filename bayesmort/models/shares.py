@@ -30,6 +30,8 @@ from bayesmort.terms.futures import Draws, Streams, check_future
 from bayesmort.terms.graphs import Builder
 from bayesmort.terms.placed import Placed, priors_of
 
+_PROBES = 64
+
 
 @dataclass(frozen=True)
 class Shares:
@@ -112,7 +114,8 @@ def _offer(
         offset = sum((each.offset for each in builders), np.zeros(shape)).reshape(-1, *shape[-2:])
         if not (effects := [effect for each in builders for effect in each.effects]):
             raise DataError("The terms of the shares have nothing to estimate.")
-        both.tag.derived = beside(whole, Predictor(offset, effects, np.arange(len(offset))))
+        shares = Predictor(offset, effects, np.arange(len(offset)), _PROBES)
+        both.tag.derived = beside(whole, shares)
         offer_predictor(both, both.tag.derived)
     else:
         offer_predictor(both, whole)

@@ -24,7 +24,7 @@ class LinearDensity(DescribedDensity):
         self.shape, self.offset = order.shape, predictor.offset.ravel()[order.ravel()]
         tape = Tape(self.latents, order.size)
         record_design(tape, span(self.latents, *self.shape), 0, self.pieces)
-        self.design, self.units = tape.finished(), predictor.units
+        self.design, self.units, self.probes = tape.finished(), predictor.units, predictor.probes
         self._compile()
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:

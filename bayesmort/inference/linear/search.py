@@ -56,6 +56,10 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
         point = coordinates.unwhiten(origin)
         overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
+    if density.probes:
+        more = np.random.default_rng(1).choice([-1.0, 1.0], (density.probes, density.latents))
+        coordinates = _linearise(density, coordinates.pilot, basis, more)
+        root = pilot.inverse_root(_averaged(coordinates, signs)[1], 0.25)
     tails = np.concatenate([np.full(piece.size, piece.term.tails) for piece in density.pieces])
     scales = np.sqrt(density.priors.variances(coordinates.pilot))
     return bend(replace(coordinates, origin=origin, hyper_basis=root), tails, scales, sds), settled

@@ -87,12 +87,14 @@ class Predictor:
     """Log rates as an `offset` (population, age, year) plus `terms`.
 
     `units` labels each population. Those of one unit are solved together, and cost grows only in
-    step with the number of units.
+    step with the number of units. With `probes`, the last estimate of how effects follow their
+    scales takes that many, as one scale over thousands of weakly informed effects needs.
     """
 
     offset: np.ndarray
     terms: Sequence[Term]
     units: np.ndarray
+    probes: int = 0
 
 
 def beside(first: Predictor, second: Predictor) -> Predictor:
@@ -106,7 +108,8 @@ def beside(first: Predictor, second: Predictor) -> Predictor:
     terms = [widened(term, 0, len(second.offset)) for term in first.terms]
     terms += [widened(term, len(first.offset), 0) for term in second.terms]
     units = np.r_[first.units, first.units.max() + 1 + second.units]
-    return Predictor(np.concatenate([first.offset, second.offset]), terms, units)
+    offset = np.concatenate([first.offset, second.offset])
+    return Predictor(offset, terms, units, max(first.probes, second.probes))
 
 
 def pieces(terms: Sequence[Term]) -> Iterator[Piece]:
