@@ -5,6 +5,7 @@ coordinates carry the latent values' log determinant, their mode is close to the
 hyperparameters' marginal posterior. The joint mode would put every weak scale at zero.
 """
 
+from collections.abc import Container
 from dataclasses import replace
 from itertools import chain
 
@@ -125,18 +126,25 @@ def following(
     basis: Basis,
     growth: np.ndarray,
     pull: np.ndarray,
+    factors: Container[object] = (),
 ) -> Coordinates:
-    """Coordinates from the derivatives (hyper, latent) of each direction's precision and mean."""
+    """Coordinates from the derivatives (hyper, latent) of each direction's precision and mean.
+
+    `factors` are scales that multiply others, and so act on the same share of a precision.
+    """
     # A precision goes as exp(-2 log scale), so its derivative is twice the share that the scale
     # controls. The floor keeps the mean linear in hyperparameters that are not scales.
     # A correlation acts on the same share as its scale, so it is not added again.
-    is_scale = np.zeros(point.size, bool)
+    is_scale, is_factor = np.zeros((2, point.size), bool)
     for rv, place in density.slices.items():
         is_scale[place] = isinstance(density.graph.rvs_to_transforms[rv], LogTransform)
+        is_factor[place] = rv in factors
     # More than that marks a heavy-tailed effect where its density is nearly flat, and misleads.
     growth = np.where(is_scale[hyper, None], np.clip(growth, -2, 2), growth)
     size = np.abs(growth)
-    share = np.maximum(size[is_scale[hyper]].sum(axis=0), size.max(axis=0, initial=0))
+    share = np.maximum(
+        size[(is_scale & ~is_factor)[hyper]].sum(axis=0), size.max(axis=0, initial=0)
+    )
     share = np.clip(share / 2, 0.05, 1)
     return Coordinates(
         density, point, hyper, latent, basis, share, growth / share, pull, np.eye(hyper.size),

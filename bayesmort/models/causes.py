@@ -15,9 +15,10 @@ from bayesmort.terms.crises import calendar_years
 from bayesmort.terms.specs import from_dict
 
 _VOLATILITY = scale("cause_volatility", 1, 0.4)
-_WALK, _DRIFT = scale("cause_walk_scale", 0.02, 0.3), scale("cause_drift_scale", 0.02, 0.3)
-_NARROW = scale("cause_narrow_scale", 0.013, 0.3)  # of walk and drift, which few tables tell apart
-_SHOCK, _SLOPE = scale("cause_shock_scale", 0.015, 0.3), scale("cause_slope_spread", 0.008, 0.2)
+# Walks, drifts and shocks share these scales, as few tables could tell theirs apart.
+_BROAD = scale("cause_broad_scale", 0.025, 0.3)
+_NARROW = scale("cause_narrow_scale", 0.013, 0.3)
+_SLOPE = scale("cause_slope_spread", 0.008, 0.2)
 _STRAY = 0.4  # a cause may come to move more than it has, as by a new disease or habit of coding
 
 
@@ -28,9 +29,9 @@ def _own(parameter: Parameter) -> Parameter:
 _SHARES: Mapping[str, Term] = {
     "cause_level": ShareProfile(),
     "cause_slope": Slope(_SLOPE, typical=False),
-    "cause_broad": Trend("broad", 0.75, _own(_WALK), _own(_DRIFT), stray=_STRAY),
-    "cause_narrow": Trend("narrow", 0.75, _own(_NARROW), _own(_NARROW), 0.95, stray=_STRAY),
-    "cause_shock": Shocks(_own(_SHOCK), tails=0),
+    "cause_broad": Trend("broad", 0.75, _own(0.7 * _BROAD), _own(_BROAD), stray=_STRAY),
+    "cause_narrow": Trend("narrow", 0.5, _own(_NARROW), _own(_NARROW), 0.85, stray=_STRAY),
+    "cause_shock": Shocks(_own(0.4 * _BROAD), tails=0),
 }
 
 
@@ -66,7 +67,6 @@ class Causes(Coherent):
     shares: Mapping[str, Any] = field(default_factory=lambda: _SHARES, kw_only=True, repr=False)
 
     fits_causes = True
-    _strict = (*Coherent._strict, "cause_volatility")
 
     def __post_init__(self) -> None:
         if self.likelihood in LIKELIHOODS and not isinstance(LIKELIHOODS[self.likelihood], Poisson):

@@ -35,7 +35,9 @@ def test_tables_by_cause_are_written_and_shown(run, file, tmp_path):
     assert fit.model.changes == (2010,)
     assert_allclose(chances["median"], bm.intervals(forecast.chance_of_dying())["median"], 1e-4)
     gain = forecast.life_expectancy_without("cancer") - forecast.life_expectancy()
-    assert_allclose(gains.query("cause == 'cancer'")["median"], gain.median(("chain", "draw")), 1e-4)
+    assert_allclose(
+        gains.query("cause == 'cancer'")["median"], gain.median(("chain", "draw")), 1e-4
+    )
     whole = float(forecast.life_expectancy(year=[2014, 2017]).diff("year").mean())
     assert_allclose(changes.groupby(changes["age"] == "all")["mean"].sum(), whole, atol=1e-4)
 

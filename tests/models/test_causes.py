@@ -227,10 +227,10 @@ def test_another_samplers_draws_make_a_fit():
 def test_fits_and_forecasts_are_saved_with_their_causes(tmp_path):
     shares = bm.Causes().shares
     shares["cause_broad"] = replace(shares["cause_broad"], damping=0.5)
-    model = bm.Causes(shares=shares, changes=[2010], priors={"cause_shock_scale": 0.01})
+    model = bm.Causes(shares=shares, changes=[2010], priors={"cause_narrow_scale": 0.01})
     model = model.without("gamma")
     fit = laplace(model, suppressed(simulate().data), 20)
-    assert (fit.posterior["cause_shock_scale"] == 0.01).all()
+    assert (fit.posterior["cause_narrow_scale"] == 0.01).all()
     assert bm.Causes().shares["cause_broad"].damping != 0.5
     forecast = fit.forecast(4)
     forecast.save(tmp_path / "forecast.nc")

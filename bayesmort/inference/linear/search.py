@@ -5,6 +5,7 @@ one sparse factorisation and some hundred gradients.
 """
 
 from collections import deque
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -58,8 +59,10 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
     if density.probes:
         more = np.random.default_rng(1).choice([-1.0, 1.0], (density.probes, density.latents))
-        coordinates = _linearise(density, coordinates.pilot, basis, more)
-        root = pilot.inverse_root(_averaged(coordinates, signs)[1], 0.25)
+        parts = (part for piece in density.pieces for part in piece.term.variances)
+        factors = {scale for part in parts for scale in part.scales[1:]}
+        coordinates = _linearise(density, coordinates.pilot, basis, more, factors)
+        root = pilot.inverse_root(_averaged(coordinates, signs, len(signs))[1], 0.25)
     tails = np.concatenate([np.full(piece.size, piece.term.tails) for piece in density.pieces])
     scales = np.sqrt(density.priors.variances(coordinates.pilot))
     return bend(replace(coordinates, origin=origin, hyper_basis=root), tails, scales, sds), settled
@@ -78,7 +81,11 @@ def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: LinearMa
 
 
 def _linearise(
-    density: LinearDensity, point: np.ndarray, basis: LinearMap, signs: np.ndarray
+    density: LinearDensity,
+    point: np.ndarray,
+    basis: LinearMap,
+    signs: np.ndarray,
+    factors: Container[object] = (),
 ) -> Coordinates:
     """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
     count = density.hypers
@@ -97,17 +104,19 @@ def _linearise(
     # A small step measures the curvature at the mode, which is that of the basis.
     growth = np.mean([(pull - responses(0.01 * row)) * row / 0.01 for row in signs], axis=0)
     hyper, latent = np.arange(count), np.arange(count, len(point))
-    return pilot.following(density, point, hyper, latent, basis, growth, pull)
+    return pilot.following(density, point, hyper, latent, basis, growth, pull, factors)
 
 
-def _averaged(coordinates: Coordinates, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _averaged(
+    coordinates: Coordinates, signs: np.ndarray, pairs: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
     """The mean gradient over typical points, and the curvature there in the hyperparameters."""
     count = coordinates.hyper.size
     points = np.pad(np.vstack([signs, -signs]), [(0, 0), (count, 0)])
     gradients = np.array([coordinates(point)[1] for point in points])
-    pair = points[:: len(signs)]
+    some = points[:: len(signs) // pairs]
     curvatures = [
-        pilot.curvature_along(coordinates, x, coordinates.hyper, np.eye(count)) for x in pair
+        pilot.curvature_along(coordinates, x, coordinates.hyper, np.eye(count)) for x in some
     ]
     return gradients.mean(axis=0), np.mean(curvatures, axis=0)
 
