@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _MORE_COLOURS = ("#882255", "#999933", "#332288", "#8C8C8C", "#661100")  # Paul Tol's
 _COLOURS = (*canvas.COLOURS, *_MORE_COLOURS)
 _BAND_YEARS = 5  # of age, in a bar
-LONGEST_NAME = 22
+LONGEST_NAME = 24
 
 
 def cause_fan(
@@ -195,9 +195,9 @@ def change_bars(
         reached[side] += values
     ax.axhline(0, color=canvas.INK, linewidth=0.8)
     ax.use_sticky_edges = False
-    some = slice((len(starts) - 1) % (step := -(-len(starts) // 7)), None, step)
+    some = slice((len(starts) - 1) % (step := -(-len(starts) // 5)), None, step)
     ax.set_xticks(places[some], [*map(age_label, ages[starts][some], widths[some])])
-    canvas.legend(ax, loc="upper left")
+    canvas.legend(ax, loc="upper left", bbox_to_anchor=(1, 1), handlelength=0.8, borderaxespad=0)
     first, last = (year_label(x, int(data.year_widths[-1])) for x in split.attrs["years"])
     title = titled(f"{float(mean.sum()):+.1f} years from {first} to {last}", data)
     label = f"Change in {_lower(expectancy_name(ages[0], to_age))} (years)"

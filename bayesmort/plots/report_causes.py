@@ -66,12 +66,12 @@ class CauseSection:
         columns = {
             f"% dying of it{span}, {first}": _texts(chance.isel(year=0), 1),
             f"% dying of it{span}, {last}": _texts(chance.isel(year=1), 1),
-            f"Years it adds to life expectancy, {first} to {last}": _texts(split.sum("age"), 2),
+            f"Years of life it adds, {first} to {last}": _texts(split.sum("age"), 2),
         }
         margin = 0.3 + 0.075 * min(causes.LONGEST_NAME, max(map(len, rates["cause"].to_numpy())))
         charts = [
             image(partial(causes.cause_fan, forecast), right=margin),
-            image(partial(causes.change_bars, split, data, to_age)),
+            image(partial(causes.change_bars, split, data, to_age), right=margin + 0.5),
         ]
         if can_remove_any(rates, to_age):
             gain = gains(rates.isel(year=1), to_age=to_age)
@@ -90,4 +90,4 @@ class CauseSection:
 
 def _texts(draws: xr.DataArray, decimals: int) -> list[str]:
     rows = intervals(draws, 0.95)[["median", "lower_95", "upper_95"]].to_numpy()
-    return ["{} ({} to {})".format(*(f"{x:z.{decimals}f}" for x in row)) for row in rows]
+    return ["{} ({}\xa0to\xa0{})".format(*(f"{x:z.{decimals}f}" for x in row)) for row in rows]
