@@ -48,6 +48,7 @@ from .plots.report import report as report
 from .reading.neighbours import read_adjacency as read_adjacency
 from .reading.reader import read as read
 from .results.aggregation import aggregate_regions as aggregate_regions
+from .results.areas import area_table as area_table
 from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast

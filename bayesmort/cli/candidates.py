@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 Adjacency = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Which regions are neighbours, for the regional models."),
+    typer.Option(metavar="FILE", help="The regions' neighbours, or a map, for regional models."),
 ]
 TrimAdjacency = Annotated[
     bool,
@@ -73,7 +73,7 @@ def make_models(
     for option, value in flags.items():
         if value is not None and not any(_takes(text, option) for text in texts):
             raise DataError(f"--{option} is for {_TAKERS[option]}, and no --model is one.")
-    graph = read_adjacency(adjacency) if adjacency else None
+    graph = read_adjacency(adjacency, regions=data.regions) if adjacency else None
     if graph and data.regions and (trim or asked["region"]):
         graph = graph.subset(data.regions)
     flags |= {"adjacency": graph, "crises": None if crises is None else _crisis_years(crises)}

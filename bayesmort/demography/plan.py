@@ -276,3 +276,13 @@ class Plan(AgePlan):
             coords["age_width"] = ("age", self.groups.width)
             coords["extrapolated"] = ("age", self.groups.edges[1:] > end + AGE_TOLERANCE)
         return coords
+
+
+def table_end(rates: xr.DataArray, to_age: float | None) -> float | None:
+    """`to_age`, or by default the end of ages that stop too young to be extended."""
+    if to_age is None:
+        try:
+            AgePlan(rates, None, None)
+        except DataError:
+            return float(rates["age"][-1] + rates["age_width"][-1])
+    return to_age

@@ -10,10 +10,11 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.data.wording import year_label
 from bayesmort.demography.lifespan import without_early_open_group
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import OBSERVED, Probs, middles
-from bayesmort.plots.views import Label, Result, View, Years, table_end, view
+from bayesmort.plots.views import Label, Result, View, Years, view
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import cells_of
 

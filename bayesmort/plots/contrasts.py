@@ -10,10 +10,11 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import listing, year_label
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas, fans
 from bayesmort.plots.canvas import OBSERVED, PROBS, Probs
-from bayesmort.plots.views import Label, Result, View, table_end, titled, view
+from bayesmort.plots.views import Label, Result, View, titled, view
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import Parts

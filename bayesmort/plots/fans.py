@@ -14,10 +14,11 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import age_label, age_span
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import HELD_OUT, OBSERVED, PROBS, Probs, middles
-from bayesmort.plots.views import Label, Result, View, narrowed, table_end, titled, view
+from bayesmort.plots.views import Label, Result, View, narrowed, titled, view
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import Parts

@@ -15,10 +15,11 @@ from bayesmort.data.dims import are_numbered
 from bayesmort.data.populations import only, ordered_labels, titled_label
 from bayesmort.data.wording import listing, year_label
 from bayesmort.demography.inequality import Form, fit_line
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas, fans
 from bayesmort.plots.canvas import OBSERVED, PROBS, Probs, plain
-from bayesmort.plots.views import Label, Result, View, draws_of, narrowed, one_population, table_end
+from bayesmort.plots.views import Label, Result, View, draws_of, narrowed, one_population
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import Parts

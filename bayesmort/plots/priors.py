@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from bayesmort import demography
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import OBSERVED, PROBS, Probs, middles
 from bayesmort.plots.fans import crude_expectancy
-from bayesmort.plots.views import Label, one_population, table_end, titled
+from bayesmort.plots.views import Label, one_population, titled
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import cells_of

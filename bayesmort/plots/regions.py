@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesmort.data.adjacency import match_names
-from bayesmort.data.dims import label_columns, labelled
+from bayesmort.data.dims import as_label, label_columns, labelled
 from bayesmort.data.populations import name_of
 from bayesmort.data.wording import listing, year_label
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs
-from bayesmort.plots.views import Label, table_end, titled
+from bayesmort.plots.views import Label, titled
+from bayesmort.reading.shapes import read_shapes, regions_of
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals
 from bayesmort.results.measures import Measures
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_RANKED = 50
+_PROBABILITY = "Probability"
+_CHANCES: dict[str, Any] = {"cmap": "RdBu_r", "vmin": 0, "vmax": 1}
 
 
 def ranking(
@@ -99,7 +101,7 @@ def ranking_height(rows: int) -> float:
 
 
 def region_map(
-    result: Measures | xr.DataArray,
+    result: Measures | xr.DataArray | pd.Series,
     shapes: Any,
     age: float | None = None,
     *,
@@ -109,30 +111,66 @@ def region_map(
     ax: Axes | None = None,
     **labels: Label,
 ) -> Axes:
-    """A map of median period life expectancy. It needs the extra `bayesmort[geopandas]`.
+    """A map of life expectancy, or any value by region. It needs the extra `bayesmort[geopandas]`.
 
     Parameters
     ----------
+    result
+        As for `ranking`, of which the median is drawn, or for draws that are true or false the
+        share that is true. Or one value for each region, such as a column of `bm.area_table`.
     shapes
         A GeoDataFrame, or a file that geopandas reads. Shapes that match no region are grey.
     column
         The column of `shapes` that names the regions. By default whichever matches the most.
-    result, age, year, sex, ax, **labels
+    age, year, sex, ax, **labels
         As for `ranking`.
     """
-    draws, label, title = _by_place(result, age, year, {"sex": sex, **labels})
-    if others := [dim for dim in draws.dims if dim not in (*SAMPLE_DIMS, "region")]:
-        raise DataError(f"A map shows regions alone. Choose {others[0]}=, or add them up.")
-    medians, shapes = draws.median(SAMPLE_DIMS).to_series(), _read_shapes(shapes)
-    values = _region_of_each(shapes, medians.index.tolist(), column).map(medians).to_numpy(float)
+    values, label, title = _mapped(result, age, year, {"sex": sex, **labels})
+    shapes = read_shapes(shapes)
+    each = regions_of(shapes, values.index.tolist(), column).map(values).to_numpy(float)
+    scale = _CHANCES if label == _PROBABILITY else {"cmap": "viridis"}
     ax = canvas.axes(ax, (7, 5))
     shapes.plot(
-        values, ax=ax, cmap="viridis", edgecolor="white", linewidth=0.3, legend=True,
-        legend_kwds={"label": f"{label}, median", "shrink": 0.8},
-        missing_kwds={"color": "#D0D0D0"},
+        each, ax=ax, edgecolor="white", linewidth=0.3 * min(1, 300 / len(shapes)), legend=True,
+        legend_kwds={"label": label, "shrink": 0.8}, missing_kwds={"color": "#B0B0B0"}, **scale,
     )  # fmt: skip
     ax.set_axis_off()
     return canvas.finish(ax, "", "", title, grid=False)
+
+
+def _mapped(
+    result: Any, age: float | None, year: int | None, labels: dict[str, Any]
+) -> tuple[pd.Series, str, str]:
+    """A value for each region, the label of their scale, and a title."""
+    if isinstance(result, pd.Series):
+        index = result.index if result.index.nlevels > 1 else result.index.rename("region")
+        result = xr.DataArray.from_series(result.set_axis(index)).astype(float)
+    if isinstance(result, xr.DataArray) and "region" in result.dims:
+        chosen = {k: as_label(x) for k, x in labels.items() if k in result.dims and x is not None}
+        result, labels = result.sel(chosen), {k: x for k, x in labels.items() if k not in chosen}
+        if not set(SAMPLE_DIMS) & set(result.dims):
+            result = result.expand_dims(SAMPLE_DIMS)
+        result = result.assign_coords(region=list(map(as_label, result["region"].to_numpy())))
+        result = result.squeeze([x for x in result.dims if x == "year" and result.sizes[x] == 1])
+        _check_regions_alone(result)
+    draws, label, title = _by_place(result, age, year, labels)
+    _check_regions_alone(draws)
+    if draws.dtype == bool or _is_chance(draws):
+        title = "Probability by region" if hasattr(Measures, str(draws.name)) else title
+        return draws.mean(SAMPLE_DIMS).to_series(), _PROBABILITY, title
+    is_summary = draws.sizes["chain"] * draws.sizes["draw"] > 1
+    return draws.median(SAMPLE_DIMS).to_series(), label + ", median" * is_summary, title
+
+
+def _check_regions_alone(draws: xr.DataArray) -> None:
+    if others := [dim for dim in draws.dims if dim not in (*SAMPLE_DIMS, "region")]:
+        raise DataError(f"A map shows regions alone. Choose one {others[0]}, or add them up.")
+
+
+def _is_chance(values: xr.DataArray) -> bool:
+    """Comparing and averaging leave an array its name and units, so a chance may be in "years"."""
+    is_large = re.fullmatch(r"years|deaths per [\d,]{5,} .*", values.attrs.get("units", ""))
+    return bool((is_large or "_worse" in str(values.name)) and (abs(values - 0.5) <= 0.5).all())
 
 
 def _by_place(
@@ -173,38 +211,3 @@ def _by_place(
         name if units == "1" else f"{name} ({canvas.plain(units)})",
         f"{name} by {canvas.plain(' and '.join(dims))}",
     )
-
-
-def _read_shapes(shapes: Any) -> Any:
-    try:
-        import geopandas
-    except ImportError:
-        raise ImportError("A map needs geopandas: install bayesmort's extra [geopandas].") from None
-    if isinstance(shapes, str | os.PathLike):
-        if not Path(shapes).exists():
-            raise DataError(f"There is no file {shapes}. Give a shapefile, GeoJSON or GeoPackage.")
-        try:
-            shapes = geopandas.read_file(shapes)
-        except RuntimeError as error:
-            raise DataError(f"{shapes} cannot be read as shapes: {error}") from error
-    if not isinstance(shapes, geopandas.GeoDataFrame):
-        raise DataError(f"shapes must be a GeoDataFrame or a file, not {type(shapes).__name__}.")
-    return shapes
-
-
-def _region_of_each(shapes: Any, regions: list[str], column: str | None) -> pd.Series:
-    """The region that each shape belongs to, or NaN. Every region must have a shape."""
-    names = {name: shapes[name] for name in shapes.columns if name != shapes.geometry.name}
-    if not isinstance(shapes.index, pd.RangeIndex):  # row numbers would pass for codes
-        names["the index"] = shapes.index.to_series()
-    if not names or (column is not None and column not in names):
-        raise DataError(f"The shapes need a column of region names, and have: {listing(names)}.")
-    texts = {name: names[name].map(str) for name in ([column] if column else names)}
-    pairs = {name: match_names(values, regions) for name, values in texts.items()}
-    best = max(pairs, key=lambda name: len(pairs[name]))
-    if absent := sorted(set(regions) - set(pairs[best].values())):
-        raise DataError(
-            f"There is no shape for {listing(absent, quote=True)} in {best!r}, which has "
-            f"{listing(texts[best], 3, quote=True)}. Rename them, or choose another column=."
-        )
-    return texts[best].map(pairs[best])

@@ -11,12 +11,13 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.data.populations import ordered_labels, split_populations, titled_label
 from bayesmort.data.wording import age_label
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.markup import tag
 from bayesmort.plots import contrasts, groups
 from bayesmort.plots.page import block
 from bayesmort.plots.report_charts import image, sketch
-from bayesmort.plots.views import View, narrowed, table_end
+from bayesmort.plots.views import View, narrowed
 from bayesmort.results import html
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import intervals

@@ -14,7 +14,6 @@ from bayesmort.data import MortalityData
 from bayesmort.data.dims import CAUSE, labelled
 from bayesmort.data.populations import only, own_labels, titled_label
 from bayesmort.data.wording import age_span, listing, runs
-from bayesmort.demography.plan import AgePlan
 from bayesmort.errors import DataError
 from bayesmort.plots.canvas import plain
 from bayesmort.results.measures import Measures
@@ -117,16 +116,6 @@ def titled(subject: str, data: MortalityData, with_sex: bool = True) -> str:
     labels = own_labels(data).items()
     names = [plain(titled_label(dim, x)) for dim, x in labels if with_sex or dim != "sex"]
     return f"{subject}: {', '.join(names)}" if names else subject
-
-
-def table_end(rates: xr.DataArray, to_age: float | None) -> float | None:
-    """`to_age`, or by default the end of ages that stop too young to be extended."""
-    if to_age is None:
-        try:
-            AgePlan(rates, None, None)
-        except DataError:
-            return float(rates["age"][-1] + rates["age_width"][-1])
-    return to_age
 
 
 def require_fit(fit: object, chart: str) -> None:

@@ -14,7 +14,7 @@ import xarray as xr
 from bayesmort.data.adjacency import Adjacency, match_names
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.reading import opening
+from bayesmort.reading import opening, shapes
 from bayesmort.reading.formats import files
 
 type Names = Mapping[Any, str] | Sequence[str] | str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -29,7 +29,13 @@ _LETTER_HEADINGS = (["a", "b"], ["i", "j"], ["u", "v"], ["x", "y"])
 _WEIGHT = re.compile(r"(?i)weights?|w|adjacent|value")
 
 
-def read_adjacency(source: Any, *, names: Names | None = None) -> Adjacency:
+def read_adjacency(
+    source: Any,
+    *,
+    names: Names | None = None,
+    column: str | None = None,
+    regions: Sequence[str] | None = None,
+) -> Adjacency:
     """Read which regions are neighbours.
 
     Parameters
@@ -38,17 +44,25 @@ def read_adjacency(source: Any, *, names: Names | None = None) -> Adjacency:
         A file or DataFrame with an edge list (two columns of names) or a labelled square matrix;
         a GAL file; a dict of each region's neighbours, or that as JSON; a list of pairs; or a
         libpysal or networkx graph. Any weight but zero makes a pair neighbours. In an edge list,
-        a name alone on its row is an island.
+        a name alone on its row is an island. Or a map, in which shapes that touch are neighbours:
+        a GeoDataFrame, GeoJSON, a shapefile or a GeoPackage.
     names
         Names for the source's ids: a dict, a list in the order of the ids, or a file or DataFrame
         with the ids in its first column and the names in its second.
+    column, regions
+        For a map, the column that names the regions; or the data's regions, by which to find it.
 
     Returns
     -------
     Adjacency
         The undirected graph.
     """
-    graph = _read(source)
+    if shapes.are_shapes(source):
+        graph = shapes.neighbours_on(source, column, regions)
+    elif column is not None:
+        raise DataError("column= is for a map. In a list of neighbours, put the two names first.")
+    else:
+        graph = _read(source)
     return graph if names is None else _rename(graph, names)
 
 
