@@ -9,9 +9,9 @@ import typer
 from bayesmort.cli.status import Invocation, say
 from bayesmort.data.dims import label_columns
 from bayesmort.data.populations import name_of, own_labels
+from bayesmort.demography.plan import table_end
 from bayesmort.output import write_csv
 from bayesmort.plots.report import Report
-from bayesmort.plots.views import table_end
 from bayesmort.results.cause_tables import cause_tables
 from bayesmort.results.fit import Fit
 from bayesmort.results.summary_tables import life_expectancy_table

@@ -1,11 +1,11 @@
 """Where a cause of death does not occur, as against merely being rare."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
 from bayesmort.data import MortalityData
-from bayesmort.data.wording import age_span, quoted, year_span
+from bayesmort.data.wording import age_span, listing, quoted, year_span
 
 _MANY = 1000  # deaths from other causes, among which none puts a share under 0.3%
 _EXPECTED = 20  # deaths, of which none at all is no chance
@@ -41,12 +41,22 @@ def describe_absent(data: MortalityData) -> list[str]:
         ]
         if places:
             where = "" if cells.all() else f" {' or '.join(places)}"
-            later = ", and in forecasts" * bool(years[-1])
             sentences.append(
                 f"Nobody{f' ({", ".join(whose)})' * bool(whose)} died of {quoted(cause)}{where}, "
-                f"so its rate is zero there{later}."
+                "so its rate is zero there."
             )
     return sentences
+
+
+def describe_ended(data: MortalityData) -> list[str]:
+    """A sentence on the causes that had deaths and then stop, if there are any."""
+    found = absent(data).all(axis=-2).reshape(-1, len(data.causes), len(data.years))
+    has_ended = (found[..., -1] & ~found.all(axis=-1)).any(axis=0)
+    ended = listing(compress(data.causes, has_ended), quote=True)
+    return [
+        f"Deaths from {ended} stop before {data.years[-1]}, so none is forecast. If they were "
+        "recoded or are not yet reported, merge the causes or end the data earlier."
+    ] * bool(has_ended.any())
 
 
 def _filled(data: MortalityData, bound: np.ndarray) -> np.ndarray:

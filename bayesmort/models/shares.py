@@ -14,7 +14,7 @@ from scipy.special import softmax
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.components.splits import Split
 from bayesmort.data import MortalityData
-from bayesmort.data.absent_causes import describe_absent
+from bayesmort.data.absent_causes import describe_absent, describe_ended
 from bayesmort.data.cause_jumps import describe_jumps
 from bayesmort.data.future import future_dims, future_grid, grid_times
 from bayesmort.errors import DataError
@@ -91,10 +91,14 @@ class Shares:
 
     def notes(self, data: MortalityData) -> list[str]:
         """What the user should know of how the causes were treated."""
+        return describe_absent(data)
+
+    def cautions(self, data: MortalityData) -> list[str]:
+        """Reasons to distrust a forecast of the shares."""
         declared = [
             x for term in self.terms.values() if isinstance(term, Breaks) for x in term.years
         ]
-        return describe_absent(data) + describe_jumps(data, declared)
+        return describe_ended(data) + describe_jumps(data, declared)
 
     def _placed(self, data: MortalityData) -> list[Placed]:
         grid, each = Grid(data, data.times), By(data.dims[:-2])

@@ -13,10 +13,11 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import age_label, age_span, listing, year_label
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas, fans
 from bayesmort.plots.canvas import OBSERVED, PROBS, Probs
-from bayesmort.plots.views import Result, table_end, titled
+from bayesmort.plots.views import Result, titled
 from bayesmort.results.cause_tables import ends, gains
 from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import SAMPLE_DIMS, intervals

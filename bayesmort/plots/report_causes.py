@@ -9,12 +9,13 @@ import xarray as xr
 from bayesmort import demography
 from bayesmort.data.populations import name_of, own_labels, split_populations
 from bayesmort.data.wording import year_label
+from bayesmort.demography.plan import table_end
 from bayesmort.errors import DataError
 from bayesmort.markup import table, tag
 from bayesmort.plots import causes
 from bayesmort.plots.page import block
 from bayesmort.plots.report_charts import image
-from bayesmort.plots.views import View, narrowed, table_end, titled
+from bayesmort.plots.views import View, narrowed, titled
 from bayesmort.results.cause_tables import can_remove_any, ends, gains
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import intervals

@@ -122,8 +122,9 @@ class FitProjection:
 
     def cautions(self, horizon: int) -> list[str]:
         """Reasons to distrust the forecast."""
-        own = self._start.cautions if self._start else []
-        return [*cautions(self.fit.model, self.data, horizon), *own, *self._assumed(horizon)]
+        model, own = self.fit.model, self._start.cautions if self._start else []
+        of_causes = model._shares.cautions(self.fit._table) if model._shares else []
+        return [*cautions(model, self.data, horizon), *of_causes, *own, *self._assumed(horizon)]
 
     def _inputs(
         self, draws: slice, grid: xr.DataArray

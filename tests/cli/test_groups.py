@@ -19,7 +19,9 @@ def file(tmp_path):
 
 def test_ordered_groups_go_from_file_to_report_and_tables(run, file, tmp_path):
     out = tmp_path / "out"
-    assert run("forecast", file, *QUICK, "--ordered", "school", "--horizon", 2, "--out", out)[0] == 0
+    assert (
+        run("forecast", file, *QUICK, "--ordered", "school", "--horizon", 2, "--out", out)[0] == 0
+    )
     table = pd.read_csv(out / "life_expectancy.csv").query("age == 60 and year == 2021")
     assert list(table)[:3] == ["sex", "school", "age"]
     assert table["median"].is_monotonic_increasing

@@ -1,7 +1,6 @@
 """Causes of death that add up. The data are simulated."""
 
 import pickle
-import re
 from dataclasses import replace
 
 import arviz as az
@@ -103,14 +102,16 @@ def test_a_cause_has_no_rate_where_it_does_not_occur():
         deaths.loc["other", :, years] += deaths.loc[cause, :, years].to_numpy()
         deaths.loc[cause, :, years] = 0
     fit = laplace(bm.Causes(), with_deaths(data, deaths))
-    past, future = fit.cause_rates, fit.forecast(3).cause_rates
+    with pytest.warns(bm.DataWarning, match="'cancer' stop before 2014|Shares of all") as said:
+        past, future = fit.cause_rates, fit.forecast(3).cause_rates
+    assert "none is forecast" in str(said[0].message)
     is_zero = (past == 0).all(DRAWS)
     xr.testing.assert_equal(is_zero, deaths == 0)
     assert (future.sel(cause="cancer") == 0).all()
     assert (future.sel(cause="dementia", age=[0, 20]) == 0).all()
     assert (future.sel(cause="external") > 0).all()
     notes = " ".join(fit.notes)
-    assert "'cancer' in 2013 to 2014, so its rate is zero there, and in forecasts" in notes
+    assert "'cancer' in 2013 to 2014, so its rate is zero there" in notes
     assert "'dementia' at ages 0-19 to 20-39" in notes
 
 
@@ -158,9 +159,9 @@ def test_a_declared_change_is_not_taken_for_a_trend():
 
     usual = change(plain)
     assert abs(change(told).mean() - usual.mean()) < 0.5 * usual.std()
-    assert change(told).std() < 1.3 * usual.std() < change(blind).std()
-    assert re.search(r"'other' by -(3[89]|4[012])% in 2012", " ".join(blind.notes))
-    assert not any("jump" in note for fit in (plain, told) for note in fit.notes)
+    with pytest.warns(bm.DataWarning, match=r"'other' by -(3[89]|4[012])% in 2012"):
+        misled = change(blind)
+    assert change(told).std() < 1.3 * usual.std() < misled.std()
 
 
 def test_selections_and_totals_carry_the_causes():
