@@ -41,6 +41,7 @@ from .models.presets import M7 as M7
 from .models.presets import M8 as M8
 from .models.presets import Plat as Plat
 from .models.presets import RenshawHaberman as RenshawHaberman
+from .models.small_areas import SmallAreas as SmallAreas
 from .models.spatial_siler import SpatialSiler as SpatialSiler
 from .models.stad import STAD as STAD
 from .models.state_space import StateSpace as StateSpace

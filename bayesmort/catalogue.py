@@ -15,6 +15,7 @@ MODELS = {
     "lee-carter": "LeeCarter",
     "coherent": "Coherent",
     "causes": "Causes",
+    "small-areas": "SmallAreas",
     "li-lee": "LiLee",
     "state-space": "StateSpace",
     "spatial-siler": "SpatialSiler",

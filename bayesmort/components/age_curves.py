@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from bayesmort.components.ages import age_distance, leading_modes, matern
+from bayesmort.components.ages import (
+    age_distance,
+    leading_modes,
+    matern,
+    principal_axes,
+    typical_log_rate,
+)
 
 _NEGLIGIBLE = 0.3  # a crisis curve that stays under this at the data's ages is left out
 
@@ -22,9 +28,10 @@ def modes(ages: np.ndarray, kind: str | float, share: float = 0.98) -> np.ndarra
 
 def check_modes(kind: Any) -> None:
     is_years = isinstance(kind, Real) and not isinstance(kind, bool) and 1 <= float(kind) < np.inf
-    if not is_years and kind not in ("flat", "broad", "narrow", "winter"):
+    if not is_years and kind not in ("flat", "broad", "narrow", "winter", "class"):
         raise ValueError(
-            f'ages is "flat", "broad", "narrow", "winter" or a number of years, not {kind!r}.'
+            'ages is "flat", "broad", "narrow", "winter", "class" or a number of years, not '
+            f"{kind!r}."
         )
 
 
@@ -38,6 +45,8 @@ def _modes(middles: tuple[float, ...], kind: str | float, share: float) -> np.nd
             return _broad(ages, share)
         case "narrow":
             return _narrow(ages, share)
+        case "class":
+            return 0.2 + 0.8 * group_curves(ages)[0][:, :1]
         case "winter":
             return _winter(ages)
     return leading_modes(matern(age_distance(ages, 10) / float(kind)), np.ones(len(ages)), share)
@@ -103,3 +112,18 @@ def group_curves(ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         matern(age_distance(ages, 10) / 30), 0.3 + 0.7 * fading + 1.5 * expit((35 - ages) / 8), 0.98
     )
     return np.column_stack([fading, np.full(len(ages), 0.5)]), shapes
+
+
+@functools.lru_cache(maxsize=4)
+def area_curves(middles: tuple[float, ...], count: int) -> np.ndarray:
+    """The leading few (age, mode) of `group_curves` together, with the best known first.
+
+    They are turned so that the deaths of a typical population measure each one on its own.
+    """
+    ages = np.array(middles)
+    widths, rates = np.gradient(ages), np.exp(typical_log_rate(ages))
+    deaths = widths * rates * np.exp(-np.cumsum(widths * rates) + widths * rates / 2)
+    curves = np.hstack(group_curves(ages))
+    for weights in (np.sqrt(deaths * widths), deaths):  # the young count for more than their deaths
+        curves = curves @ principal_axes(curves.T * weights @ curves)[1][:, : min(count, len(ages))]
+    return curves * np.sign(curves[np.abs(curves).argmax(axis=0), np.arange(curves.shape[1])])

@@ -170,9 +170,11 @@ class Likelihood(ABC):
         """The same likelihood over all `count` cells, in the form that linear graphs sample."""
         value, size = np.zeros((2, count))
         value[exact.index], size[exact.index] = exact.value, exact.size
-        are_counts = isinstance(self, Poisson)
-        if are_counts:
-            constant = _count_constant(_NUMPY, exact.value, exact.size).sum()
+        steps = (censored.value[:, 1:] >= 0).sum(axis=1)
+        if are_counts := isinstance(self, Poisson):
+            value[censored.index], size[censored.index] = censored.value[:, 0], censored.size
+            at = np.r_[exact.index, censored.index]
+            constant = _count_constant(_NUMPY, value[at], size[at]).sum()
         else:
             constant = np.log(exact.size / (2 * np.pi)).sum() / 2
 
@@ -180,7 +182,8 @@ class Likelihood(ABC):
             return self._log_range(_NUMPY, censored.value, log_rate, censored.size, noise)
 
         guesses = np.stack([self.typical(censored), censored.size])
-        return Scatter(value, size, are_counts, constant, noise, censored.index, guesses, log_range)
+        ranges = censored.index, guesses, steps, log_range
+        return Scatter(value, size, are_counts, constant, noise, *ranges)
 
     @abstractmethod
     def typical(self, censored: Cells) -> np.ndarray:

@@ -22,12 +22,18 @@ class Basis(NamedTuple):
     gain: np.ndarray
     last: np.ndarray
 
+    def smoothest(self, count: int) -> "Basis":
+        """The paths that a drift moves most. Leaving the rest out is to learn nothing of them."""
+        return Basis(*(values[-count:] for values in self))
+
 
 def trend_basis(times: np.ndarray, damping: float, centred: bool = False, early: int = 0) -> Basis:
     """For a trend at `times` that is zero in the last year, or if `centred` on average.
 
     The first `early` changes have a drift of their own, and are the first `early` steps.
     """
+    if len(times) == 1:  # one weight that reaches no cell, so the drift keeps its prior
+        return Basis(np.zeros((1, 1)), np.ones(1), np.zeros(1))
     years = np.rint(times - times[0]).astype(int)
     each = np.arange(1, years[-1] + 1)
     within = ((each > years[:-1, None]) & (each <= years[1:, None])).astype(float)  # (gap, year)

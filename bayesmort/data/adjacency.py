@@ -67,6 +67,15 @@ class Adjacency:
             If the graph has a name that `regions` lacks. See `subset`.
         """
         names = list(self.regions) if regions is None else [str(name) for name in regions]
+        pairs, matrix = self._pairs(names), np.zeros((len(names), len(names)))
+        matrix[*pairs.T] = matrix[*pairs.T[::-1]] = 1
+        for text in self._islands(names):
+            warnings.warn(text, DataWarning, stacklevel=2)
+        return matrix
+
+    def _pairs(self, regions: Iterable[str]) -> np.ndarray:
+        """The positions (edge, 2) of neighbours among `regions`, matched as in `matrix`."""
+        names = [str(name) for name in regions]
         positions = self._positions(names)
         if extra := [name for name in self.regions if name not in positions]:
             unmatched = sorted(set(names) - {names[i] for i in positions.values()})
@@ -76,19 +85,19 @@ class Adjacency:
                 "the names, or if the data are meant to cover fewer regions, use "
                 "adjacency.subset(data.regions) (--trim-adjacency)."
             )
-        matrix = np.zeros((len(names), len(names)))
-        for a, b in self.edges:
-            matrix[positions[a], positions[b]] = matrix[positions[b], positions[a]] = 1
-        islands = [name for name, row in zip(names, matrix, strict=True) if not row.any()]
-        if islands and len(names) > 1:
-            warnings.warn(
-                f"{count(len(islands), 'island')}, with no neighbours in the graph: "
-                f"{_with_near(islands, sorted(set(names) - set(islands)))}. "
-                "If that is not meant, correct the name or add its edges.",
-                DataWarning,
-                stacklevel=2,
-            )
-        return matrix
+        return np.array([(positions[a], positions[b]) for a, b in self.edges], int).reshape(-1, 2)
+
+    def _islands(self, regions: Iterable[str]) -> list[str]:
+        """A sentence on those of `regions` that have no neighbours, if there are any."""
+        names = [str(name) for name in regions]
+        linked = {names[at] for at in self._pairs(names).ravel()}
+        if not (islands := [name for name in names if name not in linked]) or len(names) < 2:
+            return []
+        return [
+            f"{count(len(islands), 'island')}, with no neighbours in the graph: "
+            f"{_with_near(islands, sorted(linked))}. If that is not meant, correct the name or add "
+            "its edges."
+        ]
 
     def subset(self, regions: Iterable[str]) -> Adjacency:
         """The graph among these regions only. Those that it does not know become islands."""

@@ -36,7 +36,7 @@ class MortalityData:
     population's deaths: they share its exposure, and their rates add. All their labels are text.
     """
 
-    __slots__ = ("_aliases", "_dataset", "_notes")
+    __slots__ = ("__weakref__", "_aliases", "_dataset", "_notes")
 
     def __init__(self, dataset: xr.Dataset, notes: Iterable[str] = ()) -> None:
         self._dataset = cells.canonical(dataset)

@@ -50,6 +50,33 @@ def log_likelihood(
     return np.full(1, total), by_rate, np.full(1, -2 * slope * shape / dispersion[0])
 
 
+@compiled
+def log_ranges(mean: Array, dispersion: float, lower: Array, steps: Array) -> tuple[Array, ...]:
+    """For counts from `lower` to `steps` more: the log of their probability over that of `lower`.
+
+    Then its derivative in the dispersion, and the mean and variance of the steps above `lower`.
+    """
+    logs, slopes, above, spread = np.zeros((4, len(mean)))
+    d2 = dispersion**2
+    for i in range(len(mean)):
+        rate = mean[i] / (1 + mean[i] * d2)
+        term, total, first, second, slope, score = 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
+        for j in range(1, int(steps[i]) + 1):
+            k = lower[i] + j - 1
+            term *= rate * (1 + k * d2) / (k + 1)
+            slope += k / (1 + k * d2) - rate
+            total, score = total + term, score + term * slope
+            first, second = first + term * j, second + term * j * j
+            if total > 1e100:
+                logs[i] += log(total)
+                first, second, score = first / total, second / total, score / total
+                term, total = term / total, 1.0
+        logs[i] += log(total)
+        slopes[i], above[i] = 2 * dispersion * score / total, first / total
+        spread[i] = second / total - above[i] ** 2
+    return logs, slopes, above, spread
+
+
 class CountLogLikelihood(Kernel):
     """`log_likelihood` in a graph."""
 

@@ -14,7 +14,7 @@ from bayesmort.models.whole import Whole
 from bayesmort.terms import By, Crises, Grid, Shocks, Term
 from bayesmort.terms.crises import LIKELY, declared_shares
 from bayesmort.terms.futures import Draws
-from bayesmort.terms.placed import Placed
+from bayesmort.terms.layout import Layout
 
 if TYPE_CHECKING:
     from bayesmort.results.fit import Fit
@@ -32,7 +32,8 @@ def notes(terms: Mapping[str, Term], fit: "Fit") -> list[str]:
     found = [text for x in terms.values() if isinstance(x, Whole) for text in x.model.notes(fit)]
     if crises := [term for term in terms.values() if isinstance(term, Crises)]:
         declared = sorted({year for term in crises for year in term.years or ()})
-        found += _crisis_notes(_excess(terms, fit), fit.data, declared)
+        layout = Layout.of(terms, fit.data)
+        found += _crisis_notes(_excess(layout, fit), layout.nation, declared)
     return found + fit.idata["sample_stats"].attrs.get("doubts", "").splitlines()
 
 
@@ -114,11 +115,11 @@ def beyond_backtests(data: MortalityData, reference: str | None) -> list[str]:
     ]
 
 
-def _excess(terms: Mapping[str, Term], fit: "Fit") -> np.ndarray:
+def _excess(layout: Layout, fit: "Fit") -> np.ndarray:
     """The share by which deaths exceed the trend: three quantiles (3, population, year)."""
-    data, some = fit.data, slice(None, None, 1 + fit._count // _NOTED_DRAWS)
+    data, some = layout.nation, slice(None, None, 1 + fit._count // _NOTED_DRAWS)
     state = fit._constants | {name: values[some] for name, values in fit._draws.items()}
-    passing = (Placed(x, term, Grid(data, data.times)) for x, term in terms.items())
+    passing = (placed for name, placed in layout.placed.items() if layout.is_national(name))
     surface = sum(
         (Draws(x, state).fitted() for x in passing if isinstance(x.term, Crises | Shocks)),
         np.zeros((1, *data.shape)),

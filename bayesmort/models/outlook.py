@@ -14,10 +14,11 @@ from bayesmort.models.base import Scenario, State
 from bayesmort.models.summing import wholes
 from bayesmort.results.projection import MEAN_LEVEL, scenarios
 from bayesmort.rules import LongTermRate, Outlook, Rule
-from bayesmort.terms import Cohort, Grid, Slope, Term, Trend
+from bayesmort.terms import Cohort, Slope, Term, Trend
 from bayesmort.terms.futures import Draws, Streams
 from bayesmort.terms.given import Given
-from bayesmort.terms.placed import Placed, stem
+from bayesmort.terms.layout import Layout
+from bayesmort.terms.placed import stem
 
 
 def parts_ahead(
@@ -32,23 +33,26 @@ def parts_ahead(
     """Each part of the log rates, which broadcasts to (draw, [sex], [region], age, time)."""
     terms, rest = under(terms, scenario)
     is_calm = not rest.pop("crises", True)
-    steering, whole, grid = _steering(rest), wholes(terms), Grid(data, data.times)
+    steering, whole, layout = _steering(rest), wholes(terms), Layout.of(terms, data)
     for name, part in whole.items():
         others = {stem(other) for other in terms if other != name}
         own = {key: values for key, values in state.items() if key not in others}
         yield name, part.model.project(own, data, times, rng, **rest)
     streams = Streams(rng)
-    draws = [Draws(Placed(x, terms[x], grid), state, streams) for x in terms if x not in whole]
-    ahead = times - data.times[-1]
-    if done := interventions.changes(state, terms.values(), ahead):
-        yield "intervention", done[0] + done[1]
+    draws = [Draws(layout.placed[x], state, streams) for x in terms if x not in whole]
+    ahead, national = times - data.times[-1], (terms[x] for x in terms if layout.is_national(x))
+    if done := interventions.changes(state, national, ahead):
+        yield "intervention", layout.everywhere(done[0] + done[1])
+    futures = ((each, each.placed.name, each._future(times, is_calm)) for each in draws)
     if whole or not (rules or steering):
-        yield from ((each.placed.name, each._future(times, is_calm)) for each in draws)
+        yield from ((name, layout.everywhere(values, name)) for _, name, values in futures)
         return
     level = state["level"]
     trend, underlying = (np.zeros((*level.shape, len(times))) for _ in range(2))
-    for each in draws:
-        yield each.placed.name, (values := each._future(times, is_calm))
+    for each, name, values in futures:
+        yield name, layout.everywhere(values, name)
+        if not layout.is_national(name):
+            continue
         if isinstance(term := each.placed.term, Slope | Trend | Cohort):
             underlying += values
         if isinstance(term, Slope | Trend):
@@ -61,7 +65,7 @@ def parts_ahead(
         rules = kept | {"long_term_rate": steering}
     slope, drift = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
     usual = state.get(MEAN_LEVEL, level.mean(axis=0))
-    outlook = Outlook(data, ahead, level, slope, drift, trend, underlying, usual)
+    outlook = Outlook(layout.nation, ahead, level, slope, drift, trend, underlying, usual)
     for name, rule in sorted(rules.items(), key=lambda pair: pair[1]._stage):
         if is_calm and rule._is_crisis:
             continue
@@ -75,7 +79,7 @@ def parts_ahead(
         outlook._before.append(rule)
         if rule._lasts:
             underlying += values
-        yield name, values
+        yield name, layout.everywhere(values)
 
 
 def under(terms: Mapping[str, Term], scenario: Scenario) -> tuple[dict[str, Term], dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The graph of a sum of terms."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,15 @@ from pytensor.tensor import TensorVariable
 
 from bayesmort.components.priors import Priors
 from bayesmort.data import MortalityData
-from bayesmort.data.dims import GROUPS
 from bayesmort.errors import DataError
-from bayesmort.inference.linear.terms import Predictor, offer_predictor
+from bayesmort.inference.linear.terms import offer_predictor
+from bayesmort.models.describing import described, spelled_out
 from bayesmort.models.findings import doubts
 from bayesmort.models.whole import Whole, stand_ins
-from bayesmort.terms import Block, By, Cohort, Grid, Term, confounding
+from bayesmort.terms import Block, Cohort, Grid, Term, confounding
 from bayesmort.terms.futures import check_future
 from bayesmort.terms.graphs import Builder
-from bayesmort.terms.placed import Placed
-
-_FEW_GROUPS = 4  # that are solved in one block with what they share
+from bayesmort.terms.layout import Layout
 
 
 def wholes(terms: Mapping[str, Term]) -> dict[str, Whole]:
@@ -35,21 +34,25 @@ def add_terms(
     Beside them go the `level`, `slope`, `a` and `drift` that they sum to, unless one is a whole
     model, which has variables of its own. The terms in `tested` need no checks.
     """
-    grid, whole = Grid(data, data.times), wholes(terms)
-    builders = {name: Builder(Placed(name, term, grid), prior) for name, term in terms.items()}
+    layout, whole = Layout.of(terms, data), wholes(terms)
+    builders = {name: Builder(placed, prior) for name, placed in layout.placed.items()}
+    national = {name: each for name, each in builders.items() if layout.is_national(name)}
     new = [x for x, term in terms.items() if x not in whole and tested.get(x) != term]
     built = {name: builders[name].add() for name in terms if name not in whole}
     has_cohorts = _add_wholes(whole, builders, built, prior)
     for name in new:
         check_future(builders[name].placed)
-    parts = {name: built[name]["log_rate"] for name in terms}
+    parts = {name: layout.everywhere(built[name]["log_rate"], name) for name in terms}
     total = _filled(_sum(parts.values()), data.dims)
     total.tag.parts = parts
     if not whole:
         _check_level(builders)
-        _add_curves(builders, built, data)
-        _offer(total, builders, data)
-    found = doubts(terms, grid) + _confounded(builders, new, has_cohorts, data)
+        _add_curves(national, built, layout.nation)
+        total.tag.derived = described(builders, layout)
+        offer_predictor(total, total.tag.derived)
+        total.tag.over_years = partial(_over_years, builders, layout)
+    found = doubts(terms, Grid(data, data.times)) + _islands(terms, data)
+    found += _confounded(national, [x for x in new if x in national], has_cohorts, layout)
     total.tag.doubts = found
     return total, found
 
@@ -107,13 +110,13 @@ def _check_level(builders: Mapping[str, Builder]) -> None:
         )
 
 
-def _add_curves(builders: Mapping[str, Builder], built: Mapping, data: MortalityData) -> None:
+def _add_curves(builders: Mapping[str, Builder], built: Any, data: MortalityData) -> None:
     def lasting(reduce: Callable[[Any], Any]) -> Any:
         each = (x.over_years(reduce)[..., 0] for x in builders.values() if x.placed.term.lasts)
         return _sum(each)
 
     def summed(name: str, *others: Any) -> Any:
-        return _sum([*others, *(each[name] for each in built.values() if name in each)])
+        return _sum([*others, *(each[name] for each in map(built.get, builders) if name in each)])
 
     def add(name: str, value: Any) -> list[TensorVariable]:
         if value is None:
@@ -130,29 +133,28 @@ def _add_curves(builders: Mapping[str, Builder], built: Mapping, data: Mortality
     add("drift", summed("drift", *slope))
 
 
-def _offer(total: TensorVariable, builders: Mapping[str, Builder], data: MortalityData) -> None:
-    """Describe the sum for the quick density, or say why it cannot be."""
-    if others := [name for name, each in builders.items() if not each.is_linear]:
-        offer_predictor(total, f"its term {others[0]} is not linear")
-        return
-    offset = sum((each.offset for each in builders.values()), np.zeros(data.shape))
-    offset = offset.reshape(-1, *data.shape[-2:])
-    offset.flags.writeable = False
-    regions = By("region" if data.regions else GROUPS)._groups(data).index.ravel()
-    effects = [effect for each in builders.values() for effect in each.effects]
-    own = [x for x in effects if all(len(set(regions[row != 0])) == 1 for row in x.loading)]
-    is_apart = any(x.is_local or len(x.loading) > _FEW_GROUPS for x in own)
-    total.tag.derived = Predictor(offset, tuple(effects), regions * is_apart)
-    offer_predictor(total, total.tag.derived)
+def _over_years(builders: Mapping[str, Builder], layout: Layout, years: Any) -> TensorVariable:
+    """The sum in some years alone, which broadcasts to their cells."""
+
+    def some(values: Any) -> Any:
+        return values if values.type.shape[-1] == 1 else values[..., years]
+
+    return _sum(layout.everywhere(each.over_years(some), name) for name, each in builders.items())
+
+
+def _islands(terms: Mapping[str, Term], data: MortalityData) -> list[str]:
+    maps = dict.fromkeys(getattr(term.by, "adjacency", None) for term in terms.values())
+    return [text for each in maps if each for text in each._islands(data.regions)]
 
 
 def _confounded(
-    builders: Mapping[str, Builder], new: list[str], has_cohorts: list[str], data: MortalityData
+    builders: Mapping[str, Builder], new: list[str], has_cohorts: list[str], layout: Layout
 ) -> list[str]:
     if not new:
         return []
     terms = {name: each.placed.term for name, each in builders.items()}
-    effects = {name: each.effects for name, each in builders.items()}
+    data = layout.nation
+    effects = {x: spelled_out(each, Layout(data, data, {})) for x, each in builders.items()}
     effects |= {name: stand_ins(builders[name].grid) for name in wholes(terms)}
     is_known = (~data.missing).to_numpy().reshape(-1, *data.shape[-2:]).mT
     pairs = confounding.twins(terms, effects) + confounding.absorbed(effects, new, is_known)

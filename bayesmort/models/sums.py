@@ -1,5 +1,6 @@
 """A model whose log rates are a sum of named terms, and whose forecasts add named rules."""
 
+import functools
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -17,8 +18,9 @@ from bayesmort.models.base import MortalityModel, Scenario, State
 from bayesmort.models.outlook import parts_ahead, under
 from bayesmort.results.summary import CHANGE, LOG_RATE
 from bayesmort.rules import Rule
-from bayesmort.terms import Grid, Term
+from bayesmort.terms import Areas, Grid, Term
 from bayesmort.terms.given import Given
+from bayesmort.terms.layout import Layout
 from bayesmort.terms.placed import priors_of
 
 if TYPE_CHECKING:
@@ -128,14 +130,13 @@ class Sum(MortalityModel):
         rng: np.random.Generator,
         scenario: Scenario,
     ) -> np.ndarray:
-        total = np.zeros((1, *data.shape[:-1], len(times)))
-        terms = self.terms_for(data)
+        terms, shape = self.terms_for(data), (1, *data.shape[:-1], len(times))
+        has_areas = any(isinstance(term.by, Areas) for term in terms.values())
+        totals: dict[tuple[int, ...], Any] = {shape[1:]: np.zeros(shape)}
         for _, part in parts_ahead(terms, self.rules, state, data, times, rng, scenario):
-            if np.ndim(part) == total.ndim and len(part) > len(total):
-                total = total + part
-            else:
-                total += part
-        return total
+            key = np.shape(part)[1:] if has_areas else shape[1:]  # the nation's are added up first
+            totals[key] = _added(totals.get(key, np.zeros(())), part)
+        return functools.reduce(_added, totals.values())
 
     def _parts_ahead(
         self,
@@ -153,9 +154,9 @@ class Sum(MortalityModel):
         self, data: MortalityData, times: np.ndarray, scenario: Scenario
     ) -> dict[str, TensorVariable]:
         terms, rest = under(self.terms_for(data), scenario)
-        for name, term in terms.items():
-            if isinstance(term, Given):
-                term._add_future(name, Grid(data, np.r_[data.times, times]))
+        for name, placed in Layout.of(terms, data).placed.items():
+            if isinstance(placed.term, Given):
+                placed.term._add_future(name, Grid(placed.grid.data, np.r_[data.times, times]))
         inputs = {} if summing.wholes(terms) else interventions.implied()
         for whole in summing.wholes(terms).values():
             inputs |= whole.model._future_inputs(data, times, rest)
@@ -177,3 +178,9 @@ class Sum(MortalityModel):
     @property
     def _share_terms(self) -> Mapping[str, Term]:
         return self._shares.terms if self._shares else {}
+
+
+def _added(total: np.ndarray, part: Any) -> np.ndarray:
+    """Their sum, in the first's own memory if that is large enough."""
+    fits = np.broadcast_shapes(total.shape, np.shape(part)) == total.shape
+    return np.add(total, part, out=total if fits else None)

@@ -1,6 +1,7 @@
 """The terms whose sum is a model's log rates. docs/terms.md shows how to use and write them."""
 
 from bayesmort.inference.linear.terms import Variance
+from bayesmort.terms.areas import Areas
 from bayesmort.terms.base import Term
 from bayesmort.terms.blocks import Block, Known
 from bayesmort.terms.cohort import Cohort
@@ -18,6 +19,7 @@ from bayesmort.terms.slope import Slope
 from bayesmort.terms.trend import Trend
 
 __all__ = [
+    "Areas",
     "Block",
     "Breaks",
     "By",

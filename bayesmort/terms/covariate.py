@@ -83,9 +83,6 @@ class Covariate(Given):
     def _centre(self, grid: Grid) -> float:
         return float(self._fitted(grid)[..., -1].mean())
 
-    def _fitted(self, grid: Grid) -> np.ndarray:
-        return self.values.fitted(grid.data)
-
     def _unit(self, grid: Grid) -> float:
         values = self._fitted(grid)
         if not np.ptp(values) > 1e-12 * np.abs(values).max():

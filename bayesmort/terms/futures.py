@@ -1,5 +1,6 @@
 """A term's own draws, and the future that its blocks imply."""
 
+import operator
 import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from bayesmort.components.series import shocks
 from bayesmort.terms.base import Term
-from bayesmort.terms.blocks import Block, Known, surface
+from bayesmort.terms.blocks import Block, Known
 from bayesmort.terms.grid import Grid
 from bayesmort.terms.placed import Placed, prior_names
 
@@ -37,9 +38,17 @@ class Draws:
             return self._parameter(name)
         return self.whole[self.placed.named(name)]
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """Log rates (draw, [group], age, time) as (draw, [sex], [region], age, time)."""
-        return self.placed.groups.spread(values)
+    def spread(self, values: np.ndarray, ages: np.ndarray | None = None) -> np.ndarray:
+        """Each group's log rates as each population's (draw, [sex], [region], age, time).
+
+        Parameters
+        ----------
+        values
+            (draw, [group], age, time).
+        ages
+            Curves (age, mode), if the values are by mode.
+        """
+        return self.placed.groups.spread(values, ages)
 
     def common(self, name: str) -> np.random.Generator:
         """Noise that is the same for every term that asks for it by this name."""
@@ -83,7 +92,7 @@ class Draws:
         if values.ndim == 3 and groups.is_shared:
             values = groups.spread(values)
         sizes = list(zip(values.shape[1:], shape, strict=False))
-        is_spread = groups.is_shared or all(found == size for found, size in sizes[:-2])
+        is_spread = groups.is_shared or all(map(operator.ge, values.shape[1:], groups.index.shape))
         if values.ndim != 1 + len(shape) or not is_spread or any(x not in (1, n) for x, n in sizes):
             with placed.blamed():
                 raise ValueError(
@@ -107,10 +116,10 @@ class Draws:
     def _weights(self, block: Known) -> np.ndarray:
         if isinstance(block, Block):
             return self.whole[self.placed.named(block.name)]
-        return np.ones((1, *self.placed.groups.shape))
+        return self.placed.groups.ones[None]
 
     def _surface(self, weights: np.ndarray, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
-        values = self.spread(surface(weights, arrays.get("ages"), arrays.get("times")))
+        values = self.placed.groups.surface(weights, arrays.get("ages"), arrays.get("times"))
         return values * arrays["cells"] if "cells" in arrays else values
 
     def _new(self, block: Block, fitted: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -53,13 +53,17 @@ class Given(Term):
     def _cells(self, grid: Grid) -> np.ndarray:
         """The values ([sex], [region], age, year), with 1 for an axis along which none varies."""
         data = grid.data
-        past, later = self.values.fitted(data), grid.times[len(data.years) :]
+        past, later = self._fitted(grid), grid.times[len(data.years) :]
         if not later.size:
             return past
         future = self._path(grid).ahead(data, later)
         shape = np.broadcast_shapes(past.shape[:-1], future.shape[:-1])
         parts = (past, len(data.years)), (future, len(later))
         return np.concatenate([np.broadcast_to(x, (*shape, n)) for x, n in parts], axis=-1)
+
+    def _fitted(self, grid: Grid) -> np.ndarray:
+        values = self.values.fitted(grid.data)
+        return np.broadcast_to(values, (*values.shape[:-1], len(grid.data.years)))
 
     @property
     def _is_plain(self) -> bool:

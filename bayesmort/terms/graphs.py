@@ -13,7 +13,7 @@ from bayesmort.components.cohorts import cohort_effects, cohort_shares, cohort_s
 from bayesmort.components.priors import Priors
 from bayesmort.inference.linear.terms import Term as Effect
 from bayesmort.inference.linear.terms import Variance
-from bayesmort.terms.blocks import Block, Known, surface
+from bayesmort.terms.blocks import Block, Known
 from bayesmort.terms.placed import Placed, prior_names
 
 
@@ -116,11 +116,10 @@ class Builder:
         for block, weights, arrays in self._parts:
             times, is_whole = arrays.get("times"), reduce is None or "cells" in arrays
             if isinstance(block, Block) and block.persistence:
-                values, is_whole = cohort_surface(weights, self.grid.data), True
+                values, is_whole = self.groups.spread(cohort_surface(weights, self.grid.data)), True
             else:
                 times = times if is_whole or times is None or reduce is None else reduce(times)
-                values = surface(weights, arrays.get("ages"), times)
-            values = self.groups.spread(values)
+                values = self.groups.surface(weights, arrays.get("ages"), times)
             values = values * arrays["cells"] if "cells" in arrays else values
             values = reduce(values) if reduce and is_whole else values
             total = values if isinstance(total, int) else total + values
@@ -139,8 +138,8 @@ class Builder:
         if isinstance(block, Block):
             weights = self._weights(block, arrays)
         else:
-            ones = np.ones(self.groups.shape)
-            known = self.groups.spread(surface(ones, given.get("ages"), given.get("times")))
+            ones = self.groups.ones
+            known = self.groups.surface(ones, given.get("ages"), given.get("times"))
             self.offset = self.offset + known * given.get("cells", 1)
             weights = pt.as_tensor(ones)
         self._parts.append((block, weights, arrays))
@@ -176,20 +175,9 @@ class Builder:
             cells = (given["cells"] * times[0]).reshape(-1, *data.shape[-2:]).mT
             ages = (cells[0] if (cells == cells[0]).all() else cells)[..., None] * ages
             times = np.ones_like(times)
-        layout, local = (*groups.shape, *sizes), block.is_local
-        self.effects.append(
-            Effect(
-                variable,
-                layout,
-                ages,
-                times,
-                parts,
-                block.tails,
-                persistence,
-                local,
-                groups.loading,
-            )
-        )
+        layout, prior = (*groups.shape, *sizes), (parts, block.tails, persistence)
+        where = block.is_local, groups.repeated, groups.copies
+        self.effects.append(Effect(variable, layout, ages, times, *prior, *where))
         return variable
 
     def _factors(self, name: str) -> tuple[float, tuple[TensorVariable, ...]]:

@@ -13,6 +13,7 @@ from bayesmort.data.dims import GROUPS, in_order
 from bayesmort.data.populations import ordered_labels, own_labels
 from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
+from bayesmort.terms.blocks import surface
 from bayesmort.terms.specs import Spec
 
 _MOST_BENDS = 10
@@ -51,8 +52,30 @@ class Groups:
     def is_shared(self) -> bool:
         return not self.dim and bool((self.weight == 1).all())
 
-    def spread(self, values: Any) -> Any:
-        """An array or tensor (..., [group], age, year) as (..., *populations, age, year)."""
+    @property
+    def repeated(self) -> np.ndarray:
+        """The loading of which there are `copies`, as there is one for each small area."""
+        return self.loading
+
+    @property
+    def copies(self) -> int:
+        return 1
+
+    @property
+    def ones(self) -> np.ndarray:
+        """The weights ([group],) under which each population gets something known, once."""
+        return np.ones(self.shape)
+
+    def surface(self, weights: Any, ages: Any = None, times: Any = None) -> Any:
+        """A block's log rates (..., *populations, age, year)."""
+        return self.spread(surface(weights, ages, times))
+
+    def spread(self, values: Any, ages: Any = None) -> Any:
+        """An array or tensor (..., [group], age, year) as (..., *populations, age, year).
+
+        With `ages` (age, mode), the values are by mode.
+        """
+        values = values if ages is None else ages @ values
         if self.bends is not None:
             mixed = (values.swapaxes(-3, -1) @ self.loading).swapaxes(-3, -1)
             return mixed[..., np.arange(self.index.size).reshape(self.index.shape), :, :]
@@ -150,7 +173,7 @@ class By(Spec):
         usual = dims[0] if len(dims) == 1 and not self.without else "_".join([*dims, "group"])
         dim = (self.dim if present else None) or (usual if dims else None)
         index = np.reshape([places.get(key, 0) for key in keys], data.shape[:-2])
-        return Groups(index, weight.reshape(index.shape), dim, _distinct(labels), bends)
+        return Groups(index, weight.reshape(index.shape), dim, distinct(labels), bends)
 
     def _check_against(self, data: MortalityData) -> None:
         if self.between_sexes and set(data.sexes) != {"female", "male"}:
@@ -186,7 +209,7 @@ def _bends(count: int) -> np.ndarray:
     return shapes - shapes @ line.T / (line**2).sum() * line
 
 
-def _distinct(keys: list[tuple[str, ...]]) -> list[str]:
+def distinct(keys: list[tuple[str, ...]]) -> list[str]:
     """A text for each key. Labels that hold commas could otherwise run together."""
     texts = [", ".join(key) for key in keys]
     return texts if len(set(texts)) == len(texts) else list(map(str, keys))

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from bayesmort.components.age_curves import group_curves, modes
+from bayesmort.components.age_curves import area_curves, group_curves, modes
 from bayesmort.components.priors import FIXED, Prior, scale_prior
 from bayesmort.inference.linear.terms import Variance
 from bayesmort.terms.base import Term
@@ -35,25 +35,31 @@ class Level(Term):
         then fades from age 50 to 105, as differences of class and health do.
     detail
         With a `pattern`, the size of a finer one, in which neighbouring ages move together.
+    curves
+        With a `pattern`, use only so many curves in all, as small areas could show no more.
     """
 
     by: By | str | Sequence[str] | None = None
     scale: Scale = _SCALE
     pattern: Scale | None = None
     detail: Scale | None = field(default=None, kw_only=True)
+    curves: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("pattern", "detail"):
             if isinstance(value := getattr(self, name), Real):
                 self._set(**{name: Prior(FIXED, value=value)})
-        if self.pattern is None and self.detail is not None:
-            raise ValueError("A Level's detail is added to its pattern. Give that too.")
+        if self.pattern is None and (self.detail, self.curves) != (None, None):
+            raise ValueError("A Level's detail and curves are those of its pattern. Give that too.")
+        if self.curves is not None:
+            self._check("curves", 2, 100)
         super().__post_init__()
 
     def blocks(self, grid: Grid) -> list[Known]:
         if self.pattern is None:
             return [Block(scale="scale", dims=())]
-        parts = dict(zip(("scale", "pattern"), group_curves(grid.ages), strict=True))
+        few = self.curves and np.hsplit(area_curves(tuple(grid.ages), int(self.curves)), [1])
+        parts = dict(zip(("scale", "pattern"), few or group_curves(grid.ages), strict=True))
         if self.detail is not None:
             parts["detail"] = modes(grid.ages, "narrow")
         owners = np.repeat(list(parts), [ages.shape[1] for ages in parts.values()])[:, None]

@@ -28,5 +28,5 @@ class Offset(Given):
     ) -> np.ndarray:
         if not self._is_plain:
             return super().forward(state, grid, times, rng)
-        ones = np.ones((1, *state.placed.groups.shape, 1, 1))
+        ones = state.placed.groups.ones[None, ..., None, None]
         return state.spread(ones) * self._ahead(state, grid, times)

@@ -59,13 +59,13 @@ class Slope(Term):
     def forward(
         self, state: Draws, grid: Grid, times: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        curve = self._curve(state, (1, *state.placed.groups.shape))
+        curve = self._curve(state, state.placed.groups.ones[None])
         return outer(state.spread(curve[..., None])[..., 0], times - grid.times[-1])
 
     def _derive(self, builder: Builder) -> dict[str, Any]:
-        return {"slope": self._curve(builder, builder.groups.shape)}
+        return {"slope": self._curve(builder, builder.groups.ones)}
 
-    def _curve(self, values: Builder | Draws, shape: tuple[int, ...]) -> Any:
-        """The yearly change (*shape, age), as a tensor or as draws."""
-        slope = np.ones((*shape, 1)) * values["typical"] if self.typical else 0
+    def _curve(self, values: Builder | Draws, ones: np.ndarray) -> Any:
+        """The yearly change (*ones.shape, age), as a tensor or as draws."""
+        slope = ones[..., None] * values["typical"] if self.typical else 0
         return slope if self.spread is None else slope + values["coefficients"] @ values["axes"].T

@@ -11,6 +11,7 @@ import numpy as np
 from bayesmort.catalogue import from_spec, saved_name
 from bayesmort.components.covariates import Covariates
 from bayesmort.components.priors import FIXED, Prior
+from bayesmort.data.adjacency import Adjacency
 from bayesmort.errors import DataError
 
 _DEFINED: dict[str, type["Spec"]] = {}
@@ -42,7 +43,8 @@ class Spec:
 
     def to_dict(self) -> dict[str, Any]:
         """Its class and every option, ready for JSON."""
-        options = {x.name: _plain(getattr(self, x.name), self, x.name) for x in fields(self)}
+        given = (x for x in fields(self) if x.init)
+        options = {x.name: _plain(getattr(self, x.name), self, x.name) for x in given}
         return {"class": saved_name(type(self)), "options": options}
 
     def _is_default(self, field: Field) -> bool:
@@ -82,6 +84,8 @@ def from_dict(saved: Any) -> Any:
             return Prior(FIXED, value=0).overridden(options)
         case "Covariates":
             return Covariates.from_dict(options)
+        case "Adjacency":
+            return Adjacency.from_dict(options)
         case "model":
             return from_spec(options)
         case "tuple":
@@ -109,7 +113,7 @@ def _plain(value: Any, owner: Spec, option: str) -> Any:
 
     if isinstance(value, Spec):
         return value.to_dict()
-    if isinstance(value, Prior | Covariates):
+    if isinstance(value, Prior | Covariates | Adjacency):
         return tagged(type(value).__name__, value.to_dict())
     if hasattr(value, "to_spec"):
         return tagged("model", value.to_spec())

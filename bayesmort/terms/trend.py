@@ -1,6 +1,7 @@
 """A trend whose pace changes slowly."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ class Trend(Volatile):
     ----------
     ages
         Which ages move together: "flat" for all alike, "broad" for some 60 years of age, "narrow"
-        for some 12 with infants alone, or a number of years.
+        for some 12 with infants alone, "class" for all alike but fading in old age, or a number of
+        years.
     damping
         The share of the drift that is left a year later.
     walk, drift
@@ -47,6 +49,8 @@ class Trend(Volatile):
         In a forecast each draw's noise is multiplied by a factor with the median `widen`, and whose
         logarithm has the standard deviation `stray`. That allows for a population that goes its own
         way more than it has so far.
+    pace
+        Fit only its smoothest paths: one for each so many years. Small areas could show no more.
     """
 
     ages: str | float = "broad"
@@ -58,6 +62,7 @@ class Trend(Volatile):
     return_years: float | None = None
     widen: float = 1.0
     stray: float = 0.0
+    pace: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_modes(self.ages)
@@ -68,18 +73,23 @@ class Trend(Volatile):
         self._check("stray", 0, 2)
         if self.return_years is not None:
             self._check("return_years", 1, np.inf, below=True)
+        if self.pace is not None:
+            self._check("pace", 1, np.inf, below=True)
+            if self.early:
+                raise ValueError("A Trend takes a pace, or a scale for early years, but not both.")
         super().__post_init__()
 
     def blocks(self, grid: Grid) -> list[Known]:
         basis = self._basis(grid)
         parts = [Variance(1.0, ("walk",)), Variance(basis.gain, ("drift",))]
+        is_whole = len(basis.gain) == len(grid.times) - 1
         changes = Block(
             name="changes",
             ages=modes(grid.ages, self.ages, self.detail),
             times=basis.paths,
             scale=parts + self._extra(grid, len(basis.gain), 1 + basis.gain),
             # A broad drift is remembered for too long to be solved a year at a time.
-            is_local=self.ages not in ("flat", "broad"),
+            is_local=self.ages not in ("flat", "broad", "class") and is_whole,
             stored={"ages": "axes", "times": "paths"},
         )
         return [changes]
@@ -92,10 +102,11 @@ class Trend(Volatile):
         noise = trend_noise(unsure, *scales, self.damping, ahead, rng, self.reversion)
         if (self.widen, self.stray) != (1, 0):
             noise *= self.widen * np.exp(self.stray * shocks(rng, 1, *noise.shape[:-2], 1, 1)[0])
-        return state.spread(state["axes"] @ (self._mean(state, ahead) + noise))
+        return state.spread(self._mean(state, ahead) + noise, state["axes"])
 
     def _basis(self, grid: Grid) -> Basis:
-        return trend_basis(grid.times, self.damping, early=self._early(grid))
+        basis = trend_basis(grid.times, self.damping, early=self._early(grid))
+        return basis.smoothest(math.ceil(np.ptp(grid.times) / self.pace)) if self.pace else basis
 
     def _derive(self, builder: Builder) -> dict[str, Any]:
         changes = builder["changes"]
@@ -109,7 +120,7 @@ class Trend(Volatile):
 
     def _expected(self, state: Draws, times: np.ndarray) -> np.ndarray:
         """Its future without noise, which a long-term rate replaces."""
-        return state.spread(state["axes"] @ self._mean(state, times - state.placed.grid.times[-1]))
+        return state.spread(self._mean(state, times - state.placed.grid.times[-1]), state["axes"])
 
     def _mean(self, state: Draws, ahead: np.ndarray) -> np.ndarray:
         """The expected weights (draw, [group], mode, time)."""

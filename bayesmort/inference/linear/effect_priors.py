@@ -34,17 +34,23 @@ class EffectPriors:
 
         # Entries with the same variance share a slot, which is a sum of parts.
         slots, parts, weights, runs, count = [], [], [], [], 0
+        copied: dict[tuple[int, ...], np.ndarray] = {}  # slots that all areas share
         for piece in pieces:
             term = piece.term
+            link = -1 if term.persistence is None else self.index(term.persistence, piece.group)
+            runs.append((piece.place.start, piece.place.stop, link))
+            key = id(term), *(self.index(x, piece.group) for y in term.variances for x in y.scales)
+            if term.copies > 1 and key in copied:
+                slots.append(copied[key])
+                continue
             each = [np.broadcast_to(part.weights, term.shape).ravel() for part in term.variances]
             distinct, which = np.unique(np.column_stack(each), axis=0, return_inverse=True)
             for part, column in zip(term.variances, distinct.T, strict=True):
                 scales = [*(self.index(scale, piece.group) for scale in part.scales), -1, -1][:2]
                 parts += [(count + slot, *scales) for slot in range(len(column))]
                 weights.append(column)
-            link = -1 if term.persistence is None else self.index(term.persistence, piece.group)
-            runs.append((piece.place.start, piece.place.stop, link))
             slots.append(count + which.ravel())
+            copied[key] = slots[-1]
             count += len(distinct)
         self._slots = np.concatenate(slots).astype(np.uint32)
         self._parts, self._weights = np.array(parts), np.concatenate(weights).astype(float)

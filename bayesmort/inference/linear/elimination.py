@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, linalg
 
+from bayesmort.inference.coordinates import Basis
 from bayesmort.inference.linear.design import by_year, gram, record_design
 from bayesmort.inference.linear.posterior import LinearDensity
-from bayesmort.inference.linear.tape import LinearMap, Tape, span
+from bayesmort.inference.linear.tape import Tape, span
 from bayesmort.inference.linear.terms import Piece
 
 _MEMORY = 2
@@ -27,7 +28,7 @@ _MEMORY = 2
 class Factor(NamedTuple):
     """R such that R R' is a covariance, and each effect's sd given those drawn before it."""
 
-    basis: LinearMap
+    basis: Basis
     sds: np.ndarray
 
 
@@ -57,14 +58,10 @@ class Elimination:
         A heavy-tailed effect counts as a normal one about as large as it is, times `spread`.
         """
         density, tape = self._density, self._fixed.continued()
-        variances, values = density.priors.variances(point), density.priors(point)[2][0]
-        for piece in density.pieces:
-            if tails := piece.term.tails:
-                variances[piece.place] += point[density.hypers :][piece.place] ** 2 / (tails + 1)
-                variances[piece.place] *= spread**2
+        variances, values = normal_variances(density, point, spread), density.priors(point)[2][0]
 
         def precision(pieces: Sequence[Piece]) -> np.ndarray:
-            blocks = [_prior(piece, variances, values, density) for piece in pieces]
+            blocks = [prior_precision(piece, variances, values, density) for piece in pieces]
             return linalg.block_diag(*blocks) + gram(pieces, pieces, weights)
 
         shared = precision(self._shared) if self._shared else np.empty((0, 0))
@@ -80,16 +77,14 @@ class Elimination:
             )
             if years:
                 own -= years.explained()
-            root = _inverse_root(own[:count, :count])
+            root = inverse_root(own[:count, :count])
             scaled = root.T @ own[:count, count:]
             shared += own[count:, count:] - scaled.T @ scaled
             solved.append((unit, root, -root @ scaled, years))
 
         sds = np.empty(self._size)
         above = (
-            self._record_block(tape, sds, self._shared, _inverse_root(shared))
-            if self._shared
-            else 0
+            self._record_block(tape, sds, self._shared, inverse_root(shared)) if self._shared else 0
         )
         for unit, root, follows, _ in solved:
             self._record_block(tape, sds, unit.core, root, follows, above)
@@ -121,7 +116,7 @@ class Elimination:
             if piece.term.persistence is None:
                 tape.entries(to, source)
             else:
-                tape.rows_times(to, source, _waves(piece.size))
+                tape.rows_times(to, source, waves(piece.size))
             first += piece.size
         tape.product(values[0], white[0], root)
         if follows is not None and follows.size:
@@ -182,7 +177,7 @@ class _Years:
         self._roots = np.empty((years, width, width))
         self._links = np.empty((years, width, _MEMORY * width))
         for t in range(years):
-            root = self._roots[t] = turn @ _inverse_root(turn.T @ band[t, :, 0] @ turn)
+            root = self._roots[t] = turn @ inverse_root(turn.T @ band[t, :, 0] @ turn)
             later = root.T @ band[t, :, 1:].reshape(width, -1)
             self._links[t], self._cross[t] = -root @ later, root.T @ self._cross[t]
             update = (later.T @ later).reshape(_MEMORY, width, _MEMORY, width)
@@ -210,7 +205,7 @@ class _Years:
             sds[own] = np.diagonal(roots, 0, 1, 2)[::-1].T[modes, : shape[1]]
             roots[: years - shape[1], modes] = 0
             to = span(white, years, width)[::-1].T[modes, : shape[1]]
-            tape.rows_times(to, own, np.eye(shape[1]) if piece.term.tails else _waves(shape[1]))
+            tape.rows_times(to, own, np.eye(shape[1]) if piece.term.tails else waves(shape[1]))
         tape.product(pull + width, pull, links.mT, years, (width, width))
         tape.product(white, pull, roots.mT, years)
         tape.product(values, white, roots, years)
@@ -231,7 +226,17 @@ class _Years:
         return (products[..., None] * term.times.T[:, None, None]).reshape(*products.shape[:2], -1)
 
 
-def _prior(
+def normal_variances(density: LinearDensity, point: np.ndarray, spread: float) -> np.ndarray:
+    """Each effect's prior variance, or for a heavy-tailed one that of a normal like it."""
+    variances = density.priors.variances(point)
+    for piece in density.pieces:
+        if tails := piece.term.tails:
+            variances[piece.place] += point[density.hypers :][piece.place] ** 2 / (tails + 1)
+            variances[piece.place] *= spread**2
+    return variances
+
+
+def prior_precision(
     piece: Piece, variances: np.ndarray, values: np.ndarray, density: LinearDensity
 ) -> np.ndarray:
     """The prior precision of a piece's entries."""
@@ -263,7 +268,7 @@ def _banded_prior(piece: Piece, variances: np.ndarray) -> np.ndarray:
     return band
 
 
-def _inverse_root(precision: np.ndarray) -> np.ndarray:
+def inverse_root(precision: np.ndarray) -> np.ndarray:
     """The upper triangular R with R R' the inverse of `precision`."""
     root, failed = linalg.lapack.dpotrf(precision, clean=True)
     if failed:  # rounding, where the data outweigh a prior by many orders of magnitude
@@ -271,6 +276,6 @@ def _inverse_root(precision: np.ndarray) -> np.ndarray:
     return linalg.lapack.dtrtri(root)[0]
 
 
-def _waves(size: int) -> np.ndarray:
+def waves(size: int) -> np.ndarray:
     """The cosine transform, in which a scale's effect on a series is nearly diagonal."""
     return fft.dct(np.eye(size), norm="ortho", axis=0)

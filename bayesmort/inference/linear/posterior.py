@@ -1,9 +1,12 @@
 """A linear graph's log density and gradient."""
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 from pytensor.graph import Variable, ancestors
 
+from bayesmort.inference.linear.areas import AreaDesign, AreaPredictor
 from bayesmort.inference.linear.bilinear import BilinearDensity, Product
 from bayesmort.inference.linear.described import DescribedDensity, uncovered
 from bayesmort.inference.linear.design import record_design
@@ -17,6 +20,8 @@ class LinearDensity(DescribedDensity):
 
     Cells are kept in the order (population, year, age).
     """
+
+    design: Any  # from the effects to the log rates, with `@`
 
     def __init__(self, graph: pm.Model, predictor: Predictor, scatter: Scatter) -> None:
         order = span(0, *predictor.offset.shape).mT
@@ -46,6 +51,17 @@ class LinearDensity(DescribedDensity):
         return self.scatter.information(log_rates, noise).reshape(self.shape)
 
 
+class AreaDensity(LinearDensity):
+    """The same for an `AreaPredictor`. Cells are kept in the order (area, kind, year, age)."""
+
+    def __init__(self, graph: pm.Model, predictor: AreaPredictor, scatter: Scatter) -> None:
+        order = span(0, *predictor.offset.shape).mT[predictor.populations].ravel()
+        DescribedDensity.__init__(self, graph, predictor.terms, scatter.reordered(order))
+        self.design, self.national, self.probes = AreaDesign(predictor), predictor.national, 0
+        self.shape, self.offset = self.design.shape, predictor.offset.ravel()[order]
+        self._compile()
+
+
 def linear_density(graph: pm.Model) -> LinearDensity | BilinearDensity | None:
     """The quick density, if the graph holds exactly what it describes and its priors are usual."""
     found = quick_density(graph)
@@ -70,6 +86,8 @@ def quick_density(graph: pm.Model) -> LinearDensity | BilinearDensity | str:
         return reason
     if isinstance(predictor, Product):
         return BilinearDensity(graph, predictor, scatter)
+    if isinstance(predictor, AreaPredictor):
+        return AreaDensity(graph, predictor, scatter)
     density = LinearDensity(graph, predictor, scatter)
     if predictor is not getattr(log_rate.owner.inputs[0].tag, "derived", None):
         _check_description(density, log_rate)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pytensor.graph import Variable
 
-from bayesmort.inference.count_kernel import log_likelihood
+from bayesmort.inference.count_kernel import log_likelihood, log_ranges
 
 _STEP = 1e-5  # of differences in a censored cell's log rate, and in the log of the noise
 _STEPS = _STEP * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
@@ -26,6 +26,8 @@ def floored(noise: Any) -> Any:
 class Scatter:
     """Flat arrays over every cell. `value` and `size` are zero where there is no exact value.
 
+    A censored count has the least value of its range.
+
     Attributes
     ----------
     value, size
@@ -36,8 +38,10 @@ class Scatter:
         The likelihood's parameter: a dispersion or a standard deviation. None for Poisson.
     censored, guesses
         The censored cells, and a typical value and size (2, cell) for each.
+    steps
+        For counts, how many more than the least each may be.
     log_range
-        Their log-probabilities (..., cell), given their log rates and the noise (..., 1).
+        For rates, their log-probabilities (..., cell), given log rates and the noise (..., 1).
     """
 
     value: np.ndarray
@@ -47,6 +51,7 @@ class Scatter:
     noise: Variable | None
     censored: np.ndarray
     guesses: np.ndarray
+    steps: np.ndarray
     log_range: Callable[[np.ndarray, np.ndarray], np.ndarray] = field(repr=False)
 
     def reordered(self, order: np.ndarray) -> Self:
@@ -64,7 +69,11 @@ class Scatter:
             squares = by_rate @ error
             total = -squares / 2 - count * np.log(sd)
             by_noise = (squares - count) * (noise[0] / sd) ** _SHARPNESS / noise[0]
-        if self.censored.size:  # NUTS is exact with any gradient that is a function of the point
+        if self.censored.size and self.are_counts:
+            mean, (logs, slopes, above, _) = self._ranges(log_rate, noise[0])
+            by_rate[self.censored] += above / (1 + mean * noise[0] ** 2)
+            total, by_noise = total + logs.sum(), by_noise + slopes.sum()
+        elif self.censored.size:  # NUTS is exact with any gradient that is a function of the point
             each = self.log_range(log_rate[self.censored] + _STEPS[0], noise * np.exp(_STEPS[1]))
             total += each[0].sum()
             by_rate[self.censored] = (each[1] - each[2]) / (2 * _STEP)
@@ -79,12 +88,20 @@ class Scatter:
         return np.where(size > 0, value, fallback)
 
     def information(self, log_rate: np.ndarray, noise: float) -> np.ndarray:
-        """Minus the second derivative in each log rate, or about that for a censored cell."""
-        value, size = self._filled()
+        """Minus the second derivative in each log rate, or about that for a censored rate."""
         if not self.are_counts:
-            return size / floored(noise) ** 2
-        mean = size * np.exp(log_rate)
-        return mean * (1 + value * noise**2) / (1 + mean * noise**2) ** 2
+            return self._filled()[1] / floored(noise) ** 2
+        mean = self.size * np.exp(log_rate)
+        whole = mean * (1 + self.value * noise**2)
+        if self.censored.size:  # less what knowing the count would have added
+            own, (*_, above, spread) = self._ranges(log_rate, noise)
+            at = self.censored
+            whole[at] = np.maximum(whole[at] + own * above * noise**2 - spread, 0)
+        return whole / (1 + mean * noise**2) ** 2
+
+    def _ranges(self, log_rate: np.ndarray, noise: float) -> tuple[np.ndarray, Any]:
+        mean = self.size[self.censored] * np.exp(log_rate[self.censored])
+        return mean, log_ranges(mean, float(noise), self.value[self.censored], self.steps)
 
     def _filled(self) -> np.ndarray:
         both = np.stack([self.value, self.size])

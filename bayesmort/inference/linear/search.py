@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmort.inference import pilot
-from bayesmort.inference.coordinates import Coordinates
+from bayesmort.inference.coordinates import Basis, Coordinates
 from bayesmort.inference.density import Gradient
+from bayesmort.inference.linear.area_elimination import AreaElimination
 from bayesmort.inference.linear.bending import bend
 from bayesmort.inference.linear.elimination import Elimination, Factor
-from bayesmort.inference.linear.posterior import LinearDensity
-from bayesmort.inference.linear.tape import LinearMap
+from bayesmort.inference.linear.posterior import AreaDensity, LinearDensity
 
 _ROUNDS, _MOST_STEPS = 30, 60
 _CLOSE = 0.1  # the squared distance from a mode, in standard deviations, that ends a search
@@ -31,7 +31,10 @@ _FIRST_SPREAD = 10
 def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
     """Whitened coordinates with the mode at zero, and whether the search for it converged."""
     pilot.check_start(density, density.start)
-    elimination, count = Elimination(density), density.hypers
+    elimination = (
+        AreaElimination(density) if isinstance(density, AreaDensity) else Elimination(density)
+    )
+    count = density.hypers
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SCORE_PROBES, density.latents))
 
     def factor_at(point: np.ndarray) -> Factor:
@@ -68,7 +71,7 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
     return bend(replace(coordinates, origin=origin, hyper_basis=root), tails, scales, sds), settled
 
 
-def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: LinearMap) -> np.ndarray:
+def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: Basis) -> np.ndarray:
     def moved(white: np.ndarray) -> np.ndarray:
         return np.concatenate([point[: density.hypers], point[density.hypers :] + basis @ white])
 
@@ -83,7 +86,7 @@ def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: LinearMa
 def _linearise(
     density: LinearDensity,
     point: np.ndarray,
-    basis: LinearMap,
+    basis: Basis,
     signs: np.ndarray,
     factors: Container[object] = (),
 ) -> Coordinates:

@@ -45,6 +45,8 @@ class Term:
         `times` must then be invertible, once a last year in which it is zero is left out.
     loading
         (group, population): how much of each group's surface each population gets.
+    copies
+        How many times those groups are repeated, in an `AreaPredictor`.
     """
 
     variable: Variable
@@ -56,6 +58,7 @@ class Term:
     persistence: Variable | None = None
     is_local: bool = False
     loading: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+    copies: int = 1
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -115,8 +118,8 @@ def beside(first: Predictor, second: Predictor) -> Predictor:
 def pieces(terms: Sequence[Term]) -> Iterator[Piece]:
     first = 0
     for term in terms:
-        for group in range(len(term.loading)):
-            size = term.shape[0] * term.shape[1]
+        size = term.shape[0] * term.shape[1]
+        for group in range(len(term.loading) * term.copies):
             yield Piece(term, group, slice(first, first + size))
             first += size
 
