@@ -48,7 +48,7 @@ CauseChanges = Annotated[
 ]
 _TAKERS = {
     "changes": "the model causes",
-    "adjacency": "a regional model with neighbours, such as spatial-siler",
+    "adjacency": "a regional model with neighbours, such as small-areas",
     "crises": f"a model with that option, such as {DEFAULT_MODEL}",
     "ordered": f"a model with that option, such as {JOINT_MODEL}",
     "reference": f"a model with that option, such as {JOINT_MODEL}",

@@ -8,7 +8,7 @@ import typer
 
 from bayesmort import limits
 from bayesmort.catalogue import DEFAULT_MODEL
-from bayesmort.cli import candidates, covariates, fitting, reference, saved
+from bayesmort.cli import areas, candidates, covariates, fitting, reference, saved
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.reference import JOINT_MODEL
 from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
@@ -32,6 +32,8 @@ def forecast(
     likelihood: fitting.Likelihood = None,
     adjacency: candidates.Adjacency = None,
     trim_adjacency: candidates.TrimAdjacency = False,
+    shapes: areas.Map = None,
+    worse_than: areas.WorseThan = None,
     reference_file: reference.File = None,
     reference_exposure: reference.Exposure = None,
     crises: candidates.Crises = None,
@@ -61,7 +63,7 @@ def forecast(
 ) -> None:
     """Fit a model, or open a saved fit, and forecast death rates and life expectancy."""
     from bayesmort.applications.forecast_options import record_options, warn_of_dropped_options
-    from bayesmort.cli.results_folder import REPORT, TABLES, Results
+    from bayesmort.cli.results_folder import AREAS, REPORT, TABLES, Results
     from bayesmort.data.populations import count_populations, split_populations
     from bayesmort.data.wording import listing
     from bayesmort.evaluation.jobs import Sampling
@@ -98,15 +100,17 @@ def forecast(
         for labels, part in split_populations(fitted, specification.joint_dims):
             parts.append(part)
             files.append("-".join(["fit", *map(safe_name, labels.values())]) + ".nc")
-        read = [data]
+        read, models = [data], [specification]
         source = Path(asked["file"]).name if asked["file"] else "Denmark (Statistics Denmark)"
 
-    report = Report(read, sum(map(count_populations, parts or read)), source, title, interest)
+    section = areas.section(models, parts or read, shapes, adjacency, worse_than)
+    populations = sum(map(count_populations, parts or read))
+    report = Report(read, populations, source, title, interest, section)
     own_seed = seed if saved.is_given(context, "seed") else None  # or else each fit's
     options = scenario | ({"jump_off": jump_off} if jump_off else {})
     results = Results(report, horizon, own_seed, options)
     by_cause = any(each.causes for each in parts or read)
-    tables = [*TABLES, *(cause_tables.FILES if by_cause else ())]
+    tables = [*TABLES, *(cause_tables.FILES if by_cause else ()), *[AREAS] * bool(section)]
     inputs = {file.resolve() for file in loaded}
     with (
         staged_folder(out, overwrite=overwrite, names=[*tables, REPORT, *files]) as folder,
@@ -129,7 +133,7 @@ def forecast(
     written = [*tables, REPORT, *[f"{len(files)} saved fit(s)"] * bool(files)]
     typer.echo(f"Wrote {', '.join(written[:-1])} and {written[-1]} to {out}")
     left = [file.name for file in out.glob("fit*.nc") if file.resolve() not in inputs]
-    left += [name for name in cause_tables.FILES if (out / name).exists()]
+    left += [name for name in (*cause_tables.FILES, AREAS) if (out / name).exists()]
     if stale := sorted(set(left) - {*files, *tables}):
         say(f"Left in {out} from another run: {listing(stale)}.")
     if not results.converged:

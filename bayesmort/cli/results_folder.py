@@ -17,7 +17,7 @@ from bayesmort.results.fit import Fit
 from bayesmort.results.summary_tables import life_expectancy_table
 
 TABLES = ("rates.csv", "life_expectancy.csv")
-REPORT = "report.html"
+REPORT, AREAS = "report.html", "areas.csv"
 
 
 class Results:
@@ -49,6 +49,8 @@ class Results:
         usual = zip(TABLES, (self._rates, self._expectancies), strict=True)
         for name, parts in (*usual, *self._causes.items()):
             write_csv(_joined(parts), folder / name)
+        if self._report.areas.tables:
+            write_csv(_joined(self._report.areas.tables), folder / AREAS)
         self._report.write(folder / REPORT, invocation.warnings, invocation.arguments)
 
     def show(self) -> None:

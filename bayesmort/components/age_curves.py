@@ -19,6 +19,7 @@ from bayesmort.components.ages import (
 )
 
 _NEGLIGIBLE = 0.3  # a crisis curve that stays under this at the data's ages is left out
+_CLASS_CURVES = 4
 
 
 def modes(ages: np.ndarray, kind: str | float, share: float = 0.98) -> np.ndarray:
@@ -46,7 +47,7 @@ def _modes(middles: tuple[float, ...], kind: str | float, share: float) -> np.nd
         case "narrow":
             return _narrow(ages, share)
         case "class":
-            return 0.2 + 0.8 * group_curves(ages)[0][:, :1]
+            return area_curves(middles, _CLASS_CURVES)
         case "winter":
             return _winter(ages)
     return leading_modes(matern(age_distance(ages, 10) / float(kind)), np.ones(len(ages)), share)

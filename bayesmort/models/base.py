@@ -397,6 +397,11 @@ class MortalityModel(ABC):
         return None
 
     @property
+    def _has_areas(self) -> bool:
+        """Whether it has terms by `Areas`."""
+        return False
+
+    @property
     def _title(self) -> str:
         return type(self).__name__
 

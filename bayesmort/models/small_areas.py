@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 from bayesmort.data import MortalityData
 from bayesmort.data.adjacency import Adjacency
@@ -15,11 +16,12 @@ from bayesmort.models.sums import Sum
 from bayesmort.rules import Rule
 from bayesmort.terms import Areas, By, Level, Term, Trend
 
-_LEVEL, _PATTERN = scale("area_level", 0.1, 0.7), scale("area_pattern", 0.06, 0.7)
-_DRIFT, _WALK = scale("area_drift_scale", 0.004, 0.5), scale("area_walk_scale", 0.008, 0.5)
+_LEVEL, _PATTERN = scale("area_level", 0.1, 0.7), scale("area_pattern", 0.08, 0.7)
+_DRIFT, _WALK = scale("area_drift_scale", 0.002, 0.7), scale("area_walk_scale", 0.004, 0.7)
 _SEX_LEVEL = scale("area_sex_level", 0.04, 0.7)
 _GROUP_LEVEL = scale("area_group_level", 0.05, 0.7)
-_REVERSION = 0.02
+# Areas do not drift apart without end, and a few go their own way far more than the rest.
+_AHEAD: dict[str, Any] = {"reversion": 0.02, "stray": 0.7}
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class SmallAreas(Sum):
     @property
     def terms(self) -> dict[str, Term]:
         """The terms of a fit to one sex. `terms_for` gives any table's."""
-        return self._layouts()[0]
+        return self._terms(self._nation._terms(one := Division(False, False, (), None)), one)
 
     @property
     def rules(self) -> dict[str, Rule]:
@@ -93,7 +95,7 @@ class SmallAreas(Sum):
     def cautions(self, data: MortalityData, horizon: int) -> list[str]:
         return self._nation.cautions(nation_of(data), horizon)
 
-    @property
+    @cached_property
     def _nation(self) -> Coherent:
         return Coherent(crises=self.crises)
 
@@ -102,9 +104,11 @@ class SmallAreas(Sum):
         terms = {
             **national,
             "level": replace(national["level"], by=By(["sex", *division.groups], dim="profile")),
-            "area": Level(areas, _LEVEL, _PATTERN, curves=4),
-            "area_slope": Trend("class", 0.97, 0, _DRIFT, reversion=_REVERSION, pace=100, by=areas),
-            "area_walk": Trend("class", 0.5, _WALK, 0, reversion=_REVERSION, pace=4, by=apart),
+            "area": Level(areas, _LEVEL, _PATTERN, curves=6),
+            "area_slope": Trend(
+                "class", 0.97, 0 * _DRIFT, _DRIFT, by=areas, curves=1, pace=100, **_AHEAD
+            ),
+            "area_walk": Trend("class", 0.8, _WALK, _WALK, by=apart, curves=3, pace=5, **_AHEAD),
         }
         if division.has_sexes:
             terms["area_sex"] = Level(

@@ -117,6 +117,10 @@ class Sum(MortalityModel):
         return {}
 
     @property
+    def _has_areas(self) -> bool:
+        return any(isinstance(term.by, Areas) for term in self.terms.values())
+
+    @property
     def _is_plain(self) -> bool:
         """Whether no subclass has written a graph or a future of its own."""
         kind = type(self)

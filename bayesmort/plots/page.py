@@ -23,7 +23,7 @@ def write_page(path: Path, title: str, body: Sequence[str]) -> None:
 
 
 def block(kind: str, parts: Sequence[str]) -> str:
-    """Parts that are already HTML, laid out as "cards", "charts", "rows" or a "warning"."""
+    """Parts that are already HTML, laid out as "cards", "charts", "rows", "wide" or a "warning"."""
     return f'<div class="{kind}">{"".join(parts)}</div>'
 
 

@@ -182,7 +182,7 @@ def _by_place(
         if result.data.sexes and "sex" not in labels:
             raise DataError(f"Choose sex= from {listing(result.data.sexes, quote=True)}.")
         result = result.select(**labels) if labels else result
-        rates, to_age = result.rates, table_end(result.rates, None)
+        rates, to_age = result._grid, table_end(result._grid, None)
         year = rates["year"].item(-1) if year is None else year
         draws = result.life_expectancy(age, to_age=to_age, year=year)
         when = year_label(year, int(draws["year_width"]))

@@ -26,6 +26,7 @@ from bayesmort.plots import page, surfaces
 from bayesmort.plots import report_charts as charts
 from bayesmort.plots.contrasts import reference_of
 from bayesmort.plots.page import block
+from bayesmort.plots.report_areas import AreaSection
 from bayesmort.plots.report_sections import Sections
 from bayesmort.plots.views import View
 from bayesmort.results import html
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from bayesmort.inference.diagnostics import Diagnostics
 
 _MOST_CHARTED = 4  # populations with charts of their own; more are ranked instead
+_MOST_ROWS = 200  # of small areas' forecasts, past which the table has only their total
 _TOGETHER = "all regions"
 _TOO_NARROW = (
     "In backtests on national data LocalTrend's intervals held, and those of most other "
@@ -53,6 +55,7 @@ def report(
     title: str | None = None,
     interest: float | None = None,
     overwrite: bool = False,
+    shapes: Any = None,
 ) -> Path:
     """Write one HTML file of headline figures, charts, notes and diagnostics, and return its path.
 
@@ -69,10 +72,13 @@ def report(
         An annual effective rate, such as 0.03, at which to show the values of annuities.
     overwrite
         Replace a file that exists.
+    shapes
+        A map for small areas, as in `bayesmort.plots.region_map`.
     """
     labelled = _labelled(forecast)
     tables = [each.data for _, each in labelled]
-    pages = Report(tables, sum(map(count_populations, tables)), title=title, interest=interest)
+    populations = sum(map(count_populations, tables))
+    pages = Report(tables, populations, "", title, interest, AreaSection(shapes))
     with atomic_path(path, overwrite=overwrite) as temporary:
         for labels, each in labelled:
             pages.add(labels, each, *life_expectancy_table(each))
@@ -94,7 +100,7 @@ def _labelled(given: object) -> list[tuple[dict[str, str], Forecast]]:
             own["region"] = key
     if len({tuple(own.values()) for own in labels}) < len(labels):
         raise DataError("Two of the forecasts are of the same population. Name them in a dict.")
-    if len({each.rates["year"].item(-1) for each in forecasts}) > 1:
+    if len({each._grid["year"].item(-1) for each in forecasts}) > 1:
         raise DataError("The forecasts end in different years. Give horizons that end together.")
     return list(zip(labels, forecasts, strict=True))
 
@@ -112,6 +118,8 @@ class Report:
         Where the data came from, and a heading in place of the usual one.
     interest
         The rate at which to value annuities, if any.
+    areas
+        Where the figures of small areas are gathered.
     """
 
     def __init__(
@@ -121,7 +129,9 @@ class Report:
         source: str = "",
         title: str | None = None,
         interest: float | None = None,
+        areas: AreaSection | None = None,
     ) -> None:
+        self.areas = areas or AreaSection()
         self._read, self._source, self._title = tables, source, title
         self._is_few, self._sections = populations <= _MOST_CHARTED, Sections(interest)
         self._year_width = int(tables[0].year_widths[-1])
@@ -165,7 +175,8 @@ class Report:
         if (data.regions or data.groups) and not self._is_few and not reference_of(forecast):
             notes += self._show_total(labels, forecast)
         _note(self._notes, notes, name)
-        _note(self._cautions, forecast.cautions + self._sections.add(labels, forecast, views), name)
+        doubts = self.areas.add(labels, forecast) + self._sections.add(labels, forecast, views)
+        _note(self._cautions, forecast.cautions + doubts, name)
 
     def write(
         self, path: Path, warnings: Sequence[str] = (), arguments: Sequence[str] = ()
@@ -191,6 +202,7 @@ class Report:
             tag("p", f"Model: {models}. Data: {', '.join(filter(None, [self._source, read]))}."),
             page.doubts([*doubts, *self._sentences(self._cautions)]),
             *self._results(expectancy),
+            *self.areas.html(),
             *self._sections.html(self._year_width),
             *self._reading(),
             *(self._checks() if self._diagnostics else ()),
@@ -279,7 +291,8 @@ class Report:
             f'<p class="warning"><strong>Do not rely on these figures yet.</strong> {failed:,} of '
             f"{count(len(self._diagnostics), 'fit')} did not converge: see Diagnostics.</p>"
         )
-        listed = pd.concat([*self._totals, expectancy])
+        is_long = self.areas.tables and self._totals and (years == years.max()).sum() > _MOST_ROWS
+        listed = pd.concat(self._totals if is_long else [*self._totals, expectancy])
         rows = html.expectancy_rows(listed[listed["year"].isin(shown)], self._year_width)
         return [
             warning if failed else "",

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _PAST_DRAWS = 200  # the fitted years have narrow bands, which few draws place well enough
 _MOST_RANKED = 30
+_MOST_LINES = 200  # that are kept as lines, and not as a picture
 _WIDTH, _HEIGHT = 6.4, 4.2  # inches
 
 
@@ -80,7 +81,15 @@ def regional_charts(table: pd.DataFrame, year_width: int) -> list[str]:
 
 
 def _paths(medians: pd.DataFrame, label: str, title: str, ax: Axes) -> Axes:
-    ax.plot(medians.index, medians.to_numpy(), color=canvas.GREY, linewidth=0.6, alpha=0.6)
+    is_many = medians.shape[1] > _MOST_LINES
+    ax.plot(
+        medians.index,
+        medians.to_numpy(),
+        color=canvas.GREY,
+        linewidth=0.6,
+        alpha=0.6,
+        rasterized=is_many,
+    )
     last = medians.iloc[-1]
     for word, name, colour in (
         ("Highest", last.idxmax(), canvas.BLUE),

@@ -1,6 +1,7 @@
 """The parts of the report that only some forecasts have, such as groups, gaps and annuities."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from bayesmort.plots.report_causes import CauseSection
 from bayesmort.plots.report_charts import image, sketch
 from bayesmort.plots.views import View, narrowed
 from bayesmort.results import html
+from bayesmort.results.areas import has_areas
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import cells_of, difference
@@ -94,6 +96,9 @@ class Sections:
         self, labels: Mapping[str, str], forecast: Forecast, views: Sequence[View]
     ) -> list[str]:
         """Returns any warnings. `views` are those of its populations that get charts."""
+        if has_areas(forecast):  # their own figures have a section, and these are the nation's
+            with suppress(DataError):
+                forecast = forecast.total("region")
         if len(forecast.data.sexes) > 1:
             self._add_gap(labels, forecast, views)
         if reference := contrasts.reference_of(forecast):
@@ -145,8 +150,8 @@ class Sections:
     def _add_gap(
         self, labels: Mapping[str, str], forecast: Forecast, views: Sequence[View]
     ) -> None:
-        years = sorted({forecast.rates["year"].item(at) for at in (0, -1)})
-        age, to_age = forecast.data.ages[0], table_end(forecast.rates, None)
+        years = sorted({forecast._grid["year"].item(at) for at in (0, -1)})
+        age, to_age = forecast.data.ages[0], table_end(forecast._grid, None)
         gap = difference(forecast.life_expectancy(age, to_age=to_age, year=years), sex="male")
         self._gaps.add(gap, html.expectancy_name(age, to_age), labels)
         by_sex = ([seen for seen in views if seen.data.sex == sex] for sex in ("female", "male"))

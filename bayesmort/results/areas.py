@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import batched, chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -61,8 +62,7 @@ def area_table(
     """
     if not isinstance(result, Parts) or len(result.data.regions) < 2:
         raise DataError("area_table takes a fit or a forecast of two or more regions together.")
-    if unknown := set(worse_than or ()) - set(_WORSE):
-        raise DataError(f"worse_than takes {' and '.join(_WORSE)}, not {unknown.pop()!r}.")
+    check_thresholds(worse_than or {})
     together, own, whole = Totals(result.data, ["region"], None), [], []
     for rates in _one_year(result, year):
         own.append(_measures(rates, age, standard))
@@ -83,18 +83,35 @@ def area_table(
     return table
 
 
+def check_thresholds(worse_than: Mapping[str, float]) -> None:
+    for name, value in worse_than.items():
+        if name not in _WORSE:
+            raise DataError(f"worse_than takes {' and '.join(_WORSE)}, not {name!r}.")
+        if not (isinstance(value, Real) and np.isfinite(value)):
+            raise DataError(f"The threshold for {name} must be a number, not {value!r}.")
+
+
+def has_areas(result: Any) -> bool:
+    """Whether a forecast is of several regions, from models whose terms are by `Areas`."""
+    from bayesmort.results.projection import origins
+
+    fits = [each.fit for each in origins(result.projection)]
+    return len(result.data.regions) > 1 and bool(fits) and all(x.model._has_areas for x in fits)
+
+
 def _one_year(result: Any, year: int | None) -> Iterator[xr.DataArray]:
     """The rates in that year, as one chain, for a run of draws at a time."""
     from bayesmort.results.projection import blocks  # which a chart of data does not need
 
     years = result.data.years.tolist()
-    later = result.rates["year"].to_numpy().tolist() if hasattr(result, "projection") else []
+    later = result._grid["year"].to_numpy().tolist() if hasattr(result, "projection") else []
     if (year := (later or years)[-1] if year is None else year) not in years + later:
         raise DataError(f"Choose a year among {runs(years + later)}, not {year}.")
-    if year in later:
+    if year in later and not result._is_large(result._grid.size):
         parts = (result.rates.isel(chain=[at]) for at in range(result.rates.sizes["chain"]))
     else:
-        parts = blocks(result.projection if later else result._projection(), None)
+        projection, horizon = result._span()
+        parts = blocks(projection, horizon if year in later else None, year)
     chains = (x.sel(year=[year], chain=[at]) for x in parts for at in x["chain"].to_numpy())
     first = next(chains := (x.drop_vars(SAMPLE_DIMS) for x in chains))
     for some in batched(chain([first], chains), max(_VALUES // first.size, 1)):

@@ -24,8 +24,8 @@ MAX_K = 0.7
 MAX_VARIANCE = 0.4  # of a cell's log-likelihood, past which WAIC is unreliable
 _MAX_CORRECTION_K = 0.5  # past it the ratios have no variance, and would swamp every cell's own
 _FEWEST_DRAWS = 50
-_CHUNK = 16_000_000  # values held at once, unless one year has more
-_BLOCK = 3_000_000  # values evaluated at a time
+_CHUNK = 16_000_000  # values held at once
+_BLOCK, _FEWEST_AT_ONCE = 3_000_000, 10  # values, and draws, evaluated at a time
 
 
 @dataclass(kw_only=True, repr=False)
@@ -38,10 +38,10 @@ class WAIC(ELPDData):
 
 @dataclass(frozen=True)
 class Chunk:
-    """Every draw for the cells of a few years."""
+    """Every draw for the cells of a few years, or of some regions in one."""
 
     data: MortalityData
-    years: slice  # positions in the fit's years
+    place: tuple[slice, ...]  # in the fit's table
     log_rates: np.ndarray  # (draw, *data.shape)
     log_likelihood: np.ndarray  # the same shape, and NaN where a cell is not scored
 
@@ -58,19 +58,23 @@ def chunks(fit: "Fit") -> Iterator[Chunk]:
     """The fit's cells, a few years at a time, so that memory does not grow with the table."""
     noise, (*others, years) = fit.noise, fit.data.shape
     per_year = len(noise) * int(np.prod(others))
-    step, draws = max(1, _CHUNK // per_year), max(1, _BLOCK // int(np.prod(fit.data.shape)))
-    limits.check_memory(
-        48 * per_year * min(step, years), "The log-likelihood", "Keep fewer draws with fit.thin(4)."
-    )
+    step, draws = max(1, _CHUNK // per_year), max(_FEWEST_AT_ONCE, _BLOCK // fit.data.missing.size)
+    needed = 8 * per_year * min(step, years) + 40 * _CHUNK
+    limits.check_memory(needed, "The log-likelihood", "Keep fewer draws with fit.thin(4).")
+    regions = len(fit.data.regions) or 1
+    at_once = max(1, _CHUNK * regions // per_year)
     for first in range(0, years, step):
         span = slice(first, first + step)
-        data = MortalityData(fit.data.dataset.isel(year=span))
-        log_rates, values = np.empty((2, len(noise), *data.shape))
+        of_draws = fit._log_rates_in(span)
+        log_rates = np.empty((len(noise), *fit.data.missing[..., span].shape))
         for start in range(0, len(noise), draws):
-            block = slice(start, start + draws)
-            log_rates[block] = fit.log_rates(block)[..., span]
-            values[block] = fit.likelihood.pointwise(log_rates[block], noise[block], data)
-        yield Chunk(data, span, log_rates, values)
+            log_rates[start : start + draws] = of_draws(slice(start, start + draws))
+        for start in range(0, regions, at_once):
+            some = {"region": slice(start, start + at_once)} if fit.data.regions else {}
+            data = MortalityData(fit.data.dataset.isel(some | {"year": span}))
+            place = (*(some.get(dim, slice(None)) for dim in fit.data.dims[:-1]), span)
+            own = np.ascontiguousarray(log_rates[:, *place[:-1]])
+            yield Chunk(data, place, own, fit.likelihood.pointwise(own, noise, data))
 
 
 def log_likelihood(fit: "Fit") -> xr.Dataset:
@@ -80,7 +84,10 @@ def log_likelihood(fit: "Fit") -> xr.Dataset:
     limits.check_memory(
         24 * count * fit.data.missing.size, "The log-likelihood", "fit.loo() needs far less."
     )
-    flat = np.concatenate([chunk.log_likelihood for chunk in chunks(fit)], -1).reshape(count, -1)
+    whole = np.empty((count, *fit.data.shape))
+    for chunk in chunks(fit):
+        whole[:, *chunk.place] = chunk.log_likelihood
+    flat = whole.reshape(count, -1)
     values = {fit.likelihood.observed_name: flat[:, exact.index]}
     if censored.index.size:
         values["censored"] = flat[:, censored.index]
@@ -101,9 +108,9 @@ def loo(fit: "Fit") -> ELPDDataLOO:
     elpd, within, k = np.full((3, *fit.data.shape), np.nan)
     for chunk in chunks(fit):
         values, at = chunk.by_cell(), chunk.scored
-        left_out, k[..., chunk.years][at] = loo_weights(values, correction, r_eff)
-        elpd[..., chunk.years][at] = log_sum_exp(values + left_out, axis=1)
-        within[..., chunk.years][at] = log_sum_exp(values + weights, axis=1)
+        left_out, k[chunk.place][at] = loo_weights(values, correction, r_eff)
+        elpd[chunk.place][at] = log_sum_exp(values + left_out, axis=1)
+        within[chunk.place][at] = log_sum_exp(values + weights, axis=1)
     good_k = float(min(1 - 1 / np.log10(len(fit.noise)), MAX_K))
     return ELPDDataLOO(
         **_totals(fit, elpd, within - elpd),
@@ -121,9 +128,9 @@ def waic(fit: "Fit") -> WAIC:
     within, p = np.full((2, *fit.data.shape), np.nan)
     for chunk in chunks(fit):
         values, at = chunk.by_cell(), chunk.scored
-        within[..., chunk.years][at] = log_sum_exp(values + log_weights, axis=1)
+        within[chunk.place][at] = log_sum_exp(values + log_weights, axis=1)
         squares = (values - (values @ weights)[:, None]) ** 2
-        p[..., chunk.years][at] = squares @ weights / (1 - weights @ weights)
+        p[chunk.place][at] = squares @ weights / (1 - weights @ weights)
     return WAIC(
         **_totals(fit, within - p, p),
         warning=bool((p > MAX_VARIANCE).any()),

@@ -65,6 +65,10 @@ class DerivedFit(Parts["DerivedFit"], ByCause):
     def _projection(self, *settings: Any) -> Changed:
         return Changed(self._source._projection(*settings), self._change)
 
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._fit._shape
+
     def _span(self) -> tuple[Changed, None]:
         return self._projection(), None
 

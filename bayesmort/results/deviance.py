@@ -82,7 +82,7 @@ def deviance_r2(
 def deviance_residuals(fit: "Fit") -> xr.DataArray:
     """Signed roots of each cell's deviance under the fit's likelihood, at the posterior mean."""
     data, likelihood = fit.data, fit.likelihood
-    fitted = np.log(fit.rates.mean(("chain", "draw")).to_numpy())
+    fitted = np.log(_mean_rates(fit))
     crude = np.log(np.maximum(data.rates.fillna(1).to_numpy(), 1e-30))
     best, found = likelihood.pointwise(
         np.stack([crude, fitted]), np.full(2, fit.noise.mean()), data
@@ -119,3 +119,9 @@ def _check_population(rates: xr.DataArray, data: MortalityData) -> None:
                     f"The rates and the data differ in {label.replace('_', ' ')}. Select and "
                     "group the data as they were for the fit."
                 )
+
+
+def _mean_rates(fit: "Fit") -> np.ndarray:
+    if not fit._is_large(fit.data.missing.size):
+        return fit.rates.mean(("chain", "draw")).to_numpy()
+    return sum(block.to_numpy().sum(axis=(0, 1)) for block in fit._blocks()) / fit._count

@@ -22,8 +22,9 @@ from bayesmort.data.future import horizon_to, on_grid, without_chains
 from bayesmort.errors import ConvergenceWarning, DataWarning
 from bayesmort.inference import outside
 from bayesmort.inference.diagnostics import Diagnostics, Mixing, diagnose
-from bayesmort.inference.graphs import UNSTORED, draws_function, flat_draws
+from bayesmort.inference.graphs import GRAPH_LOCK, UNSTORED, draws_function, flat_draws
 from bayesmort.results import (
+    blockwise,
     causes,
     criteria,
     deviance,
@@ -377,6 +378,13 @@ class Fit(Parts[DerivedFit], causes.ByCause):
     ) -> Forecast:
         return Forecast(projection, horizon, self.likelihood, self.noise, rates=rates)
 
+    def _is_large(self, cells: int) -> bool:
+        return blockwise.is_large(self._count, cells)
+
+    @property
+    def _grid(self) -> xr.DataArray:
+        return self.data.missing
+
     def _rates_through(self, year: int) -> xr.DataArray:
         ahead = horizon_to(self.data, year)
         if ahead <= 0:
@@ -404,6 +412,20 @@ class Fit(Parts[DerivedFit], causes.ByCause):
     @property
     def _count(self) -> int:
         return self._chains * self.idata["posterior"].sizes["draw"]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self._chains, self._count
+
+    def _log_rates_in(self, years: slice) -> Callable[[slice], np.ndarray]:
+        """`log_rates` in some years. In a large table, a sum of terms computes no others."""
+        tag, cells = self.graph["log_rate"].owner.inputs[0].tag, self.data.missing[..., years]
+        is_some = cells.shape != self.data.shape and self._is_large(self.data.missing.size)
+        if not (is_some and hasattr(tag, "over_years")):
+            return lambda draws: self.log_rates(draws)[..., years]
+        with GRAPH_LOCK, self.graph:
+            function = self._function([pt.broadcast_to(tag.over_years(years), cells.shape)])
+        return lambda draws: function(self._draws, draws)[0]
 
     def _parts(self, draws: slice) -> Iterator[tuple[str, np.ndarray]]:
         """Each term's log rates, for a slice of all the draws."""

@@ -39,7 +39,7 @@ class Forecast(Parts["Forecast"], ByCause):
     ----------
     rates
         The underlying rates per person-year (chain, draw, [sex], [region], age, year), in future
-        years only.
+        years only. If they pass 1 GB they are computed when asked for, and measures do without.
     data
         The data behind the forecast.
     """
@@ -55,10 +55,14 @@ class Forecast(Parts["Forecast"], ByCause):
     ) -> None:
         self.projection, self.horizon, self.data = projection, horizon, projection.data
         self.likelihood, self.noise = likelihood, noise
-        self._rates = projection.future(horizon) if rates is None else rates  # as were saved
+        self._rates = rates  # as were saved
+        if rates is None and not self._is_large(self._grid.size):
+            self._rates = projection.future(horizon)
 
     @property
     def rates(self) -> xr.DataArray:
+        if self._rates is None:
+            self._rates = self.projection.future(self.horizon)
         return self._rates
 
     @property
@@ -100,11 +104,11 @@ class Forecast(Parts["Forecast"], ByCause):
         return contributions(self.projection, self.horizon)
 
     def __repr__(self) -> str:
-        years, sizes = self.rates["year"].to_numpy(), self.rates.sizes
+        years, sizes = self._grid["year"].to_numpy(), self._grid.sizes
         whose = "".join(f"{text}, " for text in describe_populations(self.data, single=False))
         return (
             f"Forecast of {years[0]}-{years[-1]}: {whose}{sizes['age']} age groups, "
-            f"{sizes['chain'] * sizes['draw']:,} draws"
+            f"{len(self.noise):,} draws"
         )
 
     def _repr_html_(self) -> str:
@@ -201,6 +205,11 @@ class Forecast(Parts["Forecast"], ByCause):
     def _span(self) -> tuple[Projection, int]:
         return self.projection, self.horizon
 
+    @property
+    def _shape(self) -> tuple[int, int]:
+        sources = origins(self.projection)
+        return sources[0].fit._chains if sources else 1, len(self.noise)
+
     def _simulate(
         self,
         draws: slice | np.ndarray,
@@ -219,7 +228,8 @@ class Forecast(Parts["Forecast"], ByCause):
         return Forecast(self._projection_of(change), self.horizon, self.likelihood, self.noise)
 
     def _projection_of(self, change: Change) -> Changed:
-        return Changed(self.projection, change, {self.horizon: self.rates})
+        held = {} if self._rates is None else {self.horizon: self._rates}
+        return Changed(self.projection, change, held)
 
     def _rates_through(self, year: int) -> xr.DataArray:
         horizon = horizon_to(self.data, year)
@@ -239,4 +249,6 @@ def issued(projection: Projection, horizon: int, fit: "Fit") -> Forecast:
     told = {text for each in origins(projection) for text in each.told}
     for caution in (text for text in forecast.cautions if text not in told):
         warnings.warn(caution, DataWarning, stacklevel=3)
+        for each in origins(projection):
+            each.told.add(caution)
     return forecast

@@ -155,7 +155,7 @@ def fit_html(fit: "Fit") -> str:
 
 def forecast_html(forecast: "Forecast") -> str:
     """Life expectancy in the forecast's first and last years, or for many in the last."""
-    data, years = forecast.data, forecast.rates["year"].to_numpy()
+    data, years = forecast.data, forecast._grid["year"].to_numpy()
     shown = years[-1:] if data.regions or data.groups else np.unique(years[[0, -1]])
     try:
         expectancy, closure = life_expectancy_table(forecast, shown)

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Concatenate
+from typing import TYPE_CHECKING, Any, Concatenate
 
 import pandas as pd
 import xarray as xr
@@ -13,6 +13,9 @@ from bayesmort.demography.docstrings import entry
 from bayesmort.demography.plan import MissingYears
 from bayesmort.errors import DataError
 from bayesmort.results.intervals import intervals
+
+# By period these read no other year, and along a cohort they ask for those that they lack.
+_OF_OWN_YEARS = (demography.life_expectancy, demography.standardised_rate)
 
 
 class NoCauses(DataError, AttributeError):
@@ -26,15 +29,18 @@ def _method[**P, R](
 
     @functools.wraps(measure)
     def method(self: "Measures", /, *args: P.args, **kwargs: P.kwargs) -> R:
-        rates, through = self.cause_rates if is_by_cause else self.rates, 0
+        through = 0
         while True:  # each of two lives may ask for more
             try:
-                return measure(rates, *args, **kwargs)
+                if is_by_cause:
+                    rates = self._causes_through(through) if through else self.cause_rates
+                    return measure(rates, *args, **kwargs)
+                years = kwargs.get("year") if measure in _OF_OWN_YEARS else None
+                return self._measured(lambda x: measure(x, *args, **kwargs), through, years)
             except MissingYears as missing:
                 if missing.through <= through:
                     raise
                 kwargs["year"], through = missing.year, missing.through
-            rates = (self._causes_through if is_by_cause else self._rates_through)(through)
 
     signature = inspect.signature(measure)
     rates, *others = signature.parameters.values()
@@ -64,6 +70,15 @@ class Measures:
     def _rates_through(self, year: int) -> xr.DataArray:
         """Fitted rates joined to forecast rates, draw by draw, at least through `year`."""
         raise NotImplementedError
+
+    @property
+    def _grid(self) -> xr.DataArray:
+        """An array with the labels of `rates` but no draws, for which they are not computed."""
+        return self.rates.isel(chain=0, draw=0, drop=True)
+
+    def _measured(self, measure: Callable[[xr.DataArray], Any], through: int, years: Any) -> Any:
+        """A function of `rates`, or of those `through` a year. It may read only some `years`."""
+        return measure(self._rates_through(through) if through else self.rates)
 
     @functools.cached_property
     def cause_rates(self) -> xr.DataArray:

@@ -1,20 +1,23 @@
 """Choose among the populations of a fit or a forecast, add them up, or set them side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesmort import demography
 from bayesmort.data import MortalityData
 from bayesmort.data.dims import CAUSE, as_label, labelled
+from bayesmort.data.future import future_grid, horizon_to
 from bayesmort.data.labels import parse_sex
 from bayesmort.data.populations import labels_of
 from bayesmort.data.selection import Names
 from bayesmort.data.wording import listing, quoted
 from bayesmort.demography.inequality import Form
 from bayesmort.errors import DataError
+from bayesmort.results import blockwise
 from bayesmort.results.measures import Measures
 from bayesmort.results.ranks import ranked
 from bayesmort.results.totals import Totals
@@ -140,8 +143,49 @@ class Parts[Result](Measures):
         found = ranked(self, over, values, population)
         return demography.relative_index(*found, reverse=reverse, form=form)
 
+    def intervals(self, probs: float | Sequence[float] = (0.8, 0.95)) -> pd.DataFrame:
+        if not self._is_large(self._grid.size):
+            return super().intervals(probs)
+        return blockwise.intervals_in_passes(self._blocks, self._grid, self._shape[1], probs)
+
+    intervals.__doc__ = Measures.intervals.__doc__
+
     def _changed(self, change: "Change") -> Result:
         raise NotImplementedError
+
+    def _span(self) -> tuple[Any, int | None]:
+        """The projection that gives its rates, and their horizon unless they are the past ones."""
+        raise NotImplementedError
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """Its chains, and its draws in all."""
+        raise NotImplementedError
+
+    @property
+    def _grid(self) -> xr.DataArray:
+        horizon = self._span()[1]
+        return self.data.missing if horizon is None else future_grid(self.data, horizon)
+
+    def _is_large(self, cells: int) -> bool:
+        return blockwise.is_large(self._shape[1], cells) and blockwise.has_blocks(self._span()[0])
+
+    def _blocks(self, through: int = 0, years: Any = None) -> Iterator[xr.DataArray]:
+        """Its rates, or those from the first fitted year `through` another, for runs of draws."""
+        projection, horizon = self._span()
+        if not through:
+            return projection.blocks(horizon, years)
+        if (ahead := max(horizon_to(self.data, through), horizon or 0)) <= 0:
+            return projection.blocks(None)
+        pairs = zip(projection.blocks(None), projection.blocks(ahead), strict=True)
+        return (xr.concat(pair, "year", join="exact") for pair in pairs)
+
+    def _measured(self, measure: Callable[[xr.DataArray], Any], through: int, years: Any) -> Any:
+        grid = self._grid
+        width = max(through - self.data.years[0] + 1, grid.sizes["year"])
+        if not self._is_large(grid.size // grid.sizes["year"] * width):
+            return super()._measured(measure, through, years)
+        return blockwise.gathered(map(measure, self._blocks(through, years)), *self._shape)
 
 
 class Selection:

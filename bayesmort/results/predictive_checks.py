@@ -55,7 +55,7 @@ def loo_pit(fit: "Fit", rng: np.random.Generator) -> xr.DataArray:
             copies = likelihood.replicate(log_rates[:, cells.index], cells.size, noise, rng).T
             below, through = ((weights * hit).sum(1) for hit in (copies < low, copies <= high))
             place = np.unravel_index(cells.index, chunk.data.shape)
-            pit[..., chunk.years][place] = below + rng.random(len(low)) * (through - below)
+            pit[chunk.place][place] = below + rng.random(len(low)) * (through - below)
     return fit.data.rates.copy(data=pit.clip(0, 1)).rename("loo_pit")
 
 

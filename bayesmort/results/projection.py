@@ -77,16 +77,15 @@ class FitProjection:
     def future(self, horizon: int) -> xr.DataArray:
         return joined(self.blocks(horizon), self.fit, horizon)
 
-    def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
+    def blocks(self, horizon: int | None, years: Any = None) -> Iterator[xr.DataArray]:
+        """The rates, a run of draws at a time. Years that are not among any `years` may be cut."""
         fit = self.fit
         grid = self.data.missing if horizon is None else future_grid(self.data, horizon)
         limits.check_memory(64 * self._step * grid.size, _subject(horizon), LESS)
+        if horizon is None:
+            yield from self._past_blocks(grid, _places(grid, years))
+            return
         for block in self.runs():
-            if horizon is None:
-                held = vars(fit).get("rates")
-                past = np.exp(fit.log_rates(block)) if held is None else without_chains(held)[block]
-                yield on_grid(past, grid, 1, "rate")
-                continue
             log_rates = fit.model.project(*self._inputs(block, grid), **self.scenario)
             if self._start:
                 log_rates = log_rates + self._shift(block, self._start)
@@ -125,6 +124,15 @@ class FitProjection:
         model, own = self.fit.model, self._start.cautions if self._start else []
         of_causes = model._shares.cautions(self.fit._table) if model._shares else []
         return [*cautions(model, self.data, horizon), *of_causes, *own, *self._assumed(horizon)]
+
+    def _past_blocks(self, grid: xr.DataArray, years: slice) -> Iterator[xr.DataArray]:
+        held, grid = vars(self.fit).get("rates"), grid.isel(year=years)
+        log_rates = self.fit._log_rates_in(years) if held is None else None
+        for block in self.runs():
+            past = (
+                np.exp(log_rates(block)) if log_rates else without_chains(held)[block, ..., years]
+            )
+            yield on_grid(past, grid, 1, "rate")
 
     def _inputs(
         self, draws: slice, grid: xr.DataArray
@@ -180,8 +188,8 @@ class Changed:
     def future(self, horizon: int) -> xr.DataArray:
         return self._whole(horizon)
 
-    def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
-        return map(self.change, blocks(self.members[0], horizon))
+    def blocks(self, horizon: int | None, years: Any = None) -> Iterator[xr.DataArray]:
+        return map(self.change, blocks(self.members[0], horizon, years))
 
     def calm(self) -> "Changed":
         return Changed(calm(self.members[0]), self.change)
@@ -226,10 +234,12 @@ def assumed(
     return model._assumed(data, times, scenario) + open_too_early(data)
 
 
-def blocks(projection: Projection, horizon: int | None) -> Iterator[xr.DataArray]:
+def blocks(
+    projection: Projection, horizon: int | None, years: Any = None
+) -> Iterator[xr.DataArray]:
     """The rates to `horizon`, or the past ones, in as many runs of draws as keeps each small."""
     if isinstance(projection, FitProjection | Changed):
-        return projection.blocks(horizon)
+        return projection.blocks(horizon, years)
     return iter([projection.past() if horizon is None else projection.future(horizon)])
 
 
@@ -256,6 +266,15 @@ def joined(parts: Iterable[xr.DataArray], fit: "Fit", horizon: int | None) -> xr
         rates[done : done + len(values)] = values
         done += len(values)
     return on_grid(rates, grid, fit._chains, "rate")
+
+
+def _places(grid: xr.DataArray, years: Any) -> slice:
+    """The run of the grid's years that holds `years`, or all of them unless each is there."""
+    wanted, known = np.ravel(years), grid["year"].to_numpy()
+    if wanted.dtype.kind not in "iu" or not np.isin(wanted, known).all():
+        return slice(None)
+    first, last = np.searchsorted(known, [wanted.min(), wanted.max()])
+    return slice(int(first), int(last) + 1)
 
 
 def _subject(horizon: int | None) -> str:

@@ -16,7 +16,7 @@ def life_expectancy_table(result: Measures, years: Years = None) -> tuple[pd.Dat
 
     Ages that stop too young to be extended give the years lived before their end, in `to_age`.
     """
-    ages, widths = result.rates["age"].to_numpy(), result.rates["age_width"].to_numpy()
+    ages, widths = result._grid["age"].to_numpy(), result._grid["age_width"].to_numpy()
     starts = [ages[0], *ages[1:][ages[1:] == RETIREMENT_AGE]]
     extra: dict[str, float] = {}
     note = ""

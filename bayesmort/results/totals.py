@@ -48,10 +48,9 @@ class Totals:
         groups: list[Any] = []
         for shares in self._shares.values():
             shares = shares.sel(year=rates["year"].to_numpy(), method="ffill")
-            total: Any = 0
-            for at in np.ndindex(*(shares.sizes[dim] for dim in self._dims)):
-                one = {dim: shares[dim].item(i) for dim, i in zip(self._dims, at, strict=True)}
-                total = total + rates.sel(one, drop=True) * shares.sel(one).variable
+            members = {x: shares[x].to_numpy() for x in self._dims}
+            members = {x: own for x, own in members.items() if not np.array_equal(own, rates[x])}
+            total = xr.dot(rates.sel(members), shares.reset_coords(drop=True), dim=self._dims)
             groups.append(total.rename("rate"))
         return self._labelled(groups).transpose(*rates.dims, missing_dims="ignore")
 

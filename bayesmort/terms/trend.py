@@ -33,8 +33,8 @@ class Trend(Volatile):
     ----------
     ages
         Which ages move together: "flat" for all alike, "broad" for some 60 years of age, "narrow"
-        for some 12 with infants alone, "class" for all alike but fading in old age, or a number of
-        years.
+        for some 12 with infants alone, "class" for the ways in which areas and classes differ, or a
+        number of years.
     damping
         The share of the drift that is left a year later.
     walk, drift
@@ -49,8 +49,9 @@ class Trend(Volatile):
         In a forecast each draw's noise is multiplied by a factor with the median `widen`, and whose
         logarithm has the standard deviation `stray`. That allows for a population that goes its own
         way more than it has so far.
-    pace
-        Fit only its smoothest paths: one for each so many years. Small areas could show no more.
+    curves, pace
+        Fit only so many of its age curves, and only its smoothest paths: one for each `pace` years.
+        Small areas could show no more.
     """
 
     ages: str | float = "broad"
@@ -62,6 +63,7 @@ class Trend(Volatile):
     return_years: float | None = None
     widen: float = 1.0
     stray: float = 0.0
+    curves: int | None = field(default=None, kw_only=True)
     pace: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -73,6 +75,8 @@ class Trend(Volatile):
         self._check("stray", 0, 2)
         if self.return_years is not None:
             self._check("return_years", 1, np.inf, below=True)
+        if self.curves is not None:
+            self._check("curves", 1, 100)
         if self.pace is not None:
             self._check("pace", 1, np.inf, below=True)
             if self.early:
@@ -85,7 +89,7 @@ class Trend(Volatile):
         is_whole = len(basis.gain) == len(grid.times) - 1
         changes = Block(
             name="changes",
-            ages=modes(grid.ages, self.ages, self.detail),
+            ages=modes(grid.ages, self.ages, self.detail)[:, : self.curves],
             times=basis.paths,
             scale=parts + self._extra(grid, len(basis.gain), 1 + basis.gain),
             # A broad drift is remembered for too long to be solved a year at a time.

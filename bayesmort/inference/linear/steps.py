@@ -62,21 +62,31 @@ def _play(values: np.ndarray, places: np.ndarray, weights: np.ndarray, back: boo
     work = np.zeros((places.max() + 1, block * width))
     given, result = (size, 0) if back else (0, size)
     work[given : given + size] = values.reshape(size, -1)
-    for step in range(count):
-        s = count - 1 - step if back else step
-        to, source = (places[s, 1], places[s, 0]) if back else (places[s, 0], places[s, 1])
-        for i in range(block):
-            if width == 1:
-                total = work[to, i]
+    if width > 1:
+        for s in range(count - 1, -1, -1) if back else range(count):
+            to, source = (places[s, 1], places[s, 0]) if back else (places[s, 0], places[s, 1])
+            for i in range(block):
                 for j in range(block):
-                    total += (weights[s, j, i] if back else weights[s, i, j]) * work[source, j]
-                work[to, i] = total
-                continue
+                    weight = weights[s, j, i] if back else weights[s, i, j]
+                    written, read = work[to, i * width :], work[source, j * width :]
+                    for k in range(width):
+                        written[k] += weight * read[k]
+    elif back:  # one column at a time is what a gradient asks for, and gets the plainest loops
+        for s in range(count - 1, -1, -1):
+            to, source = np.uint64(places[s, 1]), np.uint64(places[s, 0])
             for j in range(block):
-                weight = weights[s, j, i] if back else weights[s, i, j]
-                written, read = work[to, i * width :], work[source, j * width :]
-                for k in range(width):
-                    written[k] += weight * read[k]
+                total = 0.0
+                for i in range(block):
+                    total += weights[s, i, j] * work[source, i]
+                work[to, j] += total
+    else:
+        for s in range(count):
+            to, source = np.uint64(places[s, 0]), np.uint64(places[s, 1])
+            for i in range(block):
+                total = 0.0
+                for j in range(block):
+                    total += weights[s, i, j] * work[source, j]
+                work[to, i] += total
     return work[result : result + size].copy().reshape(values.shape)
 
 
