@@ -17,7 +17,7 @@ from bayesmort.rules import Rule
 from bayesmort.terms import Areas, By, Level, Term, Trend
 
 _LEVEL, _PATTERN = scale("area_level", 0.1, 0.7), scale("area_pattern", 0.08, 0.7)
-_DRIFT, _WALK = scale("area_drift_scale", 0.002, 0.7), scale("area_walk_scale", 0.004, 0.7)
+_TREND = scale("area_trend_scale", 0.004, 0.7)  # of slope and walk, which are hard to tell apart
 _SEX_LEVEL = scale("area_sex_level", 0.04, 0.7)
 _GROUP_LEVEL = scale("area_group_level", 0.05, 0.7)
 # Areas do not drift apart without end, and a few go their own way far more than the rest.
@@ -57,7 +57,7 @@ class SmallAreas(Sum):
 
     joint_dims = Coherent.joint_dims
     fewest_years = 1
-    default_draws = 500
+    default_draws = 600
     _approximate_draws = 250
     _calibrated = True
     _curves: ClassVar = LocalTrend._curves
@@ -101,14 +101,14 @@ class SmallAreas(Sum):
 
     def _terms(self, national: Mapping[str, Term], division: Division) -> dict[str, Term]:
         areas, apart = Areas(self.adjacency), Areas()
+        slope = Trend("class", 0.97, 0 * _TREND, 0.5 * _TREND, **_AHEAD)
+        walk = Trend("class", 0.8, _TREND, _TREND, **_AHEAD)
         terms = {
             **national,
             "level": replace(national["level"], by=By(["sex", *division.groups], dim="profile")),
             "area": Level(areas, _LEVEL, _PATTERN, curves=6),
-            "area_slope": Trend(
-                "class", 0.97, 0 * _DRIFT, _DRIFT, by=areas, curves=1, pace=100, **_AHEAD
-            ),
-            "area_walk": Trend("class", 0.8, _WALK, _WALK, by=apart, curves=3, pace=5, **_AHEAD),
+            "area_slope": replace(slope, by=areas, curves=1, pace=100),
+            "area_walk": replace(walk, by=apart, curves=3, pace=5),
         }
         if division.has_sexes:
             terms["area_sex"] = Level(

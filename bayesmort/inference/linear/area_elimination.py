@@ -19,7 +19,7 @@ from bayesmort.inference.linear.elimination import (
 )
 from bayesmort.inference.linear.maps import MapPrior
 from bayesmort.inference.linear.posterior import AreaDensity
-from bayesmort.inference.linear.steps import cholesky, solver
+from bayesmort.inference.linear.steps import Steps, cholesky, solver
 
 _FEW = 30  # areas in a part of the map whose mean is held by entries of the sparse matrix
 _PIN = 1e-4  # keeps that matrix invertible where a part has no data
@@ -105,7 +105,8 @@ class _Map:
         pins = sparse.diags_array(_PIN * np.isin(order, prior.last[is_large]))
         blocks = sparse.bsr_array((seen[order], np.arange(size), np.arange(size + 1)))
         whole = sparse.kron(rows.T @ rows + pins, sparse.diags_array(precisions)) + blocks
-        self._solve = solver(cholesky(whole), order)
+        places, weights = solver(cholesky(whole), order)
+        self._solve = Steps(places, weights.astype(np.float32))  # any basis gives one posterior
         means = np.kron(prior.means[is_large].toarray().T, np.diag(np.sqrt(precisions)))
         if means.size:
             means = self._solve(means.reshape(size, count, -1), transposed=True)
