@@ -17,7 +17,7 @@ from bayesmort.rules import Rule
 from bayesmort.terms import Areas, By, Level, Term, Trend
 
 _LEVEL, _PATTERN = scale("area_level", 0.1, 0.7), scale("area_pattern", 0.08, 0.7)
-_TREND = scale("area_trend_scale", 0.004, 0.7)  # of slope and walk, which are hard to tell apart
+_TREND = scale("area_trend_scale", 0.004, 0.5)  # of slope and walk, which are hard to tell apart
 _SEX_LEVEL = scale("area_sex_level", 0.04, 0.7)
 _GROUP_LEVEL = scale("area_group_level", 0.05, 0.7)
 # Areas do not drift apart without end, and a few go their own way far more than the rest.

@@ -14,6 +14,8 @@ from bayesmort.inference.linear.scatter import Scatter
 from bayesmort.inference.linear.tape import Tape, span
 from bayesmort.inference.linear.terms import Predictor
 
+_AREA_PROBES = 32  # as for a `Predictor`
+
 
 class LinearDensity(DescribedDensity):
     """Equal to `Density(graph)` for a graph whose log rates are a `Predictor`.
@@ -57,7 +59,8 @@ class AreaDensity(LinearDensity):
     def __init__(self, graph: pm.Model, predictor: AreaPredictor, scatter: Scatter) -> None:
         order = span(0, *predictor.offset.shape).mT[predictor.populations].ravel()
         DescribedDensity.__init__(self, graph, predictor.terms, scatter.reordered(order))
-        self.design, self.national, self.probes = AreaDesign(predictor), predictor.national, 0
+        self.design, self.national = AreaDesign(predictor), predictor.national
+        self.probes = _AREA_PROBES
         self.shape, self.offset = self.design.shape, predictor.offset.ravel()[order]
         self._compile()
 
