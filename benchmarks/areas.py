@@ -52,12 +52,15 @@ def chiang(deaths: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.nda
         return left[:, 0], np.sqrt(variance + (alive[:, -1] / m[:, -1]) ** 2 / deaths[:, -1])
 
 
-def coverage(areas: int = 300, seeds: range = range(3)) -> pd.DataFrame:
-    """Of life expectancy at birth in the last year. Chiang's method pools the years."""
+def coverage(areas: int = 200, seeds: range = range(3)) -> pd.DataFrame:
+    """Of life expectancy at birth in the last year, or for Chiang's method in all years pooled."""
     rows = []
-    for years, seed in ((years, seed) for years in (1, 5) for seed in seeds):
+    for years, seed in ((years, seed) for years in (1, 5, 15) for seed in seeds):
         data, adjacency, rates, people = simulate(areas, years, seed)
-        truth = bm.demography.life_expectancy(rates.isel(year=[-1])).to_numpy().ravel()
+        last, overall = (
+            bm.demography.life_expectancy(x).to_numpy()[:, -1]
+            for x in (rates, 0 * rates + rates.mean("year"))
+        )
         pooled = (x.fillna(0).sum("year").to_numpy() for x in (data.deaths, data.exposure))
         middle, error = chiang(*pooled)
         found = {"Chiang": (middle, middle - 1.96 * error, middle + 1.96 * error)}
@@ -66,7 +69,7 @@ def coverage(areas: int = 300, seeds: range = range(3)) -> pd.DataFrame:
             print(years, seed, name, fit.diagnostics, flush=True)
             found[name] = bm.area_table(fit).iloc[:, :3].to_numpy().T
         for name, (middle, low, high) in found.items():
-            is_defined = np.isfinite(middle + low)
+            is_defined, truth = np.isfinite(middle + low), overall if name == "Chiang" else last
             row = {
                 "years": years, "method": name, "people": pd.cut(people, [0, 5e3, 2e4, 1e5]),
                 "defined": is_defined,

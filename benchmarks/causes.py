@@ -13,7 +13,7 @@ from common import REFERENCE, in_process
 
 import bayesmort as bm
 
-CASES = ("USA,male", "RUS,male", "EST,female")
+CASES = tuple(f"{x},{sex}" for x in ("USA", "RUS", "EST") for sex in ("female", "male"))
 YEARS = 20
 
 
@@ -26,7 +26,7 @@ def fit(case: str, name: str) -> None:
     with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
         bm.LocalTrend().fit(data.all_causes(), seed=1, draws=10, chains=1)  # loads the kernels
         started = time.process_time()
-        made = model.fit(data, seed=1, progress=False)
+        made = model.fit(data, seed=1, cores=1, progress=False)
     seconds = time.process_time() - started
     assert name != "Causes" or made.forecast(10).cause_rates.sizes["cause"] == len(data.causes)
     print(json.dumps([seconds, f"{made.posterior.sizes['draw']} draws. {made.diagnostics}"]))

@@ -18,9 +18,9 @@ DRAWS = 100
 
 def case(name):
     """A model with its defaults, and simulated data that it takes."""
-    if name == "spatial-siler":
+    if name in ("spatial-siler", "small-areas"):
         regions = bm.datasets.simulate_regions(4, ages=range(60, 95, 5))
-        return bm.SpatialSiler(regions.adjacency), regions.data
+        return by_name(name)(regions.adjacency), regions.data
     if name == "causes":
         return bm.Causes(), bm.datasets.simulate_causes(
             ages=range(60, 95, 5), years=simulated.YEARS

@@ -106,6 +106,7 @@ def _compile(op: Kernel, node: Apply, **_: Any) -> tuple[Callable, str]:
     function, names = type(op).function, [f"x{i}" for i in range(len(node.inputs))]
     arguments = ", ".join(f"np.ascontiguousarray({name})" for name in names)
     source = f"def call({', '.join(names)}): return function({arguments})"
+    source += "[0]" * (len(node.outputs) == 1)
     call = compile_numba_function_src(source, "call", {"np": np, "function": function})
     key = type(op).__name__ + source + code_hash(function)
     return numba_njit(call), hashlib.sha256(key.encode()).hexdigest()

@@ -10,6 +10,7 @@ from bayesmort.components.ages import mid_ages
 from bayesmort.components.catching_up import frontier, sexes_of
 from bayesmort.data import MortalityData
 from bayesmort.data.populations import count_populations, name_of
+from bayesmort.data.wording import count
 from bayesmort.models.whole import Whole
 from bayesmort.terms import By, Crises, Grid, Shocks, Term
 from bayesmort.terms.crises import LIKELY, declared_shares
@@ -95,7 +96,8 @@ def beyond_backtests(data: MortalityData, reference: str | None) -> list[str]:
     seen = known[is_leader].any(axis=0)
     span = np.ptp(data.years[seen]) + data.year_widths[seen][-1] if seen.any() else 0
     if seen.sum() < _FEWEST_TIMES or span < _SHORTEST_SPAN:
-        reasons.append(f"they have only {seen.sum()} points in time, over {span} years")
+        points = count(int(seen.sum()), "point")
+        reasons.append(f"they have only {points} in time, over {count(int(span), 'year')}")
     ratios, deaths = (values[is_leader] for values in _against_frontier(data, shape))
     if deaths.sum() < _FEWEST_DEATHS * seen.sum():
         reasons.append(

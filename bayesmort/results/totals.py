@@ -48,6 +48,7 @@ class Totals:
         groups: list[Any] = []
         for shares in self._shares.values():
             shares = shares.sel(year=rates["year"].to_numpy(), method="ffill")
+            shares = shares.assign_coords(year=rates["year"].to_numpy())
             members = {x: shares[x].to_numpy() for x in self._dims}
             members = {x: own for x, own in members.items() if not np.array_equal(own, rates[x])}
             total = xr.dot(rates.sel(members), shares.reset_coords(drop=True), dim=self._dims)

@@ -103,12 +103,13 @@ QUICK = {
         censored(table()),
     ),
 }
-ON_MAP = terms.Areas(MAP, dims="sex")
+FEW = NAMES[:3]
+ON_MAP = terms.Areas({FEW[1]: FEW[::2]}, dims="sex")
 OTHERS = {
     "slope": terms.Slope(by=ON_MAP),
     "cohort": terms.Cohort(by=ON_MAP),
     "shock": terms.Shocks(by=ON_MAP),
-    "covariate": terms.Covariate(deprivation(), by=ON_MAP),
+    "covariate": terms.Covariate(deprivation()[:3], by=ON_MAP),
     "offset": terms.Offset(0.1, by=ON_MAP),
 }
 
@@ -144,7 +145,7 @@ def test_the_quick_density_is_the_graphs_and_its_basis_whitens_it(case):
 @pytest.mark.parametrize("name", OTHERS)
 def test_any_term_takes_a_map(name):
     model = bm.Additive(level=terms.Profile(), trend=terms.Trend(), extra=OTHERS[name])
-    check_against_the_graph(graph := built(model, data := table()))
+    check_against_the_graph(graph := built(model, data := table().select(region=FEW)))
     if name == "offset":
         assert_allclose(graph["log_rate"].owner.inputs[0].tag.parts["extra"].eval(), 0.1)
     with warnings.catch_warnings(action="ignore"):

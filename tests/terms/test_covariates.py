@@ -1,5 +1,7 @@
 """Covariates in every form and along every label. All data are simulated."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,3 +163,17 @@ def test_an_offset_is_a_standard_table_with_a_level_on_top():
     expected = np.log(deaths.sum() / (1e4 * np.exp(table[:, :14]).sum()))
     assert np.abs(ratio.mean(own.DRAWS) - expected).max() < 4 * sd / np.sqrt(count)
     np.testing.assert_allclose(ratio.std(own.DRAWS), sd, rtol=4 / np.sqrt(count))
+
+
+@pytest.mark.parametrize("dim", ["age", "region"])
+def test_values_that_do_not_change_with_time_hold_in_every_year(dim):
+    data = bm.datasets.simulate_regions(4, ages=range(60, 95, 5)).data
+    labels = data.dataset[dim].to_numpy()
+    values = xr.DataArray(np.arange(len(labels)) ** 2.0, {dim: labels})
+    level = bm.terms.Offset(-4.0), bm.terms.Level("region")
+    model = bm.Additive(known=level[0], gap=level[1], w=bm.terms.Covariate(values))
+    with warnings.catch_warnings(action="ignore"):
+        fit = model.fit(data, "laplace", seed=1, draws=5, chains=1)
+    wanted = fit.posterior["w"] * (values - values.mean())
+    for result in fit, fit.forecast(2):
+        assert abs(result.contributions["w"] - wanted).max() < 1e-12
