@@ -3,6 +3,7 @@
 from itertools import compress, product
 
 import numpy as np
+import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.wording import age_span, listing, quoted, year_span
@@ -59,7 +60,7 @@ def describe_ended(data: MortalityData) -> list[str]:
     ] * bool(has_ended.any())
 
 
-def _filled(data: MortalityData, bound: np.ndarray) -> np.ndarray:
+def _filled(data: MortalityData, bound: xr.DataArray) -> np.ndarray:
     return data.deaths.fillna(bound).fillna(0).to_numpy()
 
 

@@ -221,7 +221,7 @@ def _cuts(cause_rates: xr.DataArray, causes: Cuts) -> xr.DataArray:
     """The share (cause,) of each to remove."""
     known = [str(name) for name in cause_rates["cause"].to_numpy()]
     names = causes if np.iterable(causes) and not isinstance(causes, str) else [causes]
-    cuts = {str(x): causes[x] if isinstance(causes, Mapping) else 1 for x in names}  # type: ignore[index]
+    cuts = {str(x): causes[x] if isinstance(causes, Mapping) else 1 for x in names}
     for name, cut in cuts.items():
         if name not in known:
             raise DataError(f"There is no cause {quoted(name)} among {listing(known, quote=True)}.")

@@ -88,7 +88,7 @@ def group_terms(
         terms["gradient"] = Level(line, _GRADIENT, _PATTERN, detail=0.3 * _PATTERN)
         terms |= layer("gradient", line, sizes, _GRADIENT_REVERSION)
         # Gaps between classes widen or narrow for decades on end, and move little in one year.
-        steady = {"damping": _GRADIENT_DAMPING, "walk": 0.7 * _GRADIENT_TREND}
+        steady: Any = {"damping": _GRADIENT_DAMPING, "walk": 0.7 * _GRADIENT_TREND}
         terms["gradient_broad"] = replace(
             trend(line, _GRADIENT_TREND, _GRADIENT_REVERSION), **steady
         )

@@ -116,9 +116,9 @@ def _caterpillar(rows: pd.DataFrame, title: str, ax: Axes) -> Axes:
         "Lower": (worse > _SURE, canvas.RED),
     }
     for name, (chosen, colour) in kinds.items():
-        ends = (rows[f"{_E}_{end}_95"][chosen] for end in ("lower", "upper"))
+        low, high = (rows[f"{_E}_{end}_95"][chosen] for end in ("lower", "upper"))
         width = np.clip(200 / len(rows), 0.3, 2)
-        ax.vlines(places[chosen], *ends, colour, linewidth=width, rasterized=True)
+        ax.vlines(places[chosen], low, high, colour, linewidth=width, rasterized=True)
         ax.plot([], [], color=colour, label=name)
     ax.plot(places, rows[_E].to_numpy(), color=canvas.INK, linewidth=1, label="Median")
     canvas.legend(ax, loc="upper right")

@@ -107,6 +107,7 @@ def _one_year(result: Any, year: int | None) -> Iterator[xr.DataArray]:
     later = result._grid["year"].to_numpy().tolist() if hasattr(result, "projection") else []
     if (year := (later or years)[-1] if year is None else year) not in years + later:
         raise DataError(f"Choose a year among {runs(years + later)}, not {year}.")
+    parts: Iterator[xr.DataArray]
     if year in later and not result._is_large(result._grid.size):
         parts = (result.rates.isel(chain=[at]) for at in range(result.rates.sizes["chain"]))
     else:
@@ -126,7 +127,7 @@ def _measures(rates: xr.DataArray, age: float | None, standard: Any) -> dict[str
 
 
 def _columns(name: str, table: pd.DataFrame) -> dict[str, np.ndarray]:
-    figures = table.loc[:, "median":]  # type: ignore[misc]
+    figures = table.loc[:, "median":]
     return {name + f"_{key}" * (key != "median"): x.to_numpy() for key, x in figures.items()}
 
 

@@ -53,5 +53,5 @@ def cause_tables(forecast: Any, to_age: float | None) -> dict[str, pd.DataFrame]
 
 def _with(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
     """The table with further labels, which come before its figures."""
-    before = list(table.columns[: table.columns.get_loc("median")])  # type: ignore[misc]
+    before = list(table.columns[: table.columns.get_loc("median")])
     return table.assign(**labels)[list(dict.fromkeys([*before, *labels, *table]))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -36,7 +36,7 @@ class CauseProjection(FitProjection):
     def past(self) -> xr.DataArray:
         return joined(self.blocks(None), self.fit, None)
 
-    def blocks(self, horizon: int | None) -> Iterator[xr.DataArray]:
+    def blocks(self, horizon: int | None, years: Any = None) -> Iterator[xr.DataArray]:
         fit, table = self.fit, self._table
         grid = table.missing if horizon is None else future_grid(table, horizon)
         limits.check_memory(64 * self._step * grid.size, "The rates by cause", LESS)

@@ -124,4 +124,5 @@ def _check_population(rates: xr.DataArray, data: MortalityData) -> None:
 def _mean_rates(fit: "Fit") -> np.ndarray:
     if not fit._is_large(fit.data.missing.size):
         return fit.rates.mean(("chain", "draw")).to_numpy()
-    return sum(block.to_numpy().sum(axis=(0, 1)) for block in fit._blocks()) / fit._count
+    sums = (block.to_numpy().sum(axis=(0, 1)) for block in fit._blocks())
+    return sum(sums, np.zeros(fit.data.shape)) / fit._count

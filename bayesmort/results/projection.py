@@ -127,12 +127,11 @@ class FitProjection:
 
     def _past_blocks(self, grid: xr.DataArray, years: slice) -> Iterator[xr.DataArray]:
         held, grid = vars(self.fit).get("rates"), grid.isel(year=years)
-        log_rates = self.fit._log_rates_in(years) if held is None else None
-        for block in self.runs():
-            past = (
-                np.exp(log_rates(block)) if log_rates else without_chains(held)[block, ..., years]
-            )
-            yield on_grid(past, grid, 1, "rate")
+        if held is None:
+            log_rates = self.fit._log_rates_in(years)
+            return (on_grid(np.exp(log_rates(x)), grid, 1, "rate") for x in self.runs())
+        values = without_chains(held)[..., years]
+        return (on_grid(values[x], grid, 1, "rate") for x in self.runs())
 
     def _inputs(
         self, draws: slice, grid: xr.DataArray

@@ -20,6 +20,7 @@ type State = Mapping[str, np.ndarray]
 class Model(Protocol):
     """A specification that can rebuild its graph, run forward, and describe itself."""
 
+    fits_causes: ClassVar[bool]
     _strict: ClassVar[tuple[str, ...]]
     _calibrated: ClassVar[bool]
     _criteria_caveat: ClassVar[str]

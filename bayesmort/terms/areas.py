@@ -44,7 +44,7 @@ class AreaGroups(Groups):
 
     @cached_property
     def loading(self) -> np.ndarray:
-        each = self.spread(np.eye(*self.shape)[..., None, None])[..., 0, 0]
+        each = self.spread(np.eye(len(self.labels))[..., None, None])[..., 0, 0]
         return np.broadcast_to(each, (len(each), *self.weight.shape)).reshape(len(each), -1)
 
     @property
@@ -61,7 +61,7 @@ class AreaGroups(Groups):
 
     def _joined(self, values: Any, axes: int) -> Any:
         """Values whose groups come before their last `axes`, by area and by group inside it."""
-        at = np.arange(0, *self.shape, self.parts).reshape(self.areas, *self.inside.shape)
+        at = np.arange(0, len(self.labels), self.parts).reshape(self.areas, *self.inside.shape)
         own, rest = values[..., at, *[slice(None)] * axes], [slice(None)] * axes
         if not self.map:
             return own
@@ -137,7 +137,7 @@ class Areas(By):
                 'column with columns={"region": ...} (--column region=NAME).'
             )
         inside = super()._groups(nation_of(data))
-        prior = self.adjacency and _prior(self.adjacency, tuple(regions), self.spatial)
+        prior = _prior(self.adjacency, tuple(regions), self.spatial) if self.adjacency else None
         keys = [regions, *[inside.labels] * bool(inside.dim), *[_PARTS] * bool(prior)]
         dim = "_".join(["region", *inside.dims, *["part"] * bool(prior)])
         at, shape = data.dims.index("region"), inside.spread(np.ones((*inside.shape, 1, 1))).shape

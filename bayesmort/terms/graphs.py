@@ -176,8 +176,8 @@ class Builder:
             ages = (cells[0] if (cells == cells[0]).all() else cells)[..., None] * ages
             times = np.ones_like(times)
         layout, prior = (*groups.shape, *sizes), (parts, block.tails, persistence)
-        where = block.is_local, groups.repeated, groups.copies
-        self.effects.append(Effect(variable, layout, ages, times, *prior, *where))
+        rest = block.is_local, groups.repeated, groups.copies
+        self.effects.append(Effect(variable, layout, ages, times, *prior, *rest))
         return variable
 
     def _factors(self, name: str) -> tuple[float, tuple[TensorVariable, ...]]:

@@ -139,8 +139,7 @@ class AreaBasis:
     ) -> None:
         self._design, self._weights, self._root = design, weights, root
         self._areas, self._with_others = areas, with_others
-        self._inverse: Any = design.map and design.map.inverse
-        self._inverse_t: Any = design.map and self._inverse.T.tocsr()
+        self._inverse_t: Any = design.map.inverse.T.tocsr() if design.map else None
 
     def __matmul__(self, white: np.ndarray) -> np.ndarray:
         design, result = self._design, np.empty(len(white))
@@ -154,7 +153,7 @@ class AreaBasis:
         )
         result[design.own] = own[..., 0]
         if design.map:
-            result[design.on_map] = self._inverse @ on_map[..., 0]
+            result[design.on_map] = design.map.inverse @ on_map[..., 0]
         return result
 
     def __rmatmul__(self, gradient: np.ndarray) -> np.ndarray:

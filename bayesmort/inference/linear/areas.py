@@ -69,7 +69,7 @@ class AreaDesign:
         curves, own, on_map, is_mapped = [], [], [np.empty((areas, 0), int)], []
         for term in predictor.own:
             parts, each = term.copies // areas, columns(term)
-            places = span(first, areas, len(term.loading), parts, np.prod(term.shape))
+            places = span(first, areas, len(term.loading), parts, term.shape[0] * term.shape[1])
             weight = self.map.own if self.map and parts > 1 else 1
             curves.append(weight * each.reshape(len(each), -1))
             own.append(places[:, :, 0].reshape(areas, -1))
