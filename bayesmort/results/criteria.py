@@ -196,7 +196,7 @@ def log_correction(fit: "Fit") -> np.ndarray:
 
 def relative_efficiency(fit: "Fit") -> float:
     """The mean effective sample size of the parameters for each draw, as `arviz.loo` takes it."""
-    if fit.posterior.sizes["chain"] == 1:
+    if fit._chains == 1 or is_corrected(fit):  # as in `arviz.loo_approximate_posterior`
         return 1.0
     arrays = (x.transpose(..., "chain", "draw").to_numpy() for x in fit.posterior.values())
     with np.errstate(all="ignore"):

@@ -101,7 +101,7 @@ def test_an_approximation_is_corrected_if_it_is_close_and_flagged_if_not():
     poor = fit.thin(1)
     poor.idata["sample_stats"]["lp"] = fit.idata["sample_stats"]["log_q"] + 20 * ratios
     with pytest.warns(UserWarning, match='"laplace" approximation is too far'):
-        assert poor.loo().elpd == pytest.approx(az.loo(idata, reff=1.0).elpd)
+        assert poor.loo().elpd == pytest.approx(az.loo(idata).elpd)
 
 
 def test_compare_agrees_with_arviz():
@@ -119,7 +119,8 @@ def test_compare_refuses_what_is_not_comparable():
     fit = fitted()
 
     def against(data=DATA, likelihood=None):
-        return bm.compare({"a": fit, "b": bm.Fit(bm.LeeCarter(likelihood=likelihood), data, None)})
+        other = bm.Fit(bm.LeeCarter(likelihood=likelihood), data, fit.idata)
+        return bm.compare({"a": fit, "b": other})
 
     with pytest.raises(
         bm.DataError, match=r"different cells: ages 70 to 81.*ages 75 to 81.*select"
