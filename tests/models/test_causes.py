@@ -159,7 +159,9 @@ def test_a_declared_change_is_not_taken_for_a_trend():
 
     usual = change(plain)
     assert abs(change(told).mean() - usual.mean()) < 0.5 * usual.std()
-    with pytest.warns(bm.DataWarning, match=r"'other' by -(3[89]|4[012])% in 2012"):
+    share = deaths.sel(cause="other").sum("age") / deaths.sum(("cause", "age"))
+    jump = float(share.sel(year=2012) / share.sel(year=2011)) - 1
+    with pytest.warns(bm.DataWarning, match=f"'other' by {jump:+.0%} in 2012"):
         misled = change(blind)
     assert change(told).std() < 1.3 * usual.std() < misled.std()
 
