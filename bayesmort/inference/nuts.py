@@ -19,13 +19,22 @@ STATS = {
     "reached_max_treedepth": "maxdepth_reached",
     "acceptance_rate": "mean_tree_accept",
 }
+_QUARTER_TURN, _SAFE_STEP = np.pi / 2, 0.8  # of an orbit; the default model settles near the second
 _TRIAL_SECONDS = 0.05
 _WORTH_THREADS = 1.7  # the least speed-up in the trial, of which a run keeps only part
 
 
 def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample:
     """Exact draws by nutpie's No-U-Turn sampler."""
+    sample = _sample(coordinates, settings, report)
+    if coordinates.is_nearly_normal and sample.stats["step_size"].max() > _QUARTER_TURN:
+        # A density that is all but normal accepts any step along an orbit, and so the step grows
+        # to half a turn, which only changes a draw's sign. Such a run takes few gradients.
+        return _sample(coordinates, settings, report, max_step_size=_SAFE_STEP)
+    return sample
 
+
+def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more: float) -> Sample:
     def start(seed: int) -> np.ndarray:
         # nutpie's first scales come from the gradient, which is near one in size at these points.
         return np.random.default_rng(seed).choice([-1.0, 1.0], coordinates.size)
@@ -57,6 +66,7 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
         progress_bar=False,
         progress_callback=progress,
         blocking=False,  # a blocking run answers Ctrl-C with a short trace, as if it had finished
+        **more,
     )
     try:
         trace = sampler.wait()
