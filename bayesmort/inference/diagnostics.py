@@ -102,6 +102,16 @@ class Diagnostics:
         return "" if np.isnan(self.seconds) else f" in {self.seconds:.1f} s"
 
 
+def diverges(diverging: xr.DataArray) -> bool:
+    """Whether too many of a run's draws diverged."""
+    return bool(diverging.sum() > MAX_DIVERGENT * diverging.size)
+
+
+def higher_target_accept(used: float) -> float:
+    """The rate to try after a run that diverged."""
+    return round(1 - (1 - used) / 4, 10)
+
+
 def diagnose(
     idata: xr.DataTree, mixed: Mixing | None = None, strict: tuple[str, ...] = ()
 ) -> Diagnostics:
@@ -116,9 +126,9 @@ def diagnose(
         max_rhat, min_ess, unmixed, min_tail_ess = mixed
         problems += unmixed
         divergences = int(stats["diverging"].sum())
-        if divergences > MAX_DIVERGENT * stats["diverging"].size:
+        if diverges(stats["diverging"]):
             used = facts.get("target_accept", 0.8)
-            higher = f"target_accept={1 - (1 - used) / 4:.10g}"
+            higher = f"target_accept={higher_target_accept(used):.10g}"
             higher = "a higher target_accept" if np.isnan(used) else higher
             problems.append(
                 f"{divergences} of {stats['diverging'].size} draws diverged, so part of the "

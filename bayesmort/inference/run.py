@@ -12,7 +12,7 @@ from bayesmort import limits
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.density import Density, FlatGraph
-from bayesmort.inference.diagnostics import MIN_ESS, Mixing, mixing
+from bayesmort.inference.diagnostics import MIN_ESS, Mixing, diverges, higher_target_accept, mixing
 from bayesmort.inference.graphs import data_groups, label_draws
 from bayesmort.inference.linear.posterior import LinearDensity, quick_density
 from bayesmort.inference.linear.search import find_linear_coordinates
@@ -48,20 +48,13 @@ def infer(
         bar.stage("finding the mode")
         coordinates, found = search(density)
         bar.stage("sampling")
-        posterior, stats = _draw(coordinates, method, settings, bar, skip)
-        mixed = None
-        for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
-            more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
-            mixed = mixing(posterior, settings.strict)
-            reached = min(mixed.min_ess, mixed.min_tail_ess) * 2**left
-            can_help = mixed.problems and reached >= MIN_ESS / 2  # as an ESS is itself rough
-            if not can_help or _bytes(density, more) > limits.available_memory():
-                break
-            bar.stage("sampling more")
-            mixed = None
-            posterior, stats = map(
-                _joined, (posterior, stats), _draw(coordinates, method, more, bar, skip)
-            )
+        posterior, stats, mixed = _until_mixed(coordinates, method, settings, bar, skip)
+        if _is_to_redo(stats, settings):
+            bar.stage("sampling with shorter steps")
+            del posterior
+            higher = higher_target_accept(settings.target_accept)
+            settings = replace(settings, target_accept=higher, may_redo=False)
+            posterior, stats, mixed = _until_mixed(coordinates, method, settings, bar, skip)
     stats.attrs |= {
         "method": method,
         "seed": settings.seed,
@@ -81,6 +74,35 @@ def search(density: FlatGraph) -> tuple[Coordinates, bool]:
     if isinstance(density, LinearDensity):
         return find_linear_coordinates(density)
     return find_coordinates(density)
+
+
+def _until_mixed(
+    coordinates: Coordinates,
+    method: str,
+    settings: Settings,
+    bar: ProgressBar,
+    skip: tuple[str, ...],
+) -> tuple[xr.Dataset, xr.Dataset, Mixing | None]:
+    """The posterior and the statistics of a run, doubled while that may help its chains mix."""
+    posterior, stats = _draw(coordinates, method, settings, bar, skip)
+    for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
+        if _is_to_redo(stats, settings):
+            break
+        more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
+        mixed = mixing(posterior, settings.strict)
+        reached = min(mixed.min_ess, mixed.min_tail_ess) * 2**left
+        can_help = mixed.problems and reached >= MIN_ESS / 2  # as an ESS is itself rough
+        if not can_help or _bytes(coordinates.density, more) > limits.available_memory():
+            return posterior, stats, mixed
+        bar.stage("sampling more")
+        posterior, stats = map(
+            _joined, (posterior, stats), _draw(coordinates, method, more, bar, skip)
+        )
+    return posterior, stats, None
+
+
+def _is_to_redo(stats: xr.Dataset, settings: Settings) -> bool:
+    return settings.may_redo and "diverging" in stats and diverges(stats["diverging"])
 
 
 def _draw(

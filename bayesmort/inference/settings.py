@@ -18,6 +18,7 @@ class Settings:
 
     NUTS may double its draws `doublings` times, by further runs, until its chains have mixed.
     In that test, every entry of the variables in `strict` must pass as a scalar would.
+    With `may_redo`, a run that diverges is replaced, once, by one with a higher `target_accept`.
     """
 
     draws: int
@@ -27,6 +28,7 @@ class Settings:
     target_accept: float = 0.8
     cores: int | None = None
     doublings: int = 0
+    may_redo: bool = False
     strict: tuple[str, ...] = ()
     #: From two runs of draws, joined, to figures (2, draw, figure) that stand for their forecasts.
     probes: Callable[[dict[str, np.ndarray]], np.ndarray] | None = None

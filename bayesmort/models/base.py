@@ -307,7 +307,8 @@ class MortalityModel(ABC):
             Draws kept and warm-up steps for each chain, and the number of chains. Without `draws`,
             NUTS doubles the model's usual number, at most twice, if the chains nearly mixed.
         target_accept
-            NUTS's acceptance rate. Higher is slower, and diverges less.
+            NUTS's acceptance rate. Higher is slower, and diverges less. Without this and `draws`,
+            a run that diverges is replaced by one with a higher rate.
         cores
             Chains to run at once. It does not change the draws.
         progress
@@ -342,6 +343,7 @@ class MortalityModel(ABC):
             target_accept=self.default_target_accept if target_accept is None else target_accept,
             cores=cores,
             doublings=2 if draws is None else 0,
+            may_redo=draws is None and target_accept is None,
             strict=self._strict,
         )
         limits.check_draws(settings.draws, settings.chains)

@@ -19,6 +19,7 @@ def file(tmp_path):
     return tmp_path / "causes.csv"
 
 
+@pytest.mark.filterwarnings("default:LeeCarter does not model causes")
 def test_tables_by_cause_are_written_and_shown(run, file, tmp_path):
     out, again = tmp_path / "out", tmp_path / "again"
     flags = ["--model", "causes", "--cause-changes", 2010, "--out", out]
@@ -49,7 +50,9 @@ def test_tables_by_cause_are_written_and_shown(run, file, tmp_path):
     run("forecast", "--from-fit", out, "--horizon", 3, "--out", again)
     assert [(again / x).read_text() for x in FILES] == [(out / x).read_text() for x in FILES]
     flags = ["--model", "lee-carter", "--out", again, "--overwrite"]
-    assert "from another run: cause_chances.csv" in run("forecast", file, *QUICK, *flags)[2]
+    messages = run("forecast", file, *QUICK, *flags)[2]
+    assert "takes the sum of these 5" in messages
+    assert "from another run: cause_chances.csv" in messages
 
 
 def test_changes_are_refused_for_another_model(run, file, tmp_path):

@@ -133,6 +133,14 @@ def test_a_short_run_is_doubled_until_it_converges_and_no_further():
     assert not np.isin(scale[:, 40:], scale[:, :40]).any()
 
 
+def test_a_run_that_diverges_is_replaced_by_one_with_shorter_steps():
+    rash, redone = (run("nuts", target_accept=0.2, may_redo=x) for x in (False, True))
+    assert "diverged" in str(diagnose(rash))
+    assert diagnose(redone).ok
+    assert redone["sample_stats"].attrs["target_accept"] == 0.8
+    assert redone["posterior"].equals(run("nuts")["posterior"])
+
+
 def test_a_run_that_doubling_cannot_save_is_left_as_it_is():
     assert run("nuts", draws=10, doublings=1)["posterior"].sizes["draw"] == 10
 

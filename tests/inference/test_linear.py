@@ -133,6 +133,16 @@ def test_a_graph_that_holds_more_than_it_describes_takes_the_general_path():
         assert linear_density(graph) is None
 
 
+def test_a_posterior_that_is_all_but_normal_is_not_stepped_from_side_to_side():
+    model = bm.Additive(level=bm.terms.Profile(), slope=bm.terms.Slope(), likelihood="poisson")
+    fit = model.fit(simulated.table(AGES, YEARS, exposure=1e6), seed=1)
+    assert fit.diagnostics.ok
+    level = fit.posterior["level"].to_numpy()
+    squares = (level - level.mean(axis=(0, 1))) ** 2
+    # Half an orbit changes the sign alone, so that this would be near one.
+    assert np.corrcoef(squares[:, 1:, 0].ravel(), squares[:, :-1, 0].ravel())[0, 1] < 0.7
+
+
 @pytest.mark.slow
 def test_both_paths_give_one_posterior():
     data = simulated.table(AGES, YEARS)

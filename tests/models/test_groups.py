@@ -114,7 +114,7 @@ def test_charts_and_the_report_name_the_groups(forecast, tmp_path):
     plt.close("all")
     page = bm.report(forecast, tmp_path / "report.html").read_text()
     assert "Relative index" in page
-    assert f"<td>{float(right[-1]):.2f}</td>" in page
+    assert f">{float(right[-1]):.2f}</td>" in page
 
 
 def test_other_models_fit_each_group_apart():

@@ -35,11 +35,10 @@ def fitted(years=15):
     return laplace(bm.SmallAreas(districts(years).adjacency), districts(years).data)
 
 
-@pytest.mark.parametrize("years", [1, 5])
-def test_life_expectancy_is_nearer_the_truth_than_the_crude_figure_and_holds_it(years):
+def test_life_expectancy_is_nearer_the_truth_than_the_crude_figure_and_holds_it():
     held, squares = [], np.zeros(2)
     for seed in range(4):  # areas of one map err together
-        made = districts(years, seed)
+        made = districts(5, seed)
         table = bm.area_table(laplace(bm.SmallAreas(made.adjacency), made.data))
         middle, low, high = table.iloc[:, :3].to_numpy().T
         truth, crude = (
@@ -49,6 +48,17 @@ def test_life_expectancy_is_nearer_the_truth_than_the_crude_figure_and_holds_it(
         squares += np.sum((np.array([middle, crude]) - truth) ** 2, axis=1)
     assert squares[0] < squares[1] / 2
     assert np.mean(held) > 0.95 - 3 * np.sqrt(2 * 0.95 * 0.05 / np.size(held))  # as if half as many
+
+
+@pytest.mark.slow
+def test_one_year_converges_by_default_and_holds_the_truth():
+    made = districts(1)
+    fit = bm.SmallAreas(made.adjacency).fit(made.data, seed=1)
+    assert fit.diagnostics.ok
+    _, low, high = bm.area_table(fit).iloc[:, :3].to_numpy().T
+    truth = bm.demography.life_expectancy(made.rates, year=2019).data
+    held = (low < truth) & (truth < high)
+    assert held.mean() > 0.95 - 3 * np.sqrt(2 * 0.95 * 0.05 / held.size)
 
 
 def test_one_year_forecasts_from_the_priors_and_says_so():

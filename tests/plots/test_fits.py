@@ -32,6 +32,8 @@ PANELS = {
     "li-lee": {"a", "B", "K"},
     "coherent": {"slope", "drift"},
     "plat": {"a", "k[slope]", "g"},
+    "causes": {"slope", "drift"},
+    "small-areas": {"level", "slope", "drift"},
 }
 
 

@@ -70,7 +70,7 @@ def test_printing_shows_each_term_and_rule_with_its_equation():
         (lambda: bm.APC().plus(cohort=terms.Cohort()), "each have a prior named 'cohort_"),
         (lambda: bm.Additive(level=terms.Profile(), priors={"x": 1}), "no prior named 'x'"),
         (lambda: bm.Additive(g=terms.Cohort(persistence=1)), "between -1 and 1"),
-        (lambda: terms.Trend(by="county"), "by takes 'sex', 'region'"),
+        (lambda: terms.Trend(by="age"), "by takes 'sex', 'region'"),
         (lambda: terms.Trend(damping=1), "below 1"),
         (lambda: terms.Trend("wide"), "or a number of years"),
         (lambda: rules.CatchUp(0.5), "at most 0.1"),

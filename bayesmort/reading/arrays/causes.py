@@ -37,7 +37,9 @@ def find(measures: list[Measure], reading: Reading) -> None:
             row_choice.keep(table, column, CAUSE)
             for measure in measures:
                 measure.frame = measure.frame.rename(columns={column: CAUSES})
-            reading.note(f"{table.grid.name}: the causes of death are in the column {quoted(column)}.")
+            reading.note(
+                f"{table.grid.name}: the causes of death are in the column {quoted(column)}."
+            )
     kinds = [measure.kind for measure in measures]
     if CAUSES in measures[0].frame and table.rates_give_exposure and kinds[1:] == ["exposure"]:
         _share_implied_exposure(*measures)
