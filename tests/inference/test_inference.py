@@ -11,7 +11,8 @@ from scipy import stats
 
 from bayesmort.inference.density import Density
 from bayesmort.inference.diagnostics import diagnose
-from bayesmort.inference.methods import Settings, advi
+from bayesmort.inference.methods import METHODS, Settings, advi
+from bayesmort.inference.nuts import nuts
 from bayesmort.inference.packing import PackedBasis
 from bayesmort.inference.pilot import find_coordinates
 from bayesmort.inference.progress import ProgressBar
@@ -133,12 +134,17 @@ def test_a_short_run_is_doubled_until_it_converges_and_no_further():
     assert not np.isin(scale[:, 40:], scale[:, :40]).any()
 
 
-def test_a_run_that_diverges_is_replaced_by_one_with_shorter_steps():
-    rash, redone = (run("nuts", target_accept=0.2, may_redo=x) for x in (False, True))
-    assert "diverged" in str(diagnose(rash))
+def test_a_run_that_diverges_is_replaced_by_one_with_shorter_steps(monkeypatch):
+    def diverging_when_rash(coordinates, settings, report):
+        sample = nuts(coordinates, settings, report)
+        sample.stats["diverging"][::100] = settings.target_accept < 0.9
+        return sample
+
+    monkeypatch.setitem(METHODS, "nuts", diverging_when_rash)
+    rash, redone = (run("nuts", may_redo=x) for x in (False, True))
+    assert "Try target_accept=0.95." in str(diagnose(rash))
     assert diagnose(redone).ok
-    assert redone["sample_stats"].attrs["target_accept"] == 0.8
-    assert redone["posterior"].equals(run("nuts")["posterior"])
+    assert redone["posterior"].equals(run("nuts", target_accept=0.95)["posterior"])
 
 
 def test_a_run_that_doubling_cannot_save_is_left_as_it_is():

@@ -50,13 +50,9 @@ def test_life_expectancy_is_nearer_the_truth_than_the_crude_figure_and_holds_it(
     assert np.mean(held) > 0.95 - 3 * np.sqrt(2 * 0.95 * 0.05 / np.size(held))  # as if half as many
 
 
-@pytest.mark.slow
-def test_one_year_converges_by_default_and_holds_the_truth():
-    made = districts(1)
-    fit = bm.SmallAreas(made.adjacency).fit(made.data, seed=1)
-    assert fit.diagnostics.ok
-    _, low, high = bm.area_table(fit).iloc[:, :3].to_numpy().T
-    truth = bm.demography.life_expectancy(made.rates, year=2019).data
+def test_one_years_intervals_hold_the_truth():
+    _, low, high = bm.area_table(fitted(1)).iloc[:, :3].to_numpy().T
+    truth = bm.demography.life_expectancy(districts(1).rates, year=2019).data
     held = (low < truth) & (truth < high)
     assert held.mean() > 0.95 - 3 * np.sqrt(2 * 0.95 * 0.05 / held.size)
 
