@@ -36,7 +36,7 @@ _BATCH = 50  # draws from the prior at a time
 def case(name: str) -> tuple[bm.MortalityModel, bm.MortalityData]:
     """A model with its defaults, and a small simulated table whose deaths are to be replaced."""
     kind = by_name(name)
-    if kind is bm.SpatialSiler:
+    if kind in (bm.SpatialSiler, bm.SmallAreas):
         regions = bm.datasets.simulate_regions(4, ages=AGES[::2], years=YEARS[:5])
         return kind(regions.adjacency), regions.data
     if kind.fits_causes:

@@ -104,13 +104,20 @@ def test_each_sampler_s_draws_make_a_fit(sampler, tmp_path):
     elif sampler == "nutpie":
         trace = nutpie.sample(nutpie.compile_pymc_model(graph), **short, seed=1, progress_bar=False)
     else:
-        trace = pm.fit(200, model=graph, random_seed=1, progressbar=False)
+        pilot = model.fit(data, "laplace", seed=1).posterior  # ADVI is slow to come from afar
+        start = {x.name: pilot[x.name].mean(("chain", "draw")).to_numpy() for x in graph.free_RVs}
+        sds = {name: np.full(x.shape, 0.003) for name, x in graph.initial_point().items()}
+        trace = pm.fit(200, model=graph, start=start, start_sigma=sds, random_seed=1)
         trace = trace if sampler == "fit" else trace.sample(200, random_seed=1)
     fit = adopted(trace, model, data)
     assert fit.method == ("external" if "fit" in sampler else "nuts")
     if fit.method == "nuts":
+        other = bm.LeeCarter(priors={"drift": {"sigma": 0.1}})
+        if sampler == "pymc":  # whose trace records the priors' numbers
+            with pytest.raises(bm.DataError, match="other values of 'drift_prior_sigma'"):
+                adopted(trace, other, data)
         with pytest.warns(bm.DataWarning, match="other priors, deaths or terms"):
-            adopted(trace, bm.LeeCarter(priors={"drift": {"sigma": 0.1}}), data)
+            adopted(trace.drop_nodes("constant_data", errors="ignore"), other, data)
         assert {"tree_depth", "reached_max_treedepth"} <= set(fit.idata["sample_stats"])
         assert fit.diagnostics.max_rhat == pytest.approx(
             np.max([x.max() for x in az.rhat(trace).data_vars.values()])
