@@ -37,6 +37,9 @@ docs: install
 notebooks: install
 	$(BIN)/python notebooks/run.py
 
+# With a worker on each core, idle BLAS threads would only spin.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 test: install
 	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m "not slow"
 

@@ -30,6 +30,13 @@ def small(model, data=None):
     return quick_fit(model, simulated.table() if data is None else data, "laplace").thin(25)
 
 
+def from_the_prior(model, data):
+    """A fit for which no density is compiled."""
+    draws = model.sample_prior(data, 8, seed=1).idata["prior"].to_dataset()
+    with pytest.warns(bm.ConvergenceWarning, match="nothing shows how near"):
+        return bm.Fit(model, data, xr.DataTree.from_dict({"posterior": draws}))
+
+
 def test_the_rules_are_in_the_graph_where_they_matter_most():
     """Mortality rises here. The comparison also tells a future with no rules, or too narrow."""
     table = simulated.table()
@@ -143,7 +150,7 @@ def test_spatial_siler_s_covariates_can_be_set():
     model, data = case("spatial-siler")
     years = pd.Index(np.arange(data.years[0], data.years[-1] + 9), name="year")
     values = pd.Series(np.random.default_rng(1).normal(size=len(years)), years, name="income")
-    fit = small(replace(model, covariates=values), data)
+    fit = from_the_prior(replace(model, covariates=values), data)
     graph = fit.build(8)
     moved = change(fit, graph, {"future_covariates": graph["future_covariates"].get_value() + 2})
     slope = fit.posterior["covariate_slope"].to_numpy()[..., None, None]
@@ -155,7 +162,7 @@ def test_spatial_siler_s_covariates_can_be_set():
 def test_cohort_cbd_s_covariates_can_be_set_as_a_scenario_sets_them():
     births = pd.Index(np.arange(1905, 1970), name="cohort")
     smoking = pd.Series(np.random.default_rng(1).uniform(size=len(births)), births, name="smoking")
-    fit = small(bm.CohortCBD(covariates=smoking))
+    fit = from_the_prior(bm.CohortCBD(covariates=smoking), simulated.table())
     declining = fit.build(8, decline=0.1)
     path = {"future_covariates": declining["future_covariates"].get_value()}
     xr.testing.assert_allclose(drawn(fit, pm.do(fit.build(8), path)), drawn(fit, declining))

@@ -173,12 +173,15 @@ def test_known_shifts_and_stretches_are_recovered(model, data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("country", "modes"), [("SWE", (84.8, 89.3)), ("JPN", (84.7, 91.7))])
-def test_the_papers_cases(reference, country, modes):
+@pytest.mark.parametrize(
+    ("country", "method", "modes"),
+    [("SWE", "nuts", (84.8, 89.3)), ("JPN", "laplace", (84.7, 91.7))],
+)
+def test_the_papers_cases(reference, country, method, modes):
     folder = reference / "data" / "hmd" / country
     data = bm.read(folder / "Deaths_1x1.txt", exposure=folder / "Exposures_1x1.txt")
     data = data.select(sex="female", ages=(10, None), years=(1980, 2011))
-    fit = bm.STAD().fit(data, seed=1)
+    fit = bm.STAD().fit(data, method, seed=1)
     assert fit.diagnostics.ok
     observed = bm.demography.life_expectancy(data.regroup_ages(range(10, 101)).rates)
     assert float(np.abs(fit.life_expectancy().mean(DRAWS) - observed).mean()) < 0.1

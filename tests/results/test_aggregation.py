@@ -5,8 +5,9 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
+from tests.fits import quick_fit
 
-pytestmark = pytest.mark.xdist_group("spatial-siler")
+pytestmark = pytest.mark.xdist_group("aggregation")
 
 GROUPS = {"north": ["district 1", "district 2"], "corner": ["district 4"]}
 
@@ -20,7 +21,7 @@ def fitted():
     data = bm.MortalityData(
         dataset.assign({k: dataset[k] * growth for k in ("deaths", "exposure")})
     )
-    return bm.SpatialSiler(truth.adjacency).fit(data, "laplace", 1, draws=20, chains=2)
+    return quick_fit(bm.SmallAreas(truth.adjacency), data, "laplace").thin(5)
 
 
 def mean(rates, exposure):
