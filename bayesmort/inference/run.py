@@ -49,7 +49,9 @@ def infer(
         coordinates, found = search(density)
         bar.stage("sampling")
         posterior, stats, mixed = _until_mixed(coordinates, method, settings, bar, skip)
-        if _is_to_redo(stats, settings):
+        # Along a normal's orbits, long steps can hold a chain in a scale's tail for a whole run.
+        is_stuck = coordinates.is_nearly_normal and mixed and not _can_reach(mixed, 1)
+        if settings.may_redo and (is_stuck or _diverges(stats)):
             bar.stage("sampling with shorter steps")
             del posterior
             higher = higher_target_accept(settings.target_accept)
@@ -86,12 +88,11 @@ def _until_mixed(
     """The posterior and the statistics of a run, doubled while that may help its chains mix."""
     posterior, stats = _draw(coordinates, method, settings, bar, skip)
     for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
-        if _is_to_redo(stats, settings):
+        if settings.may_redo and _diverges(stats):
             break
         more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
         mixed = mixing(posterior, settings.strict)
-        reached = min(mixed.min_ess, mixed.min_tail_ess) * 2**left
-        can_help = mixed.problems and reached >= MIN_ESS / 2  # as an ESS is itself rough
+        can_help = mixed.problems and _can_reach(mixed, left)
         if not can_help or _bytes(coordinates.density, more) > limits.available_memory():
             return posterior, stats, mixed
         bar.stage("sampling more")
@@ -101,8 +102,13 @@ def _until_mixed(
     return posterior, stats, None
 
 
-def _is_to_redo(stats: xr.Dataset, settings: Settings) -> bool:
-    return settings.may_redo and "diverging" in stats and diverges(stats["diverging"])
+def _can_reach(mixed: Mixing, doublings: int) -> bool:
+    """Whether so many doublings may give enough effective draws, of which `mixed` is a guess."""
+    return min(mixed.min_ess, mixed.min_tail_ess) * 2**doublings >= MIN_ESS / 2
+
+
+def _diverges(stats: xr.Dataset) -> bool:
+    return "diverging" in stats and diverges(stats["diverging"])
 
 
 def _draw(

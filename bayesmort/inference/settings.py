@@ -18,7 +18,7 @@ class Settings:
 
     NUTS may double its draws `doublings` times, by further runs, until its chains have mixed.
     In that test, every entry of the variables in `strict` must pass as a scalar would.
-    With `may_redo`, a run that diverges is replaced, once, by one with a higher `target_accept`.
+    With `may_redo`, a run that diverges or sticks is replaced, once, by one with shorter steps.
     """
 
     draws: int

@@ -308,7 +308,7 @@ class MortalityModel(ABC):
             NUTS doubles the model's usual number, at most twice, if the chains nearly mixed.
         target_accept
             NUTS's acceptance rate. Higher is slower, and diverges less. Without this and `draws`,
-            a run that diverges is replaced by one with a higher rate.
+            a run that diverges or sticks is replaced by one with a higher rate.
         cores
             Chains to run at once. It does not change the draws.
         progress
