@@ -102,7 +102,7 @@ class Diagnostics:
         return "" if np.isnan(self.seconds) else f" in {self.seconds:.1f} s"
 
 
-def diverges(diverging: xr.DataArray) -> bool:
+def diverges(diverging: np.ndarray) -> bool:
     """Whether too many of a run's draws diverged."""
     return bool(diverging.sum() > MAX_DIVERGENT * diverging.size)
 
@@ -126,7 +126,7 @@ def diagnose(
         max_rhat, min_ess, unmixed, min_tail_ess = mixed
         problems += unmixed
         divergences = int(stats["diverging"].sum())
-        if diverges(stats["diverging"]):
+        if diverges(stats["diverging"].to_numpy()):
             used = facts.get("target_accept", 0.8)
             higher = f"target_accept={higher_target_accept(used):.10g}"
             higher = "a higher target_accept" if np.isnan(used) else higher

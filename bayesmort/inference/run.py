@@ -108,7 +108,7 @@ def _can_reach(mixed: Mixing, doublings: int) -> bool:
 
 
 def _diverges(stats: xr.Dataset) -> bool:
-    return "diverging" in stats and diverges(stats["diverging"])
+    return "diverging" in stats and diverges(stats["diverging"].to_numpy())
 
 
 def _draw(
