@@ -31,7 +31,7 @@ def canonical(dataset: xr.Dataset) -> xr.Dataset:
         {*dataset[name].dims, CAUSE} != {*dims, CAUSE} for name in names[:2]
     ):
         raise DataError(
-            "Mortality data need the dimensions ([sex], [region], *groups, [cause], age, year)."
+            "Mortality data need the dimensions ([sex], [region], [groups], [cause], age, year)."
         )
     if dataset[names[0]].size == 0:
         raise DataError("There are no cells. The data need at least one age and one year.")

@@ -37,7 +37,7 @@ def combine(tables: Mapping[str, MortalityData], *, along: str = "region") -> Mo
 
     Returns
     -------
-    MortalityData ([sex], [region], *groups, [cause], age, year)
+    MortalityData ([sex], [region], [groups], [cause], age, year)
 
     Warns
     -----

@@ -1,4 +1,4 @@
-"""The dims of mortality data, ([sex], [region], *groups, [cause], age, year), and their labels.
+"""The dims of mortality data, ([sex], [region], [groups], [cause], age, year), and their labels.
 
 Sex, region and groups divide people into populations, each with its own exposure. Causes divide
 the deaths of one population, so they share its exposure and their rates add.

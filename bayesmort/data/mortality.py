@@ -24,7 +24,7 @@ ALIASES = "region_aliases"  # an attribute of the dataset that the reader hands 
 
 
 class MortalityData:
-    """Deaths and exposures, or rates alone, by ([sex], [region], *groups, [cause], age, year).
+    """Deaths and exposures, or rates alone, by ([sex], [region], [groups], [cause], age, year).
 
     Make one with `bayesmort.read`, `from_frame` or `from_arrays`. It never changes: methods return
     new objects, and add to `notes` what they did.
@@ -58,7 +58,7 @@ class MortalityData:
         Returns
         -------
         MortalityData
-            With dims ([sex], [region], *groups, [cause], age, year).
+            With dims ([sex], [region], [groups], [cause], age, year).
 
         Examples
         --------
@@ -159,7 +159,7 @@ class MortalityData:
 
     @property
     def dims(self) -> tuple[str, ...]:
-        """The dimensions, in the order ([sex], [region], *groups, [cause], age, year)."""
+        """The dimensions, in the order ([sex], [region], [groups], [cause], age, year)."""
         return tuple(
             map(str, self._dataset.variables["deaths" if self.has_counts else "rate"].dims)
         )
@@ -313,7 +313,7 @@ class MortalityData:
         Returns
         -------
         MortalityData
-            With dims ([sex], [region], *groups, [cause], age, year).
+            With dims ([sex], [region], [groups], [cause], age, year).
 
         Examples
         --------

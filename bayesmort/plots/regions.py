@@ -176,7 +176,7 @@ def _is_chance(values: xr.DataArray) -> bool:
 def _by_place(
     result: Measures | xr.DataArray, age: float | None, year: int | None, labels: dict[str, Any]
 ) -> tuple[xr.DataArray, str, str]:
-    """Draws (chain, draw, [region], *groups), their axis label and a title."""
+    """Draws (chain, draw, [region], [groups]), their axis label and a title."""
     labels = {dim: label for dim, label in labels.items() if label is not None}
     if isinstance(result, Parts) and set(result.data.population_dims) - {"sex", *labels}:
         if result.data.sexes and "sex" not in labels:

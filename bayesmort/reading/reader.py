@@ -102,7 +102,7 @@ def read(
     Returns
     -------
     MortalityData
-        Deaths and person-years, or rates per person-year, with dims ([sex], [region], *groups,
+        Deaths and person-years, or rates per person-year, with dims ([sex], [region], [groups],
         [cause], age, year).
 
     Examples

@@ -23,7 +23,7 @@ _MOST_BENDS = 10
 class Groups:
     """Each population's group, and the `weight` with which it gets that group's effects.
 
-    `index` and `weight` have the shape ([sex], [region], *groups). Without a `dim` there is one
+    `index` and `weight` have the shape ([sex], [region], [groups]). Without a `dim` there is one
     group, and no axis for it. With `bends` (bend, population), each group has an effect for every
     bend, and a population gets their sum under those weights.
     """
