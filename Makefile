@@ -1,6 +1,7 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 WORKERS ?= 2
+SLOW ?= slow
 
 # The first interpreter that is new enough, whatever `python3` is.
 CANDIDATES := python3.12 python3.13 python3 python3.14 python $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python)
@@ -44,7 +45,7 @@ test: install
 	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m "not slow"
 
 test-slow: install
-	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m slow
+	$(BIN)/pytest -n $(WORKERS) --dist loadgroup -m "$(SLOW)"
 
 # A second environment, with the lowest version of each dependency and a cache of its own.
 FLOORS := build/floors

@@ -5,7 +5,10 @@ import pytest
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("country", "low", "high"), [("USA", 72, 84), ("ISL", 80, 87)])
+@pytest.mark.parametrize(
+    ("country", "low", "high"),
+    [("USA", 72, 84), pytest.param("ISL", 80, 87, marks=pytest.mark.long)],
+)
 def test_hmd_files_converge_with_defaults(run, reference, tmp_path, country, low, high):
     folder = reference / "data" / "hmd" / country
     status, _, messages = run(

@@ -163,6 +163,7 @@ def test_predictive_checks_find_overdispersion_and_a_cohort_effect():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_loo_matches_exact_refits():
     ages, years = AGES[:5], YEARS[:6]
     data = simulated.table(ages, years)
@@ -180,6 +181,7 @@ def test_loo_matches_exact_refits():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("truth", ["poisson", "negative_binomial"])
+@pytest.mark.long
 def test_both_criteria_pick_the_generating_model(truth):
     dispersion = {"poisson": 1e-6, "negative_binomial": 0.02}[truth]
     data = simulated.table(exposure=2e6, dispersion=dispersion)

@@ -92,6 +92,7 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(method):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_first_run_gives_the_same_draws_as_one_from_the_compile_cache(tmp_path):
     script = """if True:
         import bayesmort as bm

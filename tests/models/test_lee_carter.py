@@ -72,6 +72,7 @@ def test_ghana_fits_and_forecasts(reference):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning")
+@pytest.mark.long
 def test_90_percent_intervals_cover_simulated_truth():
     ages, years, fitted_years = np.arange(60, 90, 3), np.arange(1990, 2020), 20
     covered = {"fitted": [], "forecast": [], "drift": [], "dispersion": []}

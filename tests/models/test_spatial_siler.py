@@ -220,6 +220,7 @@ def test_the_command_line_forecasts_regions(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_nuts_recovers_a_covariate_under_a_proper_car_and_normal_log_rates():
     truth, rng = bm.datasets.simulate_regions(9, seed=4), np.random.default_rng(4)
     labels = {"region": truth.data.regions, "year": truth.data.years}
@@ -246,6 +247,7 @@ def test_nuts_recovers_a_covariate_under_a_proper_car_and_normal_log_rates():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_one_population_needs_no_adjacency():
     data = bm.datasets.denmark().select(sex="male").regroup_ages([0, 1, *range(5, 95, 5)])
     fit = bm.SpatialSiler().fit(data.select(years=(None, 2002)), seed=1)

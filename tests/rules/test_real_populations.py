@@ -66,6 +66,7 @@ def test_two_centuries_give_the_intervals_of_the_last_fifty_years(hmd):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_first_age_hardly_moves_a_cohorts_life_expectancy(hmd):
     def years(first):
         data = hmd("USA").select(ages=(first, 110), years=(1974, 2023))
