@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import in_process
+from common import in_process, run_length
 
 import bayesmort as bm
 
 AGES = [0, 1, *range(5, 90, 5)]
 SIZES = (1_000, 100_000)
+MAPS = {1: 10, 5: 6, 15: 3}  # by years of data. A map's areas err together, so one says little.
 
 
 def simulate(areas: int, years: int, seed: int):
@@ -52,10 +53,10 @@ def chiang(deaths: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.nda
         return left[:, 0], np.sqrt(variance + (alive[:, -1] / m[:, -1]) ** 2 / deaths[:, -1])
 
 
-def coverage(areas: int = 200, seeds: range = range(3)) -> pd.DataFrame:
+def coverage(method: str = "nuts", areas: int = 200) -> pd.DataFrame:
     """Of life expectancy at birth in the last year, or for Chiang's method in all years pooled."""
     rows = []
-    for years, seed in ((years, seed) for years in (1, 5, 15) for seed in seeds):
+    for years, seed in ((years, seed) for years, maps in MAPS.items() for seed in range(maps)):
         data, adjacency, rates, people = simulate(areas, years, seed)
         last, overall = (
             bm.demography.life_expectancy(x).to_numpy()[:, -1]
@@ -65,7 +66,7 @@ def coverage(areas: int = 200, seeds: range = range(3)) -> pd.DataFrame:
         middle, error = chiang(*pooled)
         found = {"Chiang": (middle, middle - 1.96 * error, middle + 1.96 * error)}
         for name, model in {"map": bm.SmallAreas(adjacency), "no map": bm.SmallAreas()}.items():
-            fit = model.fit(data, seed=1, cores=1)
+            fit = model.fit(data, method, seed=1, cores=1)
             print(years, seed, name, fit.diagnostics, flush=True)
             found[name] = bm.area_table(fit).iloc[:, :3].to_numpy().T
         for name, (middle, low, high) in found.items():
@@ -91,7 +92,7 @@ def run(folder: str, method: str) -> None:
     fitted = time.process_time()
     bm.intervals(fit.life_expectancy()).to_csv(f"{folder}/life_expectancy.csv")
     bm.area_table(fit).to_csv(f"{folder}/areas.csv")
-    print(f"{fitted - started:.0f} s to read and fit {fit._count} draws. {fit.diagnostics}")
+    print(f"{fitted - started:.0f} s to read and fit, {run_length(fit)} draws. {fit.diagnostics}")
 
 
 def write(folder: Path, areas: int) -> None:

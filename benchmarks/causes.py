@@ -9,7 +9,7 @@ import time
 import warnings
 
 import pandas as pd
-from common import REFERENCE, in_process
+from common import REFERENCE, in_process, run_length
 
 import bayesmort as bm
 
@@ -29,7 +29,7 @@ def fit(case: str, name: str) -> None:
         made = model.fit(data, seed=1, cores=1, progress=False)
     seconds = time.process_time() - started
     assert name != "Causes" or made.forecast(10).cause_rates.sizes["cause"] == len(data.causes)
-    print(json.dumps([seconds, f"{made.posterior.sizes['draw']} draws. {made.diagnostics}"]))
+    print(json.dumps([seconds, f"{run_length(made)} draws. {made.diagnostics}"]))
 
 
 def measure(cases: tuple[str, ...] = CASES) -> dict[str, object]:

@@ -25,6 +25,11 @@ def england_and_wales(ages: tuple[int, int]) -> bm.MortalityData:
     return bm.read(REFERENCE / "data" / "ew_male.csv").select(ages=ages)
 
 
+def run_length(fit: bm.Fit) -> int:
+    """The draws that each chain made, before any thinning."""
+    return fit.idata["sample_stats"].attrs.get("thinned_from", fit.posterior.sizes["draw"])
+
+
 def in_process(
     *arguments: object, python: str = sys.executable, **environment: str
 ) -> tuple[str, float, float]:

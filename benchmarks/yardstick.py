@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import REFERENCE
+from common import REFERENCE, run_length
 
 import bayesmort as bm
 
@@ -27,9 +27,9 @@ def main() -> None:
 
     def recorded(*arguments, **options):
         started, made = time.process_time(), fit(*arguments, **options)
-        verdict, draws = made.diagnostics, made.posterior.sizes["draw"]
-        is_doubled = made.method == "nuts" and draws > made.model.default_draws
-        fits.append((verdict.ok, is_doubled, verdict.divergences, time.process_time() - started))
+        verdict, draws = made.diagnostics, run_length(made)
+        ran_on = made.method == "nuts" and draws > made.model.default_draws
+        fits.append((verdict.ok, ran_on, verdict.divergences, time.process_time() - started))
         if made.method == "nuts":
             print(f"{len(fits)}: {draws} draws, {fits[-1][-1]:.0f} CPU s. {verdict}", flush=True)
         return made
@@ -60,8 +60,8 @@ def main() -> None:
         scorer.main()
     if held:
         print(pd.concat(held).groupby(level=0, sort=False).mean().round(3).to_string())
-    ok, doubled, divergent, seconds = np.sum(fits, axis=0)
-    print(f"{len(fits)} fits: {ok:.0f} ok, {doubled:.0f} doubled, {divergent:.0f} divergent draws.")
+    ok, longer, divergent, seconds = np.sum(fits, axis=0)
+    print(f"{len(fits)} fits: {ok:.0f} ok, {longer:.0f} ran on, {divergent:.0f} divergent draws.")
     print(f"{seconds / len(fits):.1f} CPU s a fit.")
 
 

@@ -11,6 +11,7 @@ from bayesmort.inference.kernels import Kernel, compiled
 type Array = np.ndarray
 
 _NO_DISPERSION = 1e-6  # below it, rounding would outweigh the difference from Poisson
+_RUN = 1024  # cells at a time, whose terms stay in the processor's cache
 _STIRLING_FROM = 15  # where five terms of Stirling's series are right to rounding
 
 
@@ -22,32 +23,35 @@ def log_likelihood(
 
     It leaves out deaths log(exposure) - log(deaths!), which no parameter changes.
     """
-    count = len(deaths)  # each cell's terms are kept, as a running sum would not be vectorised
-    terms, by_rate, by_shape = np.empty(count), np.empty(count), np.empty(count)
-    if abs(dispersion[0]) < _NO_DISPERSION:
-        for i in range(count):
-            mean = exposure[i] * exp(log_rate[i])
-            terms[i], by_rate[i] = deaths[i] * log_rate[i] - mean, deaths[i] - mean
-        return np.full(1, terms.sum()), by_rate, np.zeros(1)
-
-    shape = 1 / dispersion[0] ** 2
-    for i in range(count):
-        by_rate[i] = exposure[i] * exp(log_rate[i])
-    for i in range(count):
-        mean, x = by_rate[i], deaths[i] + shape
-        ratio = x / (shape + mean)
-        log_ratio = log(ratio)
-        terms[i] = deaths[i] * (log_rate[i] - 1) + x * log_ratio - log(x * dispersion[0] ** 2) / 2
-        by_rate[i] = deaths[i] - mean * ratio
-        by_shape[i] = log_ratio + (1 - ratio) + deaths[i] / (2 * x * shape)
+    by_rate, total, slope = np.empty(len(deaths)), 0.0, 0.0
+    terms, by_shape = np.empty(_RUN), np.empty(_RUN)  # a running sum would not be vectorised
+    is_poisson, shape = abs(dispersion[0]) < _NO_DISPERSION, 1 / dispersion[0] ** 2
     at_zero, slope_at_zero = np.zeros(1), np.zeros(1)
-    _add_stirling_errors(deaths, shape, terms, by_shape)
     _add_stirling_errors(np.zeros(1), shape, at_zero, slope_at_zero)
-    total, slope = 0.0, 0.0
-    for i in range(count):
-        total += terms[i] - at_zero[0]
-        slope += by_shape[i] - slope_at_zero[0]
-    return np.full(1, total), by_rate, np.full(1, -2 * slope * shape / dispersion[0])
+    for first in range(0, len(deaths), _RUN):
+        last = min(first + _RUN, len(deaths))
+        logs, seen, size = log_rate[first:last], deaths[first:last], exposure[first:last]
+        gradient, count = by_rate[first:last], last - first
+        for i in range(count):
+            gradient[i] = size[i] * exp(logs[i])
+        if is_poisson:
+            for i in range(count):
+                total += seen[i] * logs[i] - gradient[i]
+                gradient[i] = seen[i] - gradient[i]
+            continue
+        for i in range(count):
+            mean, x = gradient[i], seen[i] + shape
+            ratio = x / (shape + mean)
+            log_ratio = log(ratio)
+            terms[i] = seen[i] * (logs[i] - 1) + x * log_ratio - log(x * dispersion[0] ** 2) / 2
+            gradient[i] = seen[i] - mean * ratio
+            by_shape[i] = log_ratio + (1 - ratio) + seen[i] / (2 * x * shape)
+        _add_stirling_errors(seen, shape, terms, by_shape)
+        for i in range(count):
+            total += terms[i] - at_zero[0]
+            slope += by_shape[i] - slope_at_zero[0]
+    by_dispersion = 0.0 if is_poisson else -2 * slope * shape / dispersion[0]
+    return np.full(1, total), by_rate, np.full(1, by_dispersion)
 
 
 @compiled

@@ -21,6 +21,8 @@ from bayesmort.inference.pilot import find_coordinates
 from bayesmort.inference.progress import ProgressBar
 
 _COPIES = 5  # of the draws, at the peak: the sampler's two, constrained values and deterministics
+_MARGIN = 1.3  # on the effective draws that a longer run aims for, as their estimate is rough
+_FEWEST_KEPT = 6 * MIN_ESS  # in all chains, so that thinning is never what leaves too few
 
 
 def infer(
@@ -50,7 +52,7 @@ def infer(
         bar.stage("sampling")
         posterior, stats, mixed = _until_mixed(coordinates, method, settings, bar, skip)
         # Along a normal's orbits, long steps can hold a chain in a scale's tail for a whole run.
-        is_stuck = coordinates.is_nearly_normal and mixed and not _can_reach(mixed, 1)
+        is_stuck = coordinates.is_nearly_normal and mixed and not _can_reach(mixed, 2)
         if settings.may_redo and (is_stuck or _diverges(stats)):
             bar.stage("sampling with shorter steps")
             del posterior
@@ -85,26 +87,49 @@ def _until_mixed(
     bar: ProgressBar,
     skip: tuple[str, ...],
 ) -> tuple[xr.Dataset, xr.Dataset, Mixing | None]:
-    """The posterior and the statistics of a run, doubled while that may help its chains mix."""
+    """The posterior and the statistics of a run, made longer while that may help its chains mix.
+
+    A longer run is thinned to the usual number of draws, which slow chains lose nothing by.
+    """
     posterior, stats = _draw(coordinates, method, settings, bar, skip)
-    for left in range(settings.doublings if method == "nuts" else 0, 0, -1):
-        if settings.may_redo and _diverges(stats):
-            break
-        more = replace(settings, draws=posterior.sizes["draw"], seed=_next(settings.seed, left))
+    length = usual = settings.draws
+    longest = settings.longest * usual if method == "nuts" else usual
+    while length < longest and not (settings.may_redo and _diverges(stats)):
         mixed = mixing(posterior, settings.strict)
-        can_help = mixed.problems and _can_reach(mixed, left)
-        if not can_help or _bytes(coordinates.density, more) > limits.available_memory():
+        has_room = _bytes(coordinates.density, settings) < limits.available_memory()
+        if not (mixed.problems and _can_reach(mixed, longest / length) and has_room):
             return posterior, stats, mixed
         bar.stage("sampling more")
-        posterior, stats = map(
-            _joined, (posterior, stats), _draw(coordinates, method, more, bar, skip)
+        needed = length * (_MARGIN * MIN_ESS / _least_ess(mixed) - 1)
+        more = min(round(np.clip(needed, usual / 2, usual)), longest - length)
+        further = replace(settings, draws=more, seed=_next(settings.seed, length))
+        length += more
+        kept = min(length, max(usual, _FEWEST_KEPT // settings.chains))
+        new = round(kept * more / length)
+        posterior, stats = (
+            _joined(evenly(old, kept - new), evenly(added, new))
+            for old, added in zip(
+                (posterior, stats), _draw(coordinates, method, further, bar, skip), strict=True
+            )
         )
+        stats.attrs["thinned_from"] = length
     return posterior, stats, None
 
 
-def _can_reach(mixed: Mixing, doublings: int) -> bool:
-    """Whether so many doublings may give enough effective draws, of which `mixed` is a guess."""
-    return min(mixed.min_ess, mixed.min_tail_ess) * 2**doublings >= MIN_ESS / 2
+def evenly(draws: xr.Dataset, count: int) -> xr.Dataset:
+    """So many draws of each chain, evenly spaced and numbered from zero."""
+    if count < (size := draws.sizes["draw"]):
+        draws = draws.isel(draw=np.arange(count) * size // count)
+    return draws.assign_coords(draw=np.arange(count))
+
+
+def _least_ess(mixed: Mixing) -> float:
+    return min(mixed.min_ess, mixed.min_tail_ess)
+
+
+def _can_reach(mixed: Mixing, times: float) -> bool:
+    """Whether a run so many times as long may have enough effective draws, going by `mixed`."""
+    return _least_ess(mixed) * times >= MIN_ESS / 2
 
 
 def _diverges(stats: xr.Dataset) -> bool:

@@ -16,7 +16,7 @@ type Report = Callable[[int, int], None]  # steps done, steps in all
 class Settings:
     """How long to sample. `tune` is NUTS's warm-up; ADVI stops when it has converged.
 
-    NUTS may double its draws `doublings` times, by further runs, until its chains have mixed.
+    NUTS may make further runs until its chains have mixed, to `longest` times `draws` in all.
     In that test, every entry of the variables in `strict` must pass as a scalar would.
     With `may_redo`, a run that diverges or sticks is replaced, once, by one with shorter steps.
     """
@@ -27,7 +27,7 @@ class Settings:
     seed: int
     target_accept: float = 0.8
     cores: int | None = None
-    doublings: int = 0
+    longest: int = 1
     may_redo: bool = False
     strict: tuple[str, ...] = ()
     #: From two runs of draws, joined, to figures (2, draw, figure) that stand for their forecasts.

@@ -4,7 +4,7 @@ import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -24,18 +24,15 @@ from bayesmort.data.populations import fitted_apart, split_populations
 from bayesmort.data.unreported import warn_of_unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.inference.blas import one_blas_thread
-from bayesmort.inference.graphs import GRAPH_LOCK, UNSTORED
+from bayesmort.inference.graphs import GRAPH_LOCK
 from bayesmort.inference.methods import METHODS, Settings
-from bayesmort.inference.progress import ProgressBar
-from bayesmort.inference.run import infer
 from bayesmort.models.future import add_future
+from bayesmort.models.sampling import sample
 from bayesmort.models.subclasses import check_projection
 from bayesmort.results import html
 from bayesmort.results.fit import Fit
 from bayesmort.results.prior import PriorDraws, prior_groups
-from bayesmort.results.probes import probes
 from bayesmort.results.protocol import State
-from bayesmort.results.streams import generator
 
 if TYPE_CHECKING:
     from bayesmort.models.shares import Shares
@@ -305,7 +302,7 @@ class MortalityModel(ABC):
             Fits of different data are independent, whatever their seeds.
         draws, tune, chains
             Draws kept and warm-up steps for each chain, and the number of chains. Without `draws`,
-            NUTS doubles the model's usual number, at most twice, if the chains nearly mixed.
+            NUTS runs on until the chains mix, up to four times as long, and thins what it drew.
         target_accept
             NUTS's acceptance rate. Higher is slower, and diverges less. Without this and `draws`,
             a run that diverges or sticks is replaced by one with a higher rate.
@@ -342,18 +339,14 @@ class MortalityModel(ABC):
             seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,
             target_accept=self.default_target_accept if target_accept is None else target_accept,
             cores=cores,
-            doublings=2 if draws is None else 0,
+            longest=4 if draws is None else 1,
             may_redo=draws is None and target_accept is None,
             strict=self._strict,
         )
         limits.check_draws(settings.draws, settings.chains)
         data = self.prepare(data)
         graph = self._graph_to_fit(data)
-        own = replace(settings, seed=int(generator(settings.seed, data, "fit").integers(2**31)))
-        own = replace(own, probes=partial(probes, self, data, graph))
-        with one_blas_thread(), ProgressBar(self._title, progress) as bar:
-            idata, mixed = infer(graph, method, own, bar, self.start(data), skip=UNSTORED)
-        idata["sample_stats"].attrs["seed"] = settings.seed
+        idata, mixed = sample(self, data, graph, method, settings, progress)
         fit = Fit(self, data, idata, graph=graph, mixed=mixed)
         fit._finish()
         return fit

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,8 @@ from bayesmort.data.future import future_dims, future_grid, grid_times
 from bayesmort.errors import DataError
 from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.graphs import GRAPH_LOCK
-from bayesmort.inference.linear.scatter import Scatters, offer_scatter
-from bayesmort.inference.linear.terms import Predictor, beside, offer_predictor
+from bayesmort.inference.linear.scatter import offer_scatter
+from bayesmort.inference.linear.terms import Predictor, offer_predictor
 from bayesmort.inference.simulators import simulated
 from bayesmort.models.future import NO_DENSITY
 from bayesmort.results.protocol import State
@@ -44,18 +43,27 @@ class Shares:
 
     def add(self, graph: pm.Model, data: MortalityData, chosen: Mapping[str, Prior]) -> None:
         """Add the shares, `cause_rate` and the counts by cause to the graph of all causes."""
-        split, prior = Split(data), Priors(self.priors() | dict(chosen), len(data.ages))
+        split = Split(data)
         with GRAPH_LOCK, one_blas_thread(), graph:
             graph.add_coord("cause", data.causes)
-            builders = [Builder(placed, prior) for placed in self._placed(data)]
-            parts = [builder.add()["log_rate"] for builder in builders]
-            for builder in builders:
-                check_future(builder.placed)
-            log_shares = split.masked(sum(parts[1:], parts[0]))
+            log_shares, _ = self._log_shares(split, chosen)
             whole = pt.exp(graph["log_rate"])[..., None, :, :]
             pm.Deterministic("cause_rate", whole * split.shares(log_shares), dims=data.dims)
             split.observe(log_shares, graph["deaths"])
-            _offer(graph, builders, split, log_shares)
+
+    def alone(self, data: MortalityData, chosen: Mapping[str, Prior]) -> pm.Model:
+        """The graph of the shares, given the deaths of all causes. Its `log_rate` is their log."""
+        split, coords = Split(data), {dim: data.dataset[dim].to_numpy() for dim in data.dims}
+        coords["cell"] = np.arange(len(split.counts))
+        with GRAPH_LOCK, one_blas_thread(), pm.Model(coords=coords, model=None) as graph:
+            log_shares, builders = self._log_shares(split, chosen)
+            log_shares.tag.derived = _described(builders, data.shape)
+            offer_predictor(log_shares, log_shares.tag.derived)
+            log_shares = pm.Deterministic("log_rate", log_shares, dims=data.dims)
+            split.observe(log_shares, pt.as_tensor(split.counts.sum(axis=1)))
+        for observed in graph.observed_RVs:
+            offer_scatter(observed, log_shares, split.scatter)
+        return graph
 
     def add_future(self, graph: pm.Model, data: MortalityData, horizon: int) -> None:
         """Add `future_cause_rate` to a graph that has `future_log_rate`."""
@@ -89,6 +97,13 @@ class Shares:
             total = total + Draws(placed, state, streams)._future(times, False)
         return softmax(total, axis=-3)
 
+    def project_logs(
+        self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Their logarithms, with zero for a cause that does not occur."""
+        shares = self.project(state, data, times, rng)
+        return np.log(np.where(shares > 0, shares, 1))
+
     def notes(self, data: MortalityData) -> list[str]:
         """What the user should know of how the causes were treated."""
         return describe_absent(data)
@@ -100,29 +115,26 @@ class Shares:
         ]
         return describe_ended(data) + describe_jumps(data, declared)
 
+    def _log_shares(
+        self, split: Split, chosen: Mapping[str, Prior]
+    ) -> tuple[TensorVariable, list[Builder]]:
+        prior = Priors(self.priors() | dict(chosen), len(split.data.ages))
+        builders = [Builder(placed, prior) for placed in self._placed(split.data)]
+        parts = [builder.add()["log_rate"] for builder in builders]
+        for builder in builders:
+            check_future(builder.placed)
+        return split.masked(sum(parts[1:], parts[0])), builders
+
     def _placed(self, data: MortalityData) -> list[Placed]:
         grid, each = Grid(data, data.times), By(data.dims[:-2])
         return [Placed(x, replace(t, by=t.by or each), grid) for x, t in self.terms.items()]
 
 
-def _offer(
-    graph: pm.Model, builders: list[Builder], split: Split, log_shares: TensorVariable
-) -> None:
-    """Describe both stages for the quick density, as one table with the causes after their sum."""
-    log_rate, make = graph["deaths"].tag.scatter
-    whole = getattr(log_rate.owner.inputs[0].tag, "predictor", "its log rates are not linear")
-    both, shape = pt.concatenate([log_rate.ravel(), log_shares.ravel()]), split.data.shape
+def _described(builders: list[Builder], shape: tuple[int, ...]) -> Predictor | str:
+    """The log shares for the quick density, which solves a cause at a time; or why it cannot."""
     if others := [each.placed.name for each in builders if not each.is_linear]:
-        offer_predictor(both, f"its term {others[0]} is not linear")
-    elif isinstance(whole, Predictor):
-        offset = sum((each.offset for each in builders), np.zeros(shape)).reshape(-1, *shape[-2:])
-        if not (effects := [effect for each in builders for effect in each.effects]):
-            raise DataError("The terms of the shares have nothing to estimate.")
-        shares = Predictor(offset, effects, np.arange(len(offset)), _PROBES)
-        both.tag.derived = beside(whole, shares)
-        offer_predictor(both, both.tag.derived)
-    else:
-        offer_predictor(both, whole)
-    marked, joined = both.copy(), partial(Scatters.of, make, split.scatter)
-    for observed in graph.observed_RVs:
-        offer_scatter(observed, marked, joined)
+        return f"its term {others[0]} is not linear"
+    offset = sum((each.offset for each in builders), np.zeros(shape)).reshape(-1, *shape[-2:])
+    if not (effects := [effect for each in builders for effect in each.effects]):
+        raise DataError("The terms of the shares have nothing to estimate.")
+    return Predictor(offset, effects, np.arange(len(offset)), _PROBES)

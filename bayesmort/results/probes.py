@@ -1,8 +1,8 @@
 """A few figures that stand for a fit's forecast, on which an approximation is judged."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
@@ -11,9 +11,10 @@ from pytensor.compile import SharedVariable
 from bayesmort.data import MortalityData
 from bayesmort.data.future import future_grid, grid_times
 from bayesmort.inference.graphs import evaluate_draws
+from bayesmort.results.protocol import State
 
-if TYPE_CHECKING:
-    from bayesmort.results.protocol import Model, State
+#: As `MortalityModel.project`.
+type Project = Callable[[State, MortalityData, np.ndarray, np.random.Generator], np.ndarray]
 
 HORIZON = 10
 _BANDS = 8
@@ -22,30 +23,22 @@ _BLOCK_VALUES = 2_000_000
 
 
 def probes(
-    model: "Model", data: MortalityData, graph: pm.Model, draws: dict[str, np.ndarray]
+    project: Project, data: MortalityData, graph: pm.Model, draws: dict[str, np.ndarray]
 ) -> np.ndarray:
     """The `summarise`d forecasts (2, draw, figure) of each half of `draws`, under the same shocks.
 
     The last fitted year stands in where the model cannot forecast without assumptions, or where
     its shocks cannot be held the same.
     """
-    grid, whole = future_grid(data, HORIZON), data.all_causes()
+    grid = future_grid(data, HORIZON)
     shared = {k: v for k, v in graph.named_vars.items() if isinstance(v, SharedVariable)}
     constants = {name: variable.get_value(borrow=True) for name, variable in shared.items()}
     half, step = len(next(iter(draws.values()))) // 2, max(_BLOCK_VALUES // grid.size, 1)
 
-    def project(state: "State", times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        log_rates = model.project(state, whole, times, rng)
-        if not model._shares:
-            return log_rates
-        shares = model._shares.project(state, data, times, rng)
-        rates = log_rates[..., None, :, :]
-        return np.concatenate([rates, rates + np.log(np.where(shares > 0, shares, 1))], axis=-3)
-
     def forecast(start: int, rng: np.random.Generator) -> np.ndarray:
         blocks = (slice(start + i, start + min(i + step, half)) for i in range(0, half, step))
         states = (constants | {k: x[block] for k, x in draws.items()} for block in blocks)
-        return np.vstack([summarise(project(x, grid_times(grid), rng)) for x in states])
+        return np.vstack([summarise(project(x, data, grid_times(grid), rng)) for x in states])
 
     # The forecast itself will give these errors and warnings.
     with suppress(Exception), warnings.catch_warnings(action="ignore"):

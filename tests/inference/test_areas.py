@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 
 import bayesmort as bm
 from bayesmort import terms
+from bayesmort.inference.linear import area_elimination
 from bayesmort.inference.linear.area_elimination import AreaElimination
 from bayesmort.inference.linear.maps import MapPrior
 from bayesmort.inference.linear.posterior import AreaDensity, linear_density
@@ -126,11 +127,13 @@ def check_against_the_graph(graph):
 
 
 @pytest.mark.parametrize("case", QUICK)
-def test_the_quick_density_is_the_graphs_and_its_basis_whitens_it(case):
+def test_the_quick_density_is_the_graphs_and_its_basis_whitens_it(case, monkeypatch):
     density = check_against_the_graph(built(*QUICK[case]()))
     assert isinstance(density, AreaDensity)
     point, count = density.start, density.hypers
     weights = density.information(point, density.log_rates(point))
+    rough, slight = AreaElimination(density).factor(point, weights).basis, area_elimination._SLIGHT
+    monkeypatch.setattr(area_elimination, "_SLIGHT", 0)
     basis = AreaElimination(density).factor(point, weights).basis
     is_normal = np.concatenate([np.full(x.size, not x.term.tails) for x in density.pieces])
     heavy = np.concatenate([np.full(x.size, 1 / (x.term.tails or np.inf)) for x in density.pieces])
@@ -140,6 +143,7 @@ def test_the_quick_density_is_the_graphs_and_its_basis_whitens_it(case):
         # At zero a t is more curved than the normal that stands for it.
         bent -= ~is_normal * heavy * (basis @ white) / density.priors.variances(point)
         assert_allclose(bent @ basis, white, atol=5e-3)
+        assert np.linalg.norm(bent @ rough - bent @ basis) < slight * np.linalg.norm(white)
 
 
 @pytest.mark.parametrize("name", OTHERS)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -123,13 +124,29 @@ def test_a_point_that_overflows_is_rejected_and_gives_no_warning():
         assert not coordinates(np.full(coordinates.size, far))[0] > -1e6
 
 
-def test_a_short_run_is_doubled_until_it_converges_and_no_further():
-    short, longer = run("nuts", draws=40), run("nuts", draws=40, doublings=6)
+def test_a_slow_run_goes_on_until_it_converges_and_is_thinned(monkeypatch):
+    def slow(coordinates, settings, report):
+        """Each draw stands 20 times, so 4,000 hold about 200."""
+        sample = nuts(coordinates, replace(settings, draws=settings.draws // 20 + 1), report)
+        at = np.arange(settings.draws) // 20 + (settings.draws // 20 + 1) * np.arange(4)[:, None]
+        stats = {name: values[at.ravel()] for name, values in sample.stats.items()}
+        return replace(sample, points=sample.points[at.ravel()], stats=stats)
+
+    monkeypatch.setitem(METHODS, "nuts", slow)
+    short, longer = run("nuts"), run("nuts", longest=12)
     assert not diagnose(short).ok
     assert diagnose(longer).ok
-    draws = longer["posterior"].sizes["draw"]
-    assert draws in (80, 160, 320, 640)
-    assert longer["sample_stats"]["draw"].values.tolist() == list(range(draws))
+    length = longer["sample_stats"].attrs["thinned_from"]
+    assert 1000 < length < 12_000
+    assert longer["sample_stats"]["draw"].values.tolist() == list(range(1000))
+    is_old = np.isin(longer["posterior"]["scale"], short["posterior"]["scale"])
+    assert is_old.mean() == pytest.approx(1000 / length, abs=0.005)
+
+
+def test_too_few_draws_are_added_to_and_not_thinned():
+    short, longer = run("nuts", draws=40), run("nuts", draws=40, longest=15)
+    assert not diagnose(short).ok
+    assert diagnose(longer).ok
     scale = longer["posterior"]["scale"].to_numpy()
     np.testing.assert_array_equal(scale[:, :40], short["posterior"]["scale"])
     assert not np.isin(scale[:, 40:], scale[:, :40]).any()
@@ -148,8 +165,8 @@ def test_a_run_that_diverges_is_replaced_by_one_with_shorter_steps(monkeypatch):
     assert redone["posterior"].equals(run("nuts", target_accept=0.95)["posterior"])
 
 
-def test_a_run_that_doubling_cannot_save_is_left_as_it_is():
-    assert run("nuts", draws=10, doublings=1)["posterior"].sizes["draw"] == 10
+def test_a_run_that_going_on_cannot_save_is_left_as_it_is():
+    assert run("nuts", draws=10, longest=2)["posterior"].sizes["draw"] == 10
 
 
 def test_a_packed_basis_still_whitens_confounded_effects():

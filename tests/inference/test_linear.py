@@ -69,14 +69,19 @@ CASES = {
 }
 
 
-def graphs_own(density, point):
-    graph = density.graph
-    values = {
-        graph.rvs_to_values[rv]: pt.constant(point[place].reshape(shape))
-        for (rv, place), shape in zip(density.slices.items(), density._shapes, strict=True)
-    }
+def values_at(density, point):
+    places = zip(density.slices.items(), density._shapes, strict=True)
+    return {rv.name: point[place].reshape(shape) for (rv, place), shape in places}
+
+
+def log_density(graph, unconstrained):
+    values = {graph.rvs_to_values[rv]: pt.constant(unconstrained[rv.name]) for rv in graph.free_RVs}
     terms = graph_replace(graph.logp(sum=False), values, strict=False)
     return sum(term.sum() for term in evaluate(terms))
+
+
+def graphs_own(density, point):
+    return log_density(density.graph, values_at(density, point))
 
 
 def slope(function, point, direction, step=3e-3):

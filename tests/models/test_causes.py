@@ -11,7 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesmort as bm
+from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.linear.posterior import linear_density
+from bayesmort.inference.methods import METHODS
+from bayesmort.inference.nuts import nuts
 from bayesmort.inference.run import search
 from tests import futures
 from tests.by_cause import (
@@ -24,7 +27,7 @@ from tests.by_cause import (
     with_deaths,
 )
 from tests.fits import case, fitted
-from tests.inference.test_linear import graphs_own, slope
+from tests.inference.test_linear import log_density, slope, values_at
 
 pytestmark = pytest.mark.xdist_group("causes")
 DRAWS = ("chain", "draw")
@@ -39,20 +42,24 @@ def untidy():
     return suppressed(with_deaths(data, deaths.where(deaths != 0, 0)), 9), data
 
 
-def test_the_quick_density_is_the_graphs_own():
+def test_the_quick_densities_of_the_two_stages_make_the_graphs_own():
     hidden, whole = untidy()
     is_zero = whole.deaths == 0
     bounds = {name: hidden.dataset[name].where(~is_zero) for name in ("lower", "upper")}
     data = with_deaths(hidden, hidden.deaths.where(~is_zero, 0), **bounds)
-    graph = bm.Causes(changes=2008).build(data)
+    model = bm.Causes(changes=2008)
+    graph = model.build(data)
     names = {"deaths", "censored", "cause_deaths", "closure", "partial_deaths", "cause_censored"}
     assert {rv.name for rv in graph.observed_RVs} == names
-    density, rng = linear_density(graph), np.random.default_rng(1)
+    density, rng = linear_density(model._shares.alone(data, {})), np.random.default_rng(1)
     coordinates, found = search(density)
     assert found
     white = rng.normal(size=coordinates.size)
     point = coordinates.unwhiten(white)
-    assert density(point)[0] == pytest.approx(graphs_own(density, point), abs=1e-5)
+    first = linear_density(bm.Coherent().build(data.all_causes()))
+    both = values_at(first, first.start) | values_at(density, point)
+    total = first(first.start)[0] + density(point)[0]
+    assert total == pytest.approx(log_density(graph, both), abs=1e-5)
     directions = rng.normal(size=(4, len(white)))
     slopes = [slope(lambda x: coordinates(x)[0], white, each) for each in directions]
     assert_allclose(slopes, directions @ coordinates(white)[1], rtol=1e-3, atol=1e-3)
@@ -62,10 +69,27 @@ def test_all_causes_have_the_defaults_own_graph_and_posterior():
     data = simulate().data
     ours, theirs = laplace(bm.Causes(), data, 400), laplace(bm.LocalTrend(), data.all_causes(), 400)
     assert bm.Causes().terms_for(ours.data).keys() == bm.LocalTrend().terms.keys()
+    xr.testing.assert_equal(ours.rates, theirs.rates)
     first, second = (fit.forecast(10).life_expectancy(year=2024) for fit in (ours, theirs))
     error = float(second.std()) * np.sqrt(2 / 400)
     assert abs(first.mean() - second.mean()) < 4 * error
     assert abs(first.std() - second.std()) < 4 * error
+
+
+def test_a_stage_that_fails_is_in_the_verdict_and_the_statistics_are_of_both(monkeypatch):
+    runs = []
+
+    def diverging_once(coordinates, settings, report):
+        runs.append(nuts(coordinates, settings, report))
+        runs[-1].stats["diverging"][:] = np.arange(20) == 3 * len(runs)
+        return runs[-1]
+
+    monkeypatch.setitem(METHODS, "nuts", diverging_once)
+    with pytest.warns(bm.ConvergenceWarning, match="2 of 20 draws diverged"):
+        fit = bm.Causes().fit(simulate().data, seed=1, draws=20, tune=20, chains=1)
+    assert_allclose(fit.idata["sample_stats"]["lp"][0], sum(run.stats["lp"] for run in runs))
+    again = diagnose(fit.idata, strict=fit.model._strict)
+    assert (fit.diagnostics.max_rhat, fit.diagnostics.min_ess) == (again.max_rhat, again.min_ess)
 
 
 def test_simulated_deaths_by_cause_add_up_to_the_simulated_total():

@@ -1,7 +1,8 @@
-"""A basis that whitens the effects of a nation and its areas exactly, at a cost in step with them.
+"""A basis that whitens the effects of a nation and its areas, at a cost in step with them.
 
 Three sets are drawn in turn, each given those before it: the shared effects, in a dense block; the
-parts under the map, by a sparse Cholesky factor; and each area's independent effects.
+parts under the map, by a sparse Cholesky factor; and each area's independent effects. The areas
+follow the shared effects in a few directions only, such as the nation's level, and those are kept.
 """
 
 from typing import Any
@@ -24,6 +25,7 @@ from bayesmort.inference.linear.steps import Steps, cholesky, solver
 _FEW = 30  # areas in a part of the map whose mean is held by entries of the sparse matrix
 _PIN = 1e-4  # keeps that matrix invertible where a part has no data
 _AT_ONCE = 2**22  # values in one product with the areas' weights
+_SLIGHT = 0.05  # a correlation between shared effects and the areas' that is not worth removing
 
 
 class AreaElimination:
@@ -54,23 +56,26 @@ class AreaElimination:
 
         with_others = np.moveaxis(weighted @ design.curves.T, 0, -1)
         cross = np.concatenate([_crossed(weights, design.curves, national), with_others], axis=-1)
-        for part in areas.transposed(cross, cross[:, design.mapped]):
-            flat = part.reshape(-1, design.shared)
-            precision -= flat.T @ flat
+        pulls = areas.transposed(cross, cross[:, design.mapped])
+        flat = [part.reshape(-1, design.shared) for part in pulls]
+        explained = sum(part.T @ part for part in flat)
         root, both = np.empty_like(precision), np.ix_(self._order, self._order)
-        root[both] = inverse_root(precision[both])
+        root[both] = inverse_root((precision - explained)[both])
         sds = np.ones(design.size)  # only those of heavy-tailed effects are used
         sds[: design.shared] = np.diag(root)
         for piece in self._shared:
             if piece.term.persistence is not None:
                 root[:, piece.place] = root[:, piece.place] @ waves(piece.size).T
-        return Factor(AreaBasis(design, weights, root, areas, with_others), sds)
+        squares, axes = np.linalg.eigh(root.T @ explained @ root)
+        axes = axes[:, squares > _SLIGHT**2]
+        follows = np.vstack([-part @ (root @ axes) for part in flat])
+        return Factor(AreaBasis(design, root, areas, axes, follows), sds)
 
 
 class _Areas:
     """The root of the covariance of the areas' effects, given the shared ones.
 
-    Arrays are (area, effect, column), and come in pairs: independent parts, and those of the map.
+    Arrays are (area, effect, [column]), in pairs: the independent parts, and those of the map.
     """
 
     def __init__(self, design: AreaDesign, weights: np.ndarray, variances: np.ndarray) -> None:
@@ -84,12 +89,14 @@ class _Areas:
     def __call__(self, own: np.ndarray, on_map: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._map:
             on_map = self._map(on_map)
-            own = own - self._links @ on_map
-        return self._roots @ own, on_map
+            own = own - _times(self._links, on_map)
+        return _times(self._roots, own), on_map
 
     def transposed(self, own: np.ndarray, on_map: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own = self._roots.mT @ own
-        return own, self._map.transposed(on_map - self._links.mT @ own) if self._map else on_map
+        own = _times(self._roots.mT, own)
+        if self._map:
+            on_map = self._map.transposed(on_map - _times(self._links.mT, own))
+        return own, on_map
 
 
 class _Map:
@@ -125,49 +132,51 @@ class _Map:
 
 
 class AreaBasis:
-    """The whole root, which multiplies a vector on either side with `@`."""
+    """The whole root, which multiplies a vector on either side with `@`.
+
+    A step along one of the `axes` (shared, few) moves the areas' whitened effects by that column of
+    `follows`, in which the independent parts come first.
+    """
 
     __array_ufunc__ = None  # so that NumPy hands `vector @ self` over
 
     def __init__(
         self,
         design: AreaDesign,
-        weights: np.ndarray,
         root: np.ndarray,
         areas: _Areas,
-        with_others: np.ndarray,
+        axes: np.ndarray,
+        follows: np.ndarray,
     ) -> None:
-        self._design, self._weights, self._root = design, weights, root
-        self._areas, self._with_others = areas, with_others
+        self._design, self._root, self._areas, self._axes = design, root, areas, axes
+        self._follows = follows.T.copy()
+        self._places = np.r_[design.own.ravel(), design.on_map.ravel()]
         self._inverse_t: Any = design.map.inverse.T.tocsr() if design.map else None
 
     def __matmul__(self, white: np.ndarray) -> np.ndarray:
         design, result = self._design, np.empty(len(white))
-        result[: design.shared] = shared = self._root @ white[: design.shared]
-        nation = design.surface @ shared[: design.national]
-        pull = self._weights @ (design.curves * nation).T
-        pull = (pull + self._with_others @ shared[design.national :])[..., None]
-        pulls = self._areas.transposed(pull, pull[:, design.mapped])
-        own, on_map = self._areas(
-            white[design.own, None] - pulls[0], white[design.on_map, None] - pulls[1]
-        )
-        result[design.own] = own[..., 0]
+        result[: design.shared] = self._root @ (shared := white[: design.shared])
+        moved = white[self._places] + (shared @ self._axes) @ self._follows
+        parts = np.split(moved, [design.own.size])
+        result[design.own], on_map = self._areas(*(x.reshape(len(design.own), -1) for x in parts))
         if design.map:
-            result[design.on_map] = design.map.inverse @ on_map[..., 0]
+            result[design.on_map] = design.map.inverse @ on_map
         return result
 
     def __rmatmul__(self, gradient: np.ndarray) -> np.ndarray:
         design, result = self._design, np.empty(len(gradient))
         on_map = gradient[design.on_map]
         on_map = self._inverse_t @ on_map if design.map else on_map
-        white = self._areas.transposed(gradient[design.own, None], on_map[..., None])
-        result[design.own], result[design.on_map] = (part[..., 0] for part in white)
-        effects, on_map = (part[..., 0] for part in self._areas(*white))
-        effects[:, design.mapped] += on_map
-        nation = ((effects.T @ self._weights) * design.curves).sum(axis=0)
-        pull = np.r_[nation @ design.surface, np.tensordot(effects, self._with_others, 2)]
-        result[: design.shared] = (gradient[: design.shared] - pull) @ self._root
+        parts = self._areas.transposed(gradient[design.own], on_map)
+        result[self._places] = white = np.concatenate([part.ravel() for part in parts])
+        through_areas = self._axes @ (self._follows @ white)
+        result[: design.shared] = gradient[: design.shared] @ self._root + through_areas
         return result
+
+
+def _times(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each area's matrix times its columns, or its vector, for which `@` is slow."""
+    return np.einsum("aij,aj->ai", matrices, values) if values.ndim == 2 else matrices @ values
 
 
 def _crossed(weights: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

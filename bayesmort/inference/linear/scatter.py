@@ -109,38 +109,6 @@ class Scatter:
         return both
 
 
-@dataclass(frozen=True)
-class Scatters(Scatter):
-    """A table's likelihood, and after its cells the `rest`, which has no parameter."""
-
-    rest: Scatter
-
-    @classmethod
-    def of(cls, first: Callable[[], Scatter], rest: Callable[[], Scatter]) -> "Scatters":
-        return cls(**vars(first()), rest=rest())
-
-    def reordered(self, order: np.ndarray) -> Self:
-        first, rest = self._cut(order)
-        return replace(super().reordered(first), rest=self.rest.reordered(rest - len(first)))
-
-    def __call__(self, log_rate: np.ndarray, noise: np.ndarray) -> tuple[float, np.ndarray, float]:
-        first, rest = self._cut(log_rate)
-        total, by_rate, by_noise = super().__call__(first, noise)
-        more, by_rest, _ = self.rest(rest, np.zeros(1))
-        return total + more, np.concatenate([by_rate, by_rest]), by_noise
-
-    def crude(self, fallback: np.ndarray) -> np.ndarray:
-        first, rest = self._cut(fallback)
-        return np.concatenate([super().crude(first), self.rest.crude(rest)])
-
-    def information(self, log_rate: np.ndarray, noise: float) -> np.ndarray:
-        first, rest = self._cut(log_rate)
-        return np.concatenate([super().information(first, noise), self.rest.information(rest, 0)])
-
-    def _cut(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return values[: self.value.size], values[self.value.size :]
-
-
 def offer_scatter(observed: Variable, log_rate: Variable, make: Callable[[], Scatter]) -> None:
     """Say that `make` gives the likelihood of all the variables so marked, given `log_rate`."""
     observed.tag.scatter = log_rate, make

@@ -23,7 +23,8 @@ class Steps(NamedTuple):
 
     def __call__(self, values: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The map, or its transpose, of values (size, block, ...)."""
-        return _play(np.ascontiguousarray(values, float), self.places, self.weights, transposed)
+        values, block = np.ascontiguousarray(values, float), (0,) * self.weights.shape[1]
+        return _play(values, self.places, self.weights, transposed, block)
 
     def along(self, values: Any, axis: int) -> Any:
         """The map of an array or a tensor along one axis, where blocks are single numbers."""
@@ -56,8 +57,11 @@ def solver(upper: sparse.csr_array, order: np.ndarray) -> Steps:
 
 
 @compiled
-def _play(values: np.ndarray, places: np.ndarray, weights: np.ndarray, back: bool) -> np.ndarray:
-    size, block, count = len(values), weights.shape[1], len(places)
+def _play(
+    values: np.ndarray, places: np.ndarray, weights: np.ndarray, back: bool, row: tuple[int, ...]
+) -> np.ndarray:
+    """`row` is as long as a block. The compiler knows a tuple's length, and unrolls its loops."""
+    size, block, count = len(values), len(row), len(places)
     width = values.size // (size * block)
     work = np.zeros((places.max() + 1, block * width))
     given, result = (size, 0) if back else (0, size)
@@ -94,7 +98,7 @@ def _play(values: np.ndarray, places: np.ndarray, weights: np.ndarray, back: boo
 def _played(
     values: np.ndarray, places: np.ndarray, weights: np.ndarray, back: np.ndarray
 ) -> tuple[np.ndarray]:
-    return (_play(values, places.astype(np.int32), weights, back[0] > 0),)
+    return (_play(values, places.astype(np.int32), weights, back[0] > 0, (0,)),)
 
 
 class Played(Kernel):

@@ -1,7 +1,7 @@
 """How a graph says that its log rates are linear, and what its effects' priors are."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,21 +98,6 @@ class Predictor:
     terms: Sequence[Term]
     units: np.ndarray
     probes: int = 0
-
-
-def beside(first: Predictor, second: Predictor) -> Predictor:
-    """One for the populations of `first` and then those of `second`, which share no effect."""
-
-    def widened(term: Term, before: int, after: int) -> Term:
-        ages = term.ages
-        ages = np.pad(ages, [(before, after), *[(0, 0)] * 3]) if ages.ndim == 4 else ages
-        return replace(term, ages=ages, loading=np.pad(term.loading, [(0, 0), (before, after)]))
-
-    terms = [widened(term, 0, len(second.offset)) for term in first.terms]
-    terms += [widened(term, len(first.offset), 0) for term in second.terms]
-    units = np.r_[first.units, first.units.max() + 1 + second.units]
-    offset = np.concatenate([first.offset, second.offset])
-    return Predictor(offset, terms, units, max(first.probes, second.probes))
 
 
 def pieces(terms: Sequence[Term]) -> Iterator[Piece]:
