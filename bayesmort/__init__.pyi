@@ -5,8 +5,11 @@ from . import terms as terms
 from ._version import __version__ as __version__
 from .applications.excess import excess_deaths as excess_deaths
 from .applications.excess import excess_table as excess_table
+from .applications.experience import actual_over_expected as actual_over_expected
 from .applications.exports import export_tables as export_tables
+from .applications.lives import read_lives as read_lives
 from .applications.members import read_members as read_members
+from .applications.scales import improvement_scale as improvement_scale
 from .applications.valuation import Valuation as Valuation
 from .applications.valuation import value as value
 from .classical.svd_lee_carter import classical_lee_carter as classical_lee_carter
@@ -30,6 +33,7 @@ from .models.base import MortalityModel as MortalityModel
 from .models.causes import Causes as Causes
 from .models.coherent import Coherent as Coherent
 from .models.cohort_cbd import CohortCBD as CohortCBD
+from .models.experience import Experience as Experience
 from .models.lee_carter import LeeCarter as LeeCarter
 from .models.li_lee import LiLee as LiLee
 from .models.loading import load as load
@@ -47,10 +51,12 @@ from .models.stad import STAD as STAD
 from .models.state_space import StateSpace as StateSpace
 from .plots.excess_report import excess_report as excess_report
 from .plots.report import report as report
+from .reading.actuarial.reader import read_table as read_table
 from .reading.neighbours import read_adjacency as read_adjacency
 from .reading.reader import read as read
 from .results.aggregation import aggregate_regions as aggregate_regions
 from .results.areas import area_table as area_table
+from .results.basis import Basis as Basis
 from .results.deviance import deviance_r2 as deviance_r2
 from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast

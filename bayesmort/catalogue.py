@@ -53,7 +53,7 @@ def from_spec(spec: dict[str, Any]) -> "MortalityModel":
 
 def class_for(name: str) -> type["MortalityModel"]:
     """The class with this name in a saved fit. A file never chooses what is imported."""
-    for public in [name] if name in MODELS.values() else ["LocalTrend", "Additive"]:
+    for public in [name] if name in MODELS.values() else ["LocalTrend", "Additive", "Experience"]:
         defined = getattr(bayesmort, public)._defined  # which each class joins as it is imported
     if (kind := defined.get(name)) is None:
         raise DataError(

@@ -1,5 +1,7 @@
 """Dates, as people write them."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -46,6 +48,15 @@ def read_dates(texts: pd.Series, day_first: bool | None, source: str) -> pd.Seri
         day_first = only_day.sum() >= only_month.sum()
     dates = (by_day if day_first else by_month).fillna(parsed(*_YEAR_FIRST, *_NAMED_MONTH))
     return pd.Series(dates.to_numpy()[codes], texts.index)
+
+
+def one_date(given: object, subject: str) -> pd.Timestamp:
+    """A date that was given as an option."""
+    try:
+        day = given if isinstance(given, datetime.date) else datetime.date.fromisoformat(given)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise DataError(f"{subject} is {given!r}. Write it as 2025-12-31.") from None
+    return pd.Timestamp(day.year, day.month, day.day)
 
 
 def in_years(dates: pd.Series) -> np.ndarray:

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Literal, NamedTuple
 from xml.etree import ElementTree
@@ -10,21 +11,19 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesmort._version import __version__
-from bayesmort.applications.cohort_survival import basis_notes, yearly
+from bayesmort.applications.scales import graduated
 from bayesmort.data.dims import labelled
 from bayesmort.data.wording import year_span
-from bayesmort.demography import q_table
-from bayesmort.demography.closure import YOUNGEST_END
-from bayesmort.demography.rate_labels import age_groups, periods
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.output import PathLike, atomic_path
+from bayesmort.results.basis_notes import of_forecast
 from bayesmort.results.forecast import Forecast
 
 type Content = Literal["q", "improvement"]
 
-LAST_AGE = 120
 _TITLES = {"q": "Probability of dying", "improvement": "Improvement scale"}
 _MEANINGS = {
     "q": "q[x, t] is the chance that someone of exact age x at the start of year t dies in it.",
@@ -61,7 +60,8 @@ def export_tables(
     Parameters
     ----------
     forecast : Forecast
-        Each of its sexes and regions gets a table, for the years of its horizon.
+        Each of its sexes and regions gets a table of q for the years of its horizon, and the
+        graduated `improvement_scale`, which has the fitted years too.
     path : path
         A workbook (.xlsx), with a sheet for each table, or XTbML (.xml). An XTbML file should hold
         one population, so pass `forecast.select(sex=...)`: several give a `DataWarning`.
@@ -69,7 +69,7 @@ def export_tables(
         By default both in a workbook, and q in XTbML. The scale is that of the table of q, so its
         first year and the scale give back all the others.
     quantile : float
-        The quantile of each q over the draws, from 0 to 1. A low one means light mortality.
+        The quantile of each q, from 0 to 1, which is graduated too. A low one is light mortality.
     overwrite : bool
         Whether a file that exists may be replaced.
     """
@@ -81,8 +81,6 @@ def export_tables(
     wanted = [content] if content else list(_TITLES) if suffix == ".xlsx" else ["q"]
     with atomic_path(path, overwrite=overwrite) as file:
         chosen = [table for table in tables(forecast, quantile) if table.content in wanted]
-        if not chosen:
-            raise DataError("An improvement scale needs a forecast of two years or more.")
         if suffix != ".xlsx" and len(chosen) > 1:
             warnings.warn(
                 f"{path} holds {len(chosen)} tables. Systems that read XTbML expect one population "
@@ -96,27 +94,20 @@ def export_tables(
 
 def tables(forecast: Forecast, quantile: float) -> Iterator[Table]:
     """The table of q of each population, and its improvement scale."""
-    groups, (first, last) = age_groups(forecast.rates), periods(forecast.rates)
-    rates = yearly(forecast.rates, np.arange(first[0], last[-1] + 1))
-    to_age = LAST_AGE if groups.end >= YOUNGEST_END else np.floor(groups.end)
-    frame = q_table(rates, quantile, age=np.ceil(groups.lower[0]), to_age=to_age, single_ages=True)
-    data, closure = forecast.data, frame.attrs["closure"]
+    q, scale = graduated(forecast, quantile)
+    data, closure = forecast.data, q.attrs["closure"]
     comments = [
-        f"Quantile {quantile:g} of q, from data for {year_span(data.years, data.year_widths)}.",
+        f"Quantile {quantile:g}, graduated. Data: {year_span(data.years, data.year_widths)}.",
         *([f"The oldest ages: {closure}."] if closure != "none" else []),
-        *basis_notes(forecast, forecast.horizon),
+        *of_forecast(forecast, forecast.horizon),
     ]
-    dims = list(labelled(rates))
-    frame = frame.assign(**{dim: rates[dim].item() for dim in dims if dim not in rates.dims})
-    for population, rows in frame.groupby(dims, sort=False) if dims else [((), frame)]:
-        q = rows.pivot(index="age", columns="year", values="q")
-        if to_age == LAST_AGE:
-            q.loc[LAST_AGE] = 1.0
-        scale = (1 - q / q.shift(axis=1)).iloc[:, 1:]
-        parts: dict[Content, pd.DataFrame] = {"q": q, "improvement": scale}
+    dims = labelled(q)
+    for population in product(*(np.atleast_1d(q[dim]).tolist() for dim in dims)):
+        chosen = {dim: x for dim, x in zip(dims, population, strict=True) if dim in q.dims}
+        parts: dict[Content, xr.DataArray] = {"q": q, "improvement": scale}
         for content, values in parts.items():
-            if not values.empty:
-                yield Table(content, population, values, " ".join([_MEANINGS[content], *comments]))
+            about = " ".join([_MEANINGS[content], *comments])
+            yield Table(content, population, values.sel(chosen).to_pandas(), about)
 
 
 def write_workbook(chosen: Sequence[Table], path: Path) -> None:

@@ -1,7 +1,7 @@
-"""Read the cells of a members file as numbers, dates and sexes, and say why one cannot be."""
+"""Read the cells of a file of people as numbers, dates and sexes, and say why one cannot be."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -72,13 +72,15 @@ def misshapen(members: pd.DataFrame, written: Mapping[str, pd.Series]) -> dict[s
     return faults
 
 
-def unreadable(members: pd.DataFrame, written: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
+def unreadable(
+    members: pd.DataFrame, written: Mapping[str, pd.Series], dates: Collection[str]
+) -> dict[str, pd.Series]:
     """Cells that hold something and gave no value, with the cause where it is known."""
     faults = {}
     for role, texts in written.items():
         if role != "status" and (is_bad := members[role].isna() & (texts != "")).any():
             fault = f"its {role} cannot be read"
-            for pattern, cause in UNREADABLE.items() if role in roles.DATES else ():
+            for pattern, cause in UNREADABLE.items() if role in dates else ():
                 faults[f"{fault}, as {cause}"] = is_bad & texts.str.fullmatch(pattern)
             faults[fault] = is_bad
     return faults

@@ -8,13 +8,12 @@ import pandas as pd
 
 from bayesmort.applications import member_columns as roles
 from bayesmort.applications.member_status import GONE, STATUSES
+from bayesmort.applications.records import refuse
 from bayesmort.data.labels import words
-from bayesmort.data.wording import count, listing, quoted
-from bayesmort.errors import DataError
+from bayesmort.data.wording import listing, quoted
 from bayesmort.reading.options import Reading
 
 OLDEST = 120
-_MOST_NAMED = 10
 _FIRST_EVENT = 1901  # an earlier year is a system's stand-in for none
 _YOUNGEST_RETIREMENT = 35
 _STARTS = ["deferral", "date_of_retirement", "retirement_age"]
@@ -61,23 +60,6 @@ def gaps(members: pd.DataFrame) -> dict[str, pd.Series]:
         most = 1 if role == "spouse_share" else OLDEST
         found[f"its {role} is not from 0 to {most}"] = ~members[role].fillna(0).between(0, most)
     return found
-
-
-def refuse(members: pd.DataFrame, faults: Mapping[str, pd.Series | np.ndarray]) -> None:
-    """Raise a `DataError` that names the rows with any of these faults, each by its first."""
-    table = np.array([np.asarray(has) for has in faults.values()])
-    if not (bad := np.flatnonzero(table.any(axis=0))).size:
-        return
-    texts = [list(faults)[table[:, at].argmax()] for at in bad[:_MOST_NAMED]]
-    named = [
-        f"{members.index.name or 'row'} {members.index[at]}: {'likewise' if text == last else text}"
-        for at, text, last in zip(bad, texts, ["", *texts], strict=False)
-    ]
-    more = [f"and {len(bad) - _MOST_NAMED:,} more"] * (len(bad) > _MOST_NAMED)
-    raise DataError(
-        f"{members.attrs['source']}: {count(len(bad), 'member')} cannot be valued. Correct or "
-        f"remove {'; '.join(named + more)}."
-    )
 
 
 def doubt(

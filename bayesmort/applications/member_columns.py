@@ -6,9 +6,8 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from bayesmort.applications import heading_units
-from bayesmort.data.labels import fold, vocabulary, words
-from bayesmort.data.wording import listing, quoted
-from bayesmort.errors import DataError
+from bayesmort.applications.records import named_columns
+from bayesmort.data.labels import vocabulary, words
 
 SEXES = ("sex", "spouse_sex")
 EVENTS = ("date_of_retirement", "date_of_death", "date_of_exit")
@@ -106,23 +105,11 @@ def is_identity(heading: str, values: pd.Series, is_first: bool) -> bool:
     return is_bare and values.is_unique
 
 
-def matching(name: str, headings: list[str]) -> list[int]:
-    """The columns headed `name`, or failing that, so headed but for case and accents."""
-    exact = [at for at, heading in enumerate(headings) if heading == name]
-    return exact or [at for at, heading in enumerate(headings) if fold(heading) == fold(name)]
-
-
 def positions(
     headings: list[str], named: Mapping[str, str], carry: Collection[str]
 ) -> dict[str, list[int]]:
     """The columns that could have each role. `named` gives headings for some, `carry` for none."""
-    if len(set(named.values())) < len(named):
-        raise DataError("One column is named for two roles. Give each role its own.")
-    if wrong := [role for role in named if role not in ROLES]:
-        raise DataError(f"{quoted(wrong[0])} is not a role. Use {listing(ROLES, len(ROLES))}.")
-    found = {role: ats for role, name in named.items() if (ats := matching(str(name), headings))}
-    taken = {at for name in (*named.values(), *carry) for at in matching(str(name), headings)}
-    free = {at: heading for at, heading in enumerate(headings) if at not in taken}
+    found, free = named_columns(headings, named, ROLES, carry)
     for at, heading in free.items():
         if (role := role_of(heading)) and role not in named:
             found.setdefault(role, []).append(at)

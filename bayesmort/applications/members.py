@@ -1,27 +1,21 @@
 """Read the members of a pension scheme."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayesmort.applications import member_cells as cells
 from bayesmort.applications import member_columns as roles
-from bayesmort.applications.member_checks import check_members, doubt, refuse
+from bayesmort.applications.member_checks import check_members, doubt
 from bayesmort.applications.member_status import read_statuses
 from bayesmort.applications.member_units import Units
-from bayesmort.data.labels import fold
+from bayesmort.applications.records import NEVER, Records, find_records, matching, refuse
 from bayesmort.data.wording import listing, quoted
 from bayesmort.errors import DataError, DataWarning
-from bayesmort.reading.formats.grid import Grid
-from bayesmort.reading.opening import Source, open_source
-from bayesmort.reading.options import Reading
-
-_HEADER_ROWS = 50  # titles may stand above the header
-_BLANK = r"(?i)|-+|\.|n/?a|none|null|nan"
-_NEVER = 9999  # the year of a date that has not come
+from bayesmort.reading.opening import Source
+from bayesmort.reading.options import Reading, as_texts
 
 
 def read_members(
@@ -37,6 +31,7 @@ def read_members(
     pension_period: str | None = None,
     pension_for: str | None = None,
     age_basis: str | None = None,
+    groups: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a table with a row for each member: a sex, an age or a date of birth, and a pension.
 
@@ -64,6 +59,8 @@ def read_members(
         Whose the amount is, in a row that stands for several lives.
     age_basis : {"exact", "last", "nearest", "next"}, optional
         The birthday that ages are counted from, whatever their headings say.
+    groups : str or list of str
+        Headings of any columns, such as a pension band, that choose a member's rates in a basis.
 
     Returns
     -------
@@ -86,23 +83,17 @@ def read_members(
     """
     reading = Reading({}, {}, [], None, None, None, None, False, encoding, decimal)
     carry = [carry] if isinstance(carry, str) else list(map(str, carry))
-    grid, top, found = _table(source, columns or {}, carry, sheet, encoding)
-    rows = top + 1 + np.flatnonzero(grid.codes[top + 1 :].any(axis=1))
-    if not rows.size:
-        raise DataError(f"{grid.name} has headings, and no members below them.")
-    index = pd.Index(grid.lines[rows], name="row" if grid.delimiter is None else "line")
-
-    def texts(column: int) -> pd.Series:
-        at, codes = grid.distinct(grid.codes[rows, column])
-        return pd.Series(pd.array(grid.lookup(codes), "str").take(at), index)
-
-    members = pd.DataFrame(index=index)
-    members.attrs = {"source": grid.name, "notes": reading.notes}
-    has_identity = _add_texts(members, grid.row(top), found, carry, texts, reading)
-    headings = {role: grid.row(top)[at] for role, at in found.items()}
-    written = {role: texts(at) for role, at in found.items()}
-    written = {role: text.mask(text.str.fullmatch(_BLANK), "") for role, text in written.items()}
-    title = " ".join([grid.sheet, *(cell for row in grid.top(top) for cell in row)])
+    named, groups = columns or {}, as_texts(groups)
+    records = find_records(
+        source, "members", lambda headings: roles.positions(headings, named, [*carry, *groups]),
+        lambda found: roles.lacking(found, named), sheet, encoding,
+    )  # fmt: skip
+    grid, rows, found, members = records.grid, records.rows, records.found, records.frame()
+    index, members.attrs["notes"] = members.index, reading.notes
+    has_identity = _add_texts(members, records, carry, groups, reading)
+    headings = {role: records.headings[at] for role, at in found.items()}
+    written = {role: records.texts(at, blanks=True) for role, at in found.items()}
+    title = " ".join([grid.sheet, *(cell for row in grid.top(records.top) for cell in row)])
 
     refuse(members, cells.misshapen(members, written))
     values: dict[str, Any] = cells.numbers(
@@ -119,11 +110,11 @@ def read_members(
     for role in roles.ROLES:
         kind = "str" if role in roles.SEXES else "datetime64[s]" if role in roles.DATES else float
         members[role] = values[role] if role in values else pd.Series(None, index, kind)
-    faults = cells.unreadable(members, written)
+    faults = cells.unreadable(members, written, roles.DATES)
     for role in roles.EVENTS:
-        members[role] = members[role].mask(members[role].dt.year == _NEVER)
+        members[role] = members[role].mask(members[role].dt.year == NEVER)
     options = {"pension_period": pension_period, "pension_for": pension_for, "age_basis": age_basis}
-    Units(headings, written, title, columns or {}, options, reading).convert(members)
+    Units(headings, written, title, named, options, reading).convert(members)
     check_members(members, faults)
     doubt(members, headings, title, has_identity, reading)
     if grid.guessed_encoding:
@@ -135,14 +126,15 @@ def read_members(
 
 def _add_texts(
     members: pd.DataFrame,
-    headings: list[str],
-    found: Mapping[str, int],
+    records: Records,
     carry: Collection[str],
-    texts: Callable[[int], pd.Series],
+    groups: Collection[str],
     reading: Reading,
 ) -> bool:
     """Add the columns that are kept as text, and say whether any tells people apart."""
-    role_at = {at: role for role, at in found.items()}
+    headings, texts = records.headings, records.texts
+    role_at = {at: role for role, at in records.found.items()}
+    grouped = {at for name in groups for at in matching(name, headings)}
     names, unused = [], {}  # the second, with whether each is an identity
     for at, heading in enumerate(headings):
         is_taken = not heading or heading in (
@@ -156,10 +148,12 @@ def _add_texts(
         if at in role_at:
             if role_at[at] in roles.KEPT_AS_WRITTEN and not is_taken:
                 members[name] = texts(at)
+        elif at in grouped:
+            members[name] = texts(at)
         elif ((values := texts(at)) != "").any():
             members[name] = values
             unused[name] = roles.is_identity(heading, values, at == 0)
-    carried = {x: roles.matching(x, headings) or roles.matching(x, names) for x in carry}
+    carried = {x: matching(x, headings) or matching(x, names) for x in carry}
     quiet = {names[at] for found in carried.values() for at in found}
     doubtful = [name for name, is_identity in unused.items() if not (is_identity or name in quiet)]
     if absent := [name for name, found in carried.items() if not found]:
@@ -177,37 +171,3 @@ def _add_texts(
     elif unused:
         reading.note(text)
     return any(unused.values())
-
-
-def _table(
-    source: Source,
-    named: Mapping[str, str],
-    carry: Collection[str],
-    sheet: str | None,
-    encoding: str | None,
-) -> tuple[Grid, int, dict[str, int]]:
-    """The sheet of members, the row of its header, and the column that has each role."""
-    name, sheets = open_source(source, encoding)
-    chosen = [title for title in sheets if sheet is None or fold(title) == fold(sheet)]
-    if not chosen:
-        raise DataError(f"{name} has no sheet {quoted(sheet)}: {listing(sheets, quote=True)}.")
-    headers = []
-    for grid in (sheets[title]() for title in chosen):
-        tops = range(min(len(grid.codes), _HEADER_ROWS))
-        options = [(grid, top, roles.positions(grid.row(top), named, carry)) for top in tops]
-        headers += sorted(options, key=lambda option: -len(option[2]))[:1]
-    if not headers:
-        raise DataError(f"{name} is empty.")
-    whole = [header for header in headers if not roles.lacking(header[2], named)]
-    if len(whole) > 1:
-        titles = listing((header[0].sheet for header in whole), quote=True)
-        raise DataError(f"{name} has members in {titles}. Choose one with sheet= (--sheet).")
-    grid, top, found = whole[0] if whole else max(headers, key=lambda header: len(header[2]))
-    for role in [*roles.lacking(found, named), *(r for r, at in found.items() if len(at) > 1)]:
-        headings = [x for at, x in enumerate(grid.row(top)) if at in found.get(role, [at])]
-        raise DataError(
-            f"{grid.name} has {'several columns' if role in found else 'no column'} for {role}, "
-            f"among {listing(headings, 30, quote=True)}. Name one with "
-            f"columns={{'{role}': NAME}} (--column {role}=NAME)."
-        )
-    return grid, top, {role: at[0] for role, at in found.items()}

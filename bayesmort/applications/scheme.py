@@ -1,51 +1,32 @@
-"""Match a scheme's members to the forecasts of their sexes."""
+"""Match a scheme's members to the rates of their sexes and groups."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from itertools import zip_longest
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayesmort.applications.cohort_survival import LAST_AGE, Cohorts, rates_from
+from bayesmort import limits
+from bayesmort.applications.cohort_survival import LAST_AGE, Cohorts
 from bayesmort.applications.dates import in_years
-from bayesmort.applications.member_checks import OLDEST, gaps, refuse
+from bayesmort.applications.member_checks import OLDEST, gaps
 from bayesmort.applications.member_status import deferrals, in_force
+from bayesmort.applications.records import matching, refuse
 from bayesmort.applications.run_off import Lives
+from bayesmort.data.dims import labelled
 from bayesmort.data.future import horizon_to
-from bayesmort.data.labels import parse_sex
 from bayesmort.data.wording import count, listing
-from bayesmort.errors import DataError, DataWarning
-from bayesmort.results.forecast import Forecast
-
-
-def by_sex(forecasts: Sequence[Forecast], keys: Sequence[object] = ()) -> dict[str, Forecast]:
-    """The forecast that holds each sex. `keys` may give the sexes of those whose data do not."""
-    found: dict[str, Forecast] = {}
-    for forecast, key in zip_longest(forecasts, keys):
-        named = parse_sex(key) if isinstance(key, str) else None
-        if named and forecast.data.sex not in (None, named):
-            raise DataError(f"The fit given as {key!r} is of the sex {forecast.data.sex!r}.")
-        if dims := [dim for dim in forecast.data.population_dims if dim != "sex"]:
-            flag = "--region NAME" if dims[0] == "region" else f"--select {dims[0]}=NAME"
-            raise DataError(
-                f"The rates are those of {listing(forecast.data.labels(dims[0]), quote=True)}. "
-                f"Choose the members' own, with .select({dims[0]}=NAME) ({flag})."
-            )
-        for sex in forecast.data.sexes or [forecast.data.sex or named or "total"]:
-            if sex in found:
-                raise DataError(
-                    f"Two of the fits are of the sex {sex!r}. Give one for each sex. If their data "
-                    "name none, pass {'female': ..., 'male': ...}."
-                )
-            found[sex] = forecast
-    if len({forecast.rates.shape[:2] for forecast in forecasts}) > 1:
-        raise DataError("The fits have different numbers of chains or draws. Make them the same.")
-    return found
+from bayesmort.errors import INSIDE, DataError, DataWarning
+from bayesmort.results.basis import Basis
+from bayesmort.results.basis_inputs import EVERYONE
+from bayesmort.results.basis_notes import of_basis
 
 
 class Scheme:
-    """Members as `lives` in the cohorts of the forecasts, on a date.
+    """Members as `lives` in the cohorts of some bases, on a date.
+
+    Cohorts are kept apart by sex and by the groups of the bases, and of any further `dims`.
 
     Attributes
     ----------
@@ -55,8 +36,6 @@ class Scheme:
         The exact age on that date of each who is.
     counts : ndarray
         The number of people that each of the `lives` stands for. Its pensions are their total.
-    horizon : int
-        The years after the data for which rates were needed.
     notes : list of str
         What was assumed.
     """
@@ -64,9 +43,10 @@ class Scheme:
     def __init__(
         self,
         members: pd.DataFrame,
-        forecasts: Mapping[str, Forecast],
+        bases: Sequence[Basis],
         date: pd.Timestamp,
         age_gap: float,
+        dims: Sequence[str] = (),
     ) -> None:
         today = in_years(pd.Series([date]))[0]
         self.year, self.notes = int(np.floor(today + 0.5)), []
@@ -76,49 +56,60 @@ class Scheme:
         pension = members["pension"].to_numpy(float) * self.counts
         spouse_pension = pension * members["spouse_share"].fillna(0).to_numpy()
         is_needed = np.array([np.ones(len(members), bool), spouse_pension > 0])
-        if "total" in forecasts and (is_pooled := is_needed & ~np.isin(sexes, [*forecasts])).any():
-            sexes = np.where(is_pooled, "total", sexes)
+        of_sex = {sex: basis for basis in bases for sex in sexes_of(basis)}
+        if EVERYONE in of_sex and (is_needed & ~np.isin(sexes, [*of_sex])).any():
+            of_sex = dict.fromkeys(("female", "male"), of_sex[EVERYONE]) | of_sex
             self._warn("Rates that are not by sex were used for men and women alike.")
-        first_ages = {sex: np.ceil(each.data.ages[0]) for sex, each in forecasts.items()}
-        faults = {}
-        for who, sex, age, needed in zip(("it", "its spouse"), sexes, ages, is_needed, strict=True):
-            for name in ("female", "male"):
-                has_no_rates = needed & (sex == name) & (name not in forecasts)
-                faults[f"{who} is {name}, and no fit is of that sex"] = has_no_rates
-            for name, first in first_ages.items():
-                fault = f"{who} is under {first:g} on {date:%Y-%m-%d}, the first age of the rates"
-                faults[fault] = faults.get(fault, False) | needed & (sex == name) & (age < first)
-            faults[f"{who} is over {OLDEST} on {date:%Y-%m-%d}"] = needed & (age > OLDEST)
-        refuse(members, faults)
+        labels = _labels(members, bases, dims)
+        refuse(members, _faults(of_sex, labels, sexes, ages, is_needed, date))
 
-        used = {sex: is_needed & (sexes == sex) for sex in np.unique(sexes[is_needed]).tolist()}
         youngest = int(ages[is_needed].min())
         self.n_years, self.n_cohorts = LAST_AGE - youngest, 0
-        self._cohorts, position, projected = [], np.zeros(ages.shape), {}
-        for sex, is_of_sex in used.items():
-            forecast = forecasts[sex]
-            if forecast not in projected:
-                start = max(youngest, int(first_ages[sex]))
-                projected[forecast] = rates_from(forecast, self.year, start)
-            rates = projected[forecast].sel(sex=sex) if forecast.data.sexes else projected[forecast]
-            low, high = int(ages[is_of_sex].min()), int(np.ceil(ages[is_of_sex].max()))
-            self._cohorts.append(Cohorts(rates, low, high, self.n_years))
-            position[is_of_sex] = self.n_cohorts + ages[is_of_sex] - low
-            self.n_cohorts += high - low + 1
-        self.horizon = max(horizon_to(k.data, int(v["year"][-1])) for k, v in projected.items())
-        if closure := self._cohorts[0].closure:
+        self._cohorts: dict[Basis, Cohorts] = {}
+        self._populations: list[tuple[Cohorts, dict[str, int], np.ndarray]] = []
+        position = np.zeros(ages.shape)
+        for own, is_in in _populations(sexes, labels, is_needed):
+            grid = (basis := of_sex[own["sex"]])._grid
+            if basis not in self._cohorts:
+                start = max(youngest, int(np.ceil(grid["age"][0])))
+                self._cohorts[basis] = Cohorts(basis, self.year, start, self.n_years)
+            own["sex"] = own["sex"] if own["sex"] in sexes_of(basis) else EVERYONE
+            places = {dim: grid.indexes[dim].get_loc(own[dim]) for dim in labelled(grid)}
+            whole = np.arange(int(ages[is_in].min()), int(np.ceil(ages[is_in].max())) + 1)
+            self._populations.append((self._cohorts[basis], places, whole))
+            position[is_in] = self.n_cohorts + ages[is_in] - whole[0]
+            self.n_cohorts += len(whole)
+        limits.check_memory(
+            16 * self.n_cohorts**2, "So many groups of members", "Value a few groups at a time."
+        )
+        self._describe(bool(len(labels.columns)) and spouse_pension.any())
+        deferral = deferrals(members, ages[0], today)
+        self.lives = Lives(position[0], pension, deferral, position[1], spouse_pension)
+
+    def surviving(self, draws: slice, is_held: bool = False) -> np.ndarray:
+        """The chance of surviving each year after reaching it (draw, cohort, year)."""
+        chances = {cohorts: cohorts.chances(draws) for cohorts in self._cohorts.values()}
+        return np.concatenate(
+            [
+                cohorts.along(chances[cohorts].isel(places).to_numpy(), ages, is_held)
+                for cohorts, places, ages in self._populations
+            ],
+            axis=1,
+        )
+
+    def _describe(self, has_grouped_spouses: bool) -> None:
+        if closure := next(iter(self._cohorts.values())).closure:
             self.notes.append(f"The oldest ages: {closure}.")
-        if len(projected) > 1:
+        if has_grouped_spouses:
+            self.notes.append("A spouse has the rates of the member's group.")
+        if sum(len(basis._sources) for basis in self._cohorts) > 1:
             self._warn(
                 "The sexes were fitted apart, so their trends are independent and the trend risk "
                 "is understated. Fit them together with Coherent (--model coherent)."
             )
-        deferral = deferrals(members, ages[0], today)
-        self.lives = Lives(position[0], pension, deferral, position[1], spouse_pension)
-
-    def surviving(self, draws: slice) -> np.ndarray:
-        """The chance of surviving each year after reaching it (draw, cohort, year)."""
-        return np.concatenate([each.surviving(draws) for each in self._cohorts], axis=1)
+        for basis, cohorts in self._cohorts.items():
+            horizon = max([1, *(horizon_to(x.data, cohorts.last_year) for x in basis._sources)])
+            self.notes += [x for x in of_basis(basis, horizon) if x not in self.notes]
 
     def _in_force(self, members: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
         self.is_valued, notes, doubts = in_force(members, date)
@@ -129,7 +120,7 @@ class Scheme:
             source = members.attrs["source"]
             raise DataError(" ".join([f"{source} has no pension above zero to value.", *notes]))
         for text in doubts:
-            self._warn(text, depth=1)
+            self._warn(text)
         return members
 
     def _people(
@@ -154,6 +145,71 @@ class Scheme:
         sexes = np.array([sex.to_numpy(str), spouse_sex.to_numpy(str)], "U6")
         return sexes, np.array([age, spouse_age.fillna(age + gap)], float)
 
-    def _warn(self, text: str, depth: int = 0) -> None:
+    def _warn(self, text: str) -> None:
         self.notes.append(text)
-        warnings.warn(text, DataWarning, stacklevel=4 + depth)
+        warnings.warn(text, DataWarning, skip_file_prefixes=INSIDE)
+
+
+def sexes_of(basis: Basis) -> list[str]:
+    """The sexes that it has rates for."""
+    return basis._grid.indexes["sex"].tolist() if "sex" in basis._grid.dims else [EVERYONE]
+
+
+def groups_of(bases: Sequence[Basis]) -> list[str]:
+    """The dims other than sex by which their rates differ."""
+    return list(dict.fromkeys(x for basis in bases for x in labelled(basis._grid) if x != "sex"))
+
+
+def _labels(members: pd.DataFrame, bases: Sequence[Basis], dims: Sequence[str]) -> pd.DataFrame:
+    """Each member's label along each dim but sex."""
+    labels = pd.DataFrame(index=members.index)
+    for dim in dims or groups_of(bases):
+        if not (found := matching(dim, list(members))):
+            known = next(x._grid[dim].values for x in bases if dim in x._grid.dims)
+            flag = "--region NAME" if dim == "region" else f"--select {dim}=NAME"
+            raise DataError(
+                f"The rates are those of {listing(known, quote=True)}. Give the members a column "
+                f"{dim!r}, or choose one for them all with .select({dim}=NAME) ({flag})."
+            )
+        labels[dim] = members.iloc[:, found[0]]
+    return labels
+
+
+def _faults(
+    of_sex: Mapping[str, Basis],
+    labels: pd.DataFrame,
+    sexes: np.ndarray,
+    ages: np.ndarray,
+    is_needed: np.ndarray,
+    date: pd.Timestamp,
+) -> dict[str, np.ndarray]:
+    """Why a member or a spouse has no rates."""
+    faults = defaultdict[str, np.ndarray](lambda: np.zeros(len(labels), bool))
+    for who, sex, age, needed in zip(("it", "its spouse"), sexes, ages, is_needed, strict=True):
+        for name in ("female", "male"):
+            is_of_sex = needed & (sex == name)
+            if name not in of_sex:
+                faults[f"{who} is {name}, and no fit or table is of that sex"] |= is_of_sex
+                continue
+            grid = of_sex[name]._grid
+            first = np.ceil(grid["age"].item(0))
+            fault = f"{who} is under {first:g} on {date:%Y-%m-%d}, the first age of the rates"
+            faults[fault] |= is_of_sex & (age < first)
+            for dim in (dim for dim in labels if dim in grid.dims):
+                fault = f"its {dim} is not one of {listing(grid[dim].values, quote=True)}"
+                faults[fault] |= is_of_sex & ~labels[dim].isin(grid.indexes[dim]).to_numpy()
+        faults[f"{who} is over {OLDEST} on {date:%Y-%m-%d}"] |= needed & (age > OLDEST)
+    return faults
+
+
+def _populations(
+    sexes: np.ndarray, labels: pd.DataFrame, is_needed: np.ndarray
+) -> Iterator[tuple[dict[str, str], np.ndarray]]:
+    """The labels of each population that has lives, and which members and spouses are in it."""
+    codes = labels.groupby(list(labels)).ngroup() if len(labels.columns) else 0
+    codes = np.broadcast_to(codes, len(labels))
+    for sex in ("female", "male"):
+        is_of_sex = is_needed & (sexes == sex)
+        for code in np.unique(codes[is_of_sex.any(axis=0)]):
+            own = labels.iloc[np.argmax(codes == code)].to_dict()
+            yield {"sex": sex, **own}, is_of_sex & (codes == code)

@@ -62,13 +62,13 @@ def forecast(
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Fit a model, or open a saved fit, and forecast death rates and life expectancy."""
-    from bayesmort.applications.forecast_options import record_options, warn_of_dropped_options
     from bayesmort.cli.results_folder import AREAS, REPORT, TABLES, Results
     from bayesmort.data.populations import count_populations, split_populations
     from bayesmort.data.wording import listing
     from bayesmort.evaluation.jobs import Sampling
     from bayesmort.plots.report import Report
     from bayesmort.results import cause_tables
+    from bayesmort.results.forecast_options import record_options, warn_of_dropped_options
 
     limits.check_horizon(horizon)
     loaded, parts, files = saved.load_fits(from_fit) if from_fit else {}, [], []

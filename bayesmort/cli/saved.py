@@ -74,7 +74,7 @@ def load_fits(paths: Sequence[Path]) -> dict[Path, "Fit"]:
 
 def _fit_in(saved: Any) -> "Fit":
     """The fit itself, or that of a saved forecast, which then notes the options that it had."""
-    from bayesmort.applications.forecast_options import record_options
+    from bayesmort.results.forecast_options import record_options
 
     if not hasattr(saved, "projection"):
         return saved

@@ -194,7 +194,7 @@ def _forecasts(
     covariate: list[Path] | None,
 ) -> tuple[list["Forecast"], bool]:
     """The forecast of each saved fit, and whether all of them converged."""
-    from bayesmort.applications.forecast_options import warn_of_dropped_options
+    from bayesmort.results.forecast_options import warn_of_dropped_options
 
     forecasts, converged = [], True
     for file, fit in load_fits(files).items():

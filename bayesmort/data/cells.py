@@ -3,7 +3,8 @@
 Counts are four variables: `deaths` (NaN where not known exactly), `exposure`, and the bounds
 `lower` and `upper` of censored counts. Rates alone are one variable, `rate`. Deaths are kept even
 where the exposure is zero or unknown, so that they count when cells are added up. Causes share
-one exposure, which therefore has no cause dim.
+one exposure, which therefore has no cause dim. Counts of individual lives may also have `AMOUNTS`:
+the same sums with each life weighted by its pension, or by the square of that.
 """
 
 import numpy as np
@@ -16,13 +17,15 @@ from bayesmort.errors import DataError
 
 SEXES = ("female", "male", "total")
 COUNTS = ("deaths", "exposure", "lower", "upper")
+AMOUNTS = ("amount_deaths", "amount_exposure", "squared_amount_exposure")
 # Ages closer than this (half a minute) are the same age: 7/365 + 21/365 need not equal 28/365.
 AGE_TOLERANCE = 1e-6
 
 
 def canonical(dataset: xr.Dataset) -> xr.Dataset:
     """A checked, read-only copy of `dataset`, with the standard order, types and variables."""
-    names = COUNTS if "deaths" in dataset else ("rate",)
+    amounts = AMOUNTS if set(AMOUNTS) <= set(dataset) else ()
+    names = (*COUNTS, *amounts) if "deaths" in dataset else ("rate",)
     needed = {*names[:2], "age", "age_width", "year", "year_width"}
     if absent := needed - set(map(str, dataset.variables)):
         raise DataError(f"The dataset is not mortality data: it lacks {listing(sorted(absent))}.")
@@ -153,6 +156,8 @@ def add_up(dataset: xr.Dataset, dim: str, starts: np.ndarray | list[int]) -> xr.
 
     if "exposure" in dataset and dim != CAUSE:
         result["exposure"] = total(dataset.exposure)
+    for name in set(AMOUNTS) & set(dataset):
+        result[name] = total(dataset[name])
     if "rate" in dataset and dim == CAUSE:
         result["rate"] = total(dataset.rate)
     if "deaths" in dataset:

@@ -7,6 +7,7 @@ from bayesmort.data.adjacency import Adjacency
 from bayesmort.data.mortality import MortalityData
 from bayesmort.data.simulated_causes import simulate_causes
 from bayesmort.data.simulated_groups import simulate_groups
+from bayesmort.data.simulated_schemes import simulate_scheme
 from bayesmort.data.simulation import simulate_regions
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "simulate_causes",
     "simulate_groups",
     "simulate_regions",
+    "simulate_scheme",
     "us_state_neighbours",
 ]
 

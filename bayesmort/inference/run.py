@@ -106,11 +106,9 @@ def _until_mixed(
         length += more
         kept = min(length, max(usual, _FEWEST_KEPT // settings.chains))
         new = round(kept * more / length)
-        posterior, stats = (
-            _joined(evenly(old, kept - new), evenly(added, new))
-            for old, added in zip(
-                (posterior, stats), _draw(coordinates, method, further, bar, skip), strict=True
-            )
+        posterior, stats = (evenly(each, kept - new) for each in (posterior, stats))
+        posterior, stats = map(
+            _joined, (posterior, stats), _draw(coordinates, method, further, bar, skip, new)
         )
         stats.attrs["thinned_from"] = length
     return posterior, stats, None
@@ -119,8 +117,12 @@ def _until_mixed(
 def evenly(draws: xr.Dataset, count: int) -> xr.Dataset:
     """So many draws of each chain, evenly spaced and numbered from zero."""
     if count < (size := draws.sizes["draw"]):
-        draws = draws.isel(draw=np.arange(count) * size // count)
+        draws = draws.isel(draw=_spaced(count, size))
     return draws.assign_coords(draw=np.arange(count))
+
+
+def _spaced(count: int, size: int) -> np.ndarray:
+    return np.arange(count) * size // count
 
 
 def _least_ess(mixed: Mixing) -> float:
@@ -142,9 +144,14 @@ def _draw(
     settings: Settings,
     bar: ProgressBar,
     skip: tuple[str, ...],
+    kept: int | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior and the statistics of one run."""
+    """The posterior and the statistics of one run, of which each chain may keep only some draws."""
     sample, density = METHODS[method](coordinates, settings, bar.advance), coordinates.density
+    if kept is not None:
+        rows = _spaced(kept * settings.chains, len(sample.points))
+        stats_of = {name: values[rows] for name, values in sample.stats.items()}
+        sample = replace(sample, points=sample.points[rows], stats=stats_of)
     posterior = label_draws(density.graph, density.constrain(sample.points, skip), settings.chains)
     stats = label_draws(density.graph, sample.stats, settings.chains)
     return posterior, stats.assign_attrs(sample.facts)

@@ -7,6 +7,7 @@ is not generative.
 """
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,6 +32,7 @@ from bayesmort.components.local_trends import last_drift, trend_basis, trend_noi
 from bayesmort.components.priors import Prior, Priors, scale_prior
 from bayesmort.components.series import shocks
 from bayesmort.data import MortalityData
+from bayesmort.errors import DataError
 from bayesmort.inference.linear.terms import Predictor, Term, Variance, offer_predictor
 from bayesmort.models.base import MortalityModel, State
 
@@ -113,6 +115,8 @@ class FirstEdition(MortalityModel):
     ) -> np.ndarray:
         ahead, steps = times - data.times[-1], np.rint(times - data.times[-1]).astype(int)
         years, result = np.arange(1, steps[-1] + 1), state["level"][:, :, None]
+        if not isinstance(long_term_rate, Real | None):
+            raise DataError("edition=1 takes one long_term_rate for all ages.")
         if long_term_rate is None:
             result = result + state["slope"][:, :, None] * ahead
         else:

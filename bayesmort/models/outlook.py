@@ -116,12 +116,11 @@ def _columns(source: Any, given: Mapping[str, Given]) -> dict[str, Covariates]:
 
 
 def _steering(scenario: Scenario) -> LongTermRate | None:
-    rate, years = scenario.get("long_term_rate"), scenario.get("convergence_years")
-    if rate is None and years is not None:
-        raise DataError("convergence_years is the time to reach long_term_rate. Give that too.")
-    if rate is None:
-        return None
-    return LongTermRate(rate) if years is None else LongTermRate(rate, years)
+    fields = {"convergence_years": "years", "taper": "taper"}
+    given = {name: value for name in fields if (value := scenario.get(name)) is not None}
+    if (rate := scenario.get("long_term_rate")) is None and given:
+        raise DataError(f"{next(iter(given))} goes with long_term_rate. Give that too.")
+    return None if rate is None else LongTermRate(rate, **{fields[k]: x for k, x in given.items()})
 
 
 def _fits(found: tuple[int, ...], shape: tuple[int, ...]) -> bool:

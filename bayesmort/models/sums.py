@@ -18,9 +18,9 @@ from bayesmort.models.base import MortalityModel, Scenario, State
 from bayesmort.models.outlook import parts_ahead, under
 from bayesmort.results.summary import CHANGE, LOG_RATE
 from bayesmort.rules import Rule
-from bayesmort.terms import Areas, Grid, Term
+from bayesmort.terms import Grid, Term
 from bayesmort.terms.given import Given
-from bayesmort.terms.layout import Layout
+from bayesmort.terms.layout import Layout, has_areas
 from bayesmort.terms.placed import priors_of
 
 if TYPE_CHECKING:
@@ -74,10 +74,11 @@ class Sum(MortalityModel):
         data: MortalityData,
         times: np.ndarray,
         rng: np.random.Generator,
-        long_term_rate: float | None = None,
+        long_term_rate: float | Mapping[float, float] | None = None,
         convergence_years: float | None = None,
         covariates: Any = None,
         crises: bool = True,
+        taper: tuple[float, float] | None = None,
     ) -> np.ndarray:
         """Log rates (draw, [sex], [region], age, time) in the future.
 
@@ -86,8 +87,8 @@ class Sum(MortalityModel):
         state, data, times, rng
             As in `MortalityModel.project`.
         long_term_rate
-            An expert's view of the yearly fall in death rates, such as 0.015. It tapers to zero
-            from age 85 to 110. The model's uncertainty stays around the path that leads to it.
+            An expert's view of the yearly fall in death rates, such as 0.015, or by age, such as
+            {60: 0.015, 90: 0.01}. The model's uncertainty stays around the path that leads to it.
         convergence_years
             The years in which improvement moves from today's fitted pace to that rate: by default
             20.
@@ -95,11 +96,12 @@ class Sum(MortalityModel):
             Future values in place of the model's own: a dict by the term's name, or a table.
         crises
             False gives a world with no crisis: today's is over at once, and none comes.
+        taper
+            The two ages between which the long-term rate falls to zero: by default 85 and 110.
         """
         steering = {"long_term_rate": long_term_rate, "convergence_years": convergence_years}
-        return self._total(
-            state, data, times, rng, steering | {"covariates": covariates, "crises": crises}
-        )
+        others = {"taper": taper, "covariates": covariates, "crises": crises}
+        return self._total(state, data, times, rng, steering | others)
 
     def notes(self, fit: "Fit") -> list[str]:
         of_causes = self._shares.notes(fit._table) if self._shares else []
@@ -118,7 +120,7 @@ class Sum(MortalityModel):
 
     @property
     def _has_areas(self) -> bool:
-        return any(isinstance(term.by, Areas) for term in self.terms.values())
+        return has_areas(self.terms)
 
     @property
     def _is_plain(self) -> bool:
@@ -135,10 +137,10 @@ class Sum(MortalityModel):
         scenario: Scenario,
     ) -> np.ndarray:
         terms, shape = self.terms_for(data), (1, *data.shape[:-1], len(times))
-        has_areas = any(isinstance(term.by, Areas) for term in terms.values())
+        is_split = has_areas(terms)
         totals: dict[tuple[int, ...], Any] = {shape[1:]: np.zeros(shape)}
         for _, part in parts_ahead(terms, self.rules, state, data, times, rng, scenario):
-            key = np.shape(part)[1:] if has_areas else shape[1:]  # the nation's are added up first
+            key = np.shape(part)[1:] if is_split else shape[1:]  # the nation's are added up first
             totals[key] = _added(totals.get(key, np.zeros(())), part)
         return functools.reduce(_added, totals.values())
 

@@ -52,6 +52,8 @@ class Change(Protocol):
 class FitProjection:
     """A fit's future under one seed and scenario."""
 
+    noise: type[np.random.Generator] = np.random.Generator
+
     def __init__(
         self,
         fit: "Fit",
@@ -139,7 +141,7 @@ class FitProjection:
         """The first arguments of the model's `project`."""
         state = self._arrays[0] | {name: x[draws] for name, x in self._arrays[1].items()}
         keys = [self.seed, draws.start] + ([] if self.stream is None else [int(self.stream)])
-        return state, self.data, grid_times(grid), np.random.default_rng(keys)
+        return state, self.data, grid_times(grid), self.noise(np.random.PCG64(keys))
 
     def _shift(self, draws: slice, start: Start) -> np.ndarray:
         return np.nan_to_num(start.log_rates - self.fit.log_rates(draws)[..., -1])[..., None]

@@ -1,10 +1,11 @@
 """An expert's view of improvement, in place of a model's own expected path."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from bayesmort.demography.closure import OPEN_AGE, OpenGroup, years_left
 from bayesmort.demography.rate_labels import AgeGroups
@@ -12,6 +13,7 @@ from bayesmort.errors import DataError
 from bayesmort.rules.base import Outlook, Rule
 
 _LARGEST_RATE = 0.1
+_TAPER = 85, 110
 
 
 @dataclass(frozen=True)
@@ -27,21 +29,28 @@ class LongTermRate(Rule):
     Parameters
     ----------
     rate
-        The yearly fall in death rates, such as 0.015.
+        The yearly fall in death rates, such as 0.015. Or one for each of several ages, such as
+        {60: 0.015, 90: 0.01}, which is linear between them.
     years
         The years taken to reach it.
     taper
-        The two ages between which the rate falls to zero.
+        The two ages between which the rate falls to zero: by default from 85, or from the last age
+        of `rate` if that is later, to 110.
     """
 
-    rate: float
+    rate: float | Mapping[float, float]
     years: float = 20
-    taper: Sequence[float] = (85, 110)
+    taper: Sequence[float] | None = None
 
     _stage = 1
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.rate, Real) and abs(self.rate) <= _LARGEST_RATE):
+        if isinstance(self.rate, Mapping | pd.Series):
+            self._set(rate=dict(self.rate.items()))
+        if not self._by_age or not all(
+            isinstance(age, Real) and isinstance(rate, Real) and abs(rate) <= _LARGEST_RATE
+            for age, rate in self._by_age.items()
+        ):
             raise DataError(
                 f"long_term_rate must lie between -{_LARGEST_RATE} and {_LARGEST_RATE}, not "
                 f"{self.rate!r}. A fall in death rates of 1.5% a year is 0.015."
@@ -50,9 +59,11 @@ class LongTermRate(Rule):
             raise DataError(
                 f"convergence_years must be a number of years, 0 or more, not {self.years!r}."
             )
-        if not (np.shape(self.taper) == (2,) and self.taper[0] < self.taper[1] < np.inf):
-            raise ValueError(f"taper is two ages in order, such as (85, 110), not {self.taper!r}.")
-        self._set(taper=tuple(self.taper))
+        first = max(_TAPER[0], *self._by_age)
+        taper = (first, max(_TAPER[1], first + 1)) if self.taper is None else self.taper
+        if not (np.shape(taper) == (2,) and taper[0] < taper[1] < np.inf):
+            raise DataError(f"taper is two ages in order, such as (85, 110), not {taper!r}.")
+        self._set(taper=tuple(taper))
 
     def expected(self, outlook: Outlook) -> np.ndarray:
         data, done = outlook.data, np.minimum(outlook.years / max(self.years, 1), 1)
@@ -67,8 +78,13 @@ class LongTermRate(Rule):
         return path - sum(others, outlook.trend)
 
     def _target(self, ages: np.ndarray) -> np.ndarray:
-        first, last = self.taper
-        return np.log1p(-self.rate * np.clip((last - ages) / (last - first), 0, 1))
+        (first, last), known = self.taper or _TAPER, sorted(self._by_age)
+        rates = np.interp(ages, known, [self._by_age[age] for age in known])
+        return np.log1p(-rates * np.clip((last - ages) / (last - first), 0, 1))
+
+    @property
+    def _by_age(self) -> Mapping[float, float]:
+        return self.rate if isinstance(self.rate, Mapping) else {0: self.rate}
 
     def _in_group(self, age: float, width: float, rate: float) -> float:
         """The mean target of a group's ages, weighted roughly by their deaths."""

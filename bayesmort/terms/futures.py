@@ -21,10 +21,12 @@ class Streams:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._seeds: Any = rng.spawn(1)[0].bit_generator.seed_seq
+        self._kind = type(rng)
 
     def __call__(self, name: str) -> np.random.Generator:
         key = (*self._seeds.spawn_key, zlib.crc32(name.encode()))
-        return np.random.default_rng(np.random.SeedSequence(self._seeds.entropy, spawn_key=key))
+        seeds = np.random.SeedSequence(self._seeds.entropy, spawn_key=key)
+        return self._kind(np.random.PCG64(seeds))
 
 
 class Draws:

@@ -28,7 +28,7 @@ class Layout:
     @classmethod
     def of(cls, terms: Mapping[str, Term], data: MortalityData) -> Self:
         placed = {name: Placed(name, term, Grid(data, data.times)) for name, term in terms.items()}
-        if data.regions and any(isinstance(term.by, Areas) for term in terms.values()):
+        if data.regions and has_areas(terms):
             shared = {name: x.term for name, x in placed.items() if _is_shared(x)}
             if any(isinstance(term, Profile | Offset) for term in shared.values()):
                 grid = Grid(nation_of(data), data.times)
@@ -50,6 +50,11 @@ class Layout:
         if not is_national or getattr(values, "ndim", 0) <= 2:
             return values
         return values[..., None, *[slice(None)] * (2 + len(self.data.groups))]
+
+
+def has_areas(terms: Mapping[str, Term]) -> bool:
+    """Whether any is by `Areas`."""
+    return any(isinstance(term.by, Areas) for term in terms.values())
 
 
 def _is_shared(placed: Placed) -> bool:

@@ -44,7 +44,7 @@ class Spec:
     def to_dict(self) -> dict[str, Any]:
         """Its class and every option, ready for JSON."""
         given = (x for x in fields(self) if x.init)
-        options = {x.name: _plain(getattr(self, x.name), self, x.name) for x in given}
+        options = {x.name: plain(getattr(self, x.name), self, x.name) for x in given}
         return {"class": saved_name(type(self)), "options": options}
 
     def _is_default(self, field: Field) -> bool:
@@ -107,7 +107,9 @@ def from_dict(saved: Any) -> Any:
     return _DEFINED[name](**{key: from_dict(value) for key, value in options.items()})
 
 
-def _plain(value: Any, owner: Spec, option: str) -> Any:
+def plain(value: Any, owner: Spec, option: str) -> Any:
+    """The value of an option in the form that `from_dict` takes back."""
+
     def tagged(name: str, content: Any) -> dict[str, Any]:
         return {"class": name, "options": content}
 
@@ -118,9 +120,9 @@ def _plain(value: Any, owner: Spec, option: str) -> Any:
     if hasattr(value, "to_spec"):
         return tagged("model", value.to_spec())
     if isinstance(value, Mapping):
-        return tagged("dict", _plain([list(pair) for pair in value.items()], owner, option))
+        return tagged("dict", plain([list(pair) for pair in value.items()], owner, option))
     if isinstance(value, list | tuple | range):
-        items = [_plain(item, owner, option) for item in value]
+        items = [plain(item, owner, option) for item in value]
         return items if isinstance(value, list) else tagged("tuple", items)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
         return tagged("array", value.tolist())

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import bayesmort as bm
-from bayesmort.applications.forecast_options import warn_of_dropped_options
 from bayesmort.cli.saved import load_fits
 from bayesmort.results import saved_options
+from bayesmort.results.forecast_options import warn_of_dropped_options
 from tests import simulated
 from tests.fits import fitted, quick_fit
 

@@ -1,0 +1,1 @@
+"""Published base tables and improvement scales, from XTbML, workbooks and text."""
