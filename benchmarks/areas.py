@@ -88,7 +88,7 @@ def run(folder: str, method: str) -> None:
     """From the files to every area's life expectancy in every year, and the published table."""
     started = time.process_time()
     data, adjacency = bm.read(f"{folder}/deaths.csv"), bm.read_adjacency(f"{folder}/edges.csv")
-    fit = bm.SmallAreas(adjacency).fit(data, method, seed=1, progress=False)
+    fit = bm.SmallAreas(adjacency).fit(data, method, seed=1, cores=1, progress=False)
     fitted = time.process_time()
     bm.intervals(fit.life_expectancy()).to_csv(f"{folder}/life_expectancy.csv")
     bm.area_table(fit).to_csv(f"{folder}/areas.csv")

@@ -69,14 +69,10 @@ def graduated(forecast: Forecast, quantile: float) -> tuple[xr.DataArray, xr.Dat
     logs, years = logs[..., years <= last], years[years <= last]
     if quantile != 0.5:
         logs[..., years >= first] += _margin(forecast, quantile, years[years >= first])
-    labels = {dim: future[dim] for dim in (*labelled(future), "age")} | {"year": years}
+    labels = {dim: future[dim].to_numpy() for dim in (*labelled(future), "age")} | {"year": years}
     q = xr.DataArray(np.exp(logs).clip(max=1), labels, future.dims, attrs=future.attrs)
-    q = q.reset_coords(["age_width", "extrapolated"], drop=True)
-    q = (
-        q.reindex(age=[*q["age"].values, LAST_AGE], fill_value=1)
-        if q["age"][-1] == LAST_AGE - 1
-        else q
-    )
+    if q["age"][-1] == LAST_AGE - 1:
+        q = q.reindex(age=np.r_[q["age"], LAST_AGE], fill_value=1)
     scale = (1 - q / q.shift(year=1)).isel(year=slice(1, None)).rename("improvement")
     scale.attrs = {"title": "the graduated scale of a forecast"}
     return q.sel(year=slice(first, None)), scale.assign_coords(measure="improvement")

@@ -50,9 +50,10 @@ class Published:
         values = self.values.iloc[known[0] : known[-1] + 1] / per if known.size else self.values
         if fault := self.refusal or _fault(values, content):
             raise DataError(f"{name} ({self.title.strip()}) cannot be used: {fault}.")
-        array = xr.DataArray(values.to_numpy(float), {"age": values.index, "year": values.columns})
+        ages = values.index.to_numpy(int)
+        array = xr.DataArray(values.to_numpy(float), {"age": ages, "year": list(values)})
         if values.columns[0] is not None:
-            return array.assign_coords(year=values.columns.astype(int))
+            return array
         array = array.isel(year=0, drop=True)
         stated = re.search(r"(?i)base year\W+(?:[a-z]+ \d\d?, )?(\d{4})", self.about)
         return array.assign_coords(year=int(stated[1])) if stated and content == "q" else array
