@@ -125,7 +125,9 @@ def scale() -> None:
     drawn = bm.value(forecasts[0], members)
     each = on_table["liability"] / drawn.members["liability"] - 1
     whole = on_table["liability"].sum() / drawn.best_estimate - 1
-    print(f"On the exported table: {whole:+.3%}, and {each.min():+.3%} to {each.max():+.3%} a life.")
+    print(
+        f"On the exported table: {whole:+.3%}, and {each.min():+.3%} to {each.max():+.3%} a life."
+    )
 
 
 def refits(method: str = "nuts", count: str = "200") -> None:

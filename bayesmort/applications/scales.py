@@ -6,20 +6,27 @@ import numpy as np
 import xarray as xr
 
 from bayesmort.data.dims import labelled
-from bayesmort.data.future import grid_times
+from bayesmort.data.future import future_grid, grid_times, horizon_to
 from bayesmort.demography import life_table
 from bayesmort.demography.closure import YOUNGEST_END
 from bayesmort.demography.rate_labels import age_groups, periods
 from bayesmort.errors import DataError, DataWarning
+from bayesmort.models.outlook import steering
+from bayesmort.results.basis import Basis
 from bayesmort.results.forecast import Forecast
-from bayesmort.results.means import central
+from bayesmort.results.means import PASSING, central, mean_of, without
+from bayesmort.results.projection import origins
+from bayesmort.rules import LongTermRate
+from bayesmort.terms import Cohort
 
 LAST_AGE = 120
 # Whittaker's penalties on second differences. They average over about two ages and three years on
 # each side. More over ages would round off the start of a long-term rate's taper.
 _OVER_AGES, _OVER_YEARS = 10, 100
 _BEYOND = 20  # years past the horizon, so that the horizon does not change the scale
-_MATCHED = 10  # first years of a forecast, whose mean log q the table keeps
+_MATCHED = 20  # first years of a forecast, whose mean log q the table keeps, crises included
+_COHORTS_END = 15  # years after a long-term rate is reached
+_DRAWN, _DRAWN_AGE = (30, 40), 110  # years before and after a valuation, and the last age
 
 
 def improvement_scale(forecast: Forecast) -> xr.DataArray:
@@ -45,27 +52,42 @@ def improvement_scale(forecast: Forecast) -> xr.DataArray:
     return graduated(forecast, 0.5)[1]
 
 
-def graduated(forecast: Forecast, quantile: float) -> tuple[xr.DataArray, xr.DataArray]:
-    """q in the forecast's years, and the scale that gives each year of it from the one before."""
+def scales_of(basis: Basis, year: int) -> list[xr.DataArray]:
+    """The improvements behind a basis in the years around a valuation, to be drawn."""
+    found = []
+    for forecast in basis._sources:
+        horizon = max(horizon_to(forecast.data, year + _DRAWN[1]), 1)
+        found.append(graduated(forecast, 0.5, horizon)[1])
+    if basis._scale is not None and "year" in basis._scale.dims:
+        found.append(basis._scale)
+    years = slice(year - _DRAWN[0], year + _DRAWN[1])
+    found = [scale.sel(age=slice(_DRAWN_AGE), year=years) for scale in found]
+    return [scale for scale in found if scale.size]
+
+
+def graduated(
+    forecast: Forecast, quantile: float, horizon: int = 0
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """q in the forecast's years, and the scale that gives each year of it from the one before.
+
+    For the median, another `horizon` may be given.
+    """
     if not isinstance(forecast, Forecast):
         raise DataError("A scale is made from a forecast, such as fit.forecast(60).")
     if not 0 <= quantile <= 1:
         raise DataError(f"quantile is {quantile!r}, but must lie from 0 to 1, such as 0.05.")
+    horizon = horizon or forecast.horizon
+    years = np.arange(
+        forecast.data.years[0], periods(future_grid(forecast.data, horizon + _BEYOND))[1][-1] + 1
+    )
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # of the further years
-        path = central(forecast).projection
-        past, future = (
-            _log_q(x).isel(chain=0, draw=0, drop=True)
-            for x in (path.past(), path.future(forecast.horizon + _BEYOND))
-        )
-    years = np.arange(forecast.data.years[0], periods(future)[1][-1] + 1)
-    changes = _yearly_changes([past, future], years)
-    rough = _smoothed(_smoothed(changes, _OVER_YEARS).mT, _OVER_AGES).mT
-    logs = np.cumulative_sum(rough, axis=-1, include_initial=True)
-    times = grid_times(future)
-    early = times < times[0] + _MATCHED
-    logs += (future.to_numpy()[..., early] - _at(logs, years, times[early])).mean(-1, keepdims=True)
+        changes = _central_changes(forecast, horizon + _BEYOND, years)
+        future = _mean_log_q(mean_of(forecast).projection.future(_MATCHED))
+    logs = np.cumulative_sum(_graduation(changes), axis=-1, include_initial=True)
+    logs += (future.to_numpy() - _at(logs, years, grid_times(future))).mean(-1, keepdims=True)
 
-    first, last = (x[at] for x, at in zip(periods(forecast._grid), (0, -1), strict=True))
+    starts, ends = periods(future_grid(forecast.data, horizon))
+    first, last = starts[0], ends[-1]
     logs, years = logs[..., years <= last], years[years <= last]
     if quantile != 0.5:
         logs[..., years >= first] += _margin(forecast, quantile, years[years >= first])
@@ -76,6 +98,34 @@ def graduated(forecast: Forecast, quantile: float) -> tuple[xr.DataArray, xr.Dat
     scale = (1 - q / q.shift(year=1)).isel(year=slice(1, None)).rename("improvement")
     scale.attrs = {"title": "the graduated scale of a forecast"}
     return q.sel(year=slice(first, None)), scale.assign_coords(measure="improvement")
+
+
+def _central_changes(forecast: Forecast, horizon: int, years: np.ndarray) -> np.ndarray:
+    """The yearly changes in log q along the central path.
+
+    Under a long-term rate those due to cohorts die away, so that the scale does reach that rate.
+    """
+
+    def changes(path: Forecast) -> np.ndarray:
+        runs = path.projection.past(), path.projection.future(horizon)
+        return _yearly_changes(list(map(_mean_log_q, runs)), years)
+
+    path = central(forecast)
+    rules = [
+        rule
+        for origin in origins(forecast.projection)
+        for rule in (steering(origin.scenario), *origin.fit.model._named(origin.data).values())
+        if isinstance(rule, LongTermRate)
+    ]
+    if not rules:
+        return changes(path)
+    done = np.clip((years[1:] - forecast.data.times[-1] - rules[0].years) / _COHORTS_END, 0, 1)
+    gone = done**2 * (3 - 2 * done)
+    return (1 - gone) * changes(path) + gone * changes(without(path, (*PASSING, Cohort)))
+
+
+def _mean_log_q(rates: xr.DataArray) -> xr.DataArray:
+    return _log_q(rates).isel(chain=0, draw=0, drop=True)
 
 
 def _log_q(rates: xr.DataArray) -> xr.DataArray:
@@ -102,12 +152,16 @@ def _margin(forecast: Forecast, quantile: float, years: np.ndarray) -> np.ndarra
     logs = _log_q(forecast.rates)
     own, median = np.quantile(logs.to_numpy(), [quantile, 0.5], axis=(0, 1))
     margin = _at(own - median, grid_times(logs), years)
-    return _smoothed(_smoothed(margin, _OVER_YEARS).mT, _OVER_AGES).mT
+    return _graduation(margin)
 
 
 def _at(values: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Linear interpolation along the last axis, level past its ends."""
     return values @ np.array([np.interp(wanted, known, one) for one in np.eye(len(known))])
+
+
+def _graduation(values: np.ndarray) -> np.ndarray:
+    return _smoothed(_smoothed(values, _OVER_YEARS).mT, _OVER_AGES).mT
 
 
 def _smoothed(values: np.ndarray, penalty: float) -> np.ndarray:

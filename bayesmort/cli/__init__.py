@@ -14,10 +14,12 @@ from bayesmort._version import __version__
 from bayesmort.cli.backtest import backtest
 from bayesmort.cli.compare import compare
 from bayesmort.cli.excess import excess
+from bayesmort.cli.experience import experience
+from bayesmort.cli.export import export
 from bayesmort.cli.forecast import forecast
 from bayesmort.cli.inspect import inspect
 from bayesmort.cli.status import BAD_INPUT, Invocation, orderly_stops, say
-from bayesmort.cli.value import export, value
+from bayesmort.cli.value import value
 from bayesmort.errors import DataError
 
 app = typer.Typer(
@@ -27,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (forecast, inspect, compare, backtest, excess, value, export):
+for command in (forecast, inspect, compare, backtest, excess, experience, value, export):
     app.command()(command)
 
 

@@ -144,7 +144,7 @@ def _load(
     options: dict[str, Any] = {
         "exposure": exposure or exposures,
         "columns": _roles(column, "--column") or None,
-        "groups": _groups(groups) or None,
+        "groups": group_columns(groups) or None,
         "other_causes": other_causes or None,
         "sheet": sheet or None,
         "exposure_sheet": exposure_sheet or None,
@@ -182,7 +182,7 @@ def _load(
     return data.select(**labels, ages=age_range, years=year_range)
 
 
-def _groups(texts: list[str] | None) -> dict[str, str]:
+def group_columns(texts: list[str] | None) -> dict[str, str]:
     """The column for each group, from "COLUMN" or "NAME=COLUMN"."""
     return _roles([x if "=" in x else f"{x}={x}" for x in texts or []], "--groups")
 

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import shlex
 import warnings
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,10 +10,9 @@ import typer
 from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import candidates, covariates, fitting
 from bayesmort.cli.data_flags import Asked, reads_data
-from bayesmort.cli.printing import show
+from bayesmort.cli.printing import ALL, Folder, show
 from bayesmort.cli.reference import JOINT_MODEL
 from bayesmort.cli.status import NOT_CONVERGED, say
-from bayesmort.cli.value import Folder
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.output import staged_folder, write_csv
@@ -26,7 +24,6 @@ if TYPE_CHECKING:
     from bayesmort.data import MortalityData
 
 FILES = ("excess.csv", "excess_by_age.csv", "life_expectancy_loss.csv", "report.html")
-ALL = "(all)"  # the label of a total
 _MODEL_HELP = f"{fitting.MODEL_HELP} By default {JOINT_MODEL} for several populations."
 
 
@@ -113,7 +110,7 @@ def excess(
         )
         for name, table in zip(FILES, tables, strict=False):
             write_csv(table, folder / name)
-        notes.append(f"To repeat this: {shlex.join(['bayesmort', *context.obj.arguments])}")
+        notes.append(context.obj.repeat)
         warned = [*doubts, *context.obj.warnings]
         excess_report(
             found, folder / FILES[-1], baseline, title=title, notes=notes, warnings=warned

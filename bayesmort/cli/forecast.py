@@ -11,7 +11,7 @@ from bayesmort.catalogue import DEFAULT_MODEL
 from bayesmort.cli import areas, candidates, covariates, fitting, reference, saved
 from bayesmort.cli.data_flags import Asked, reads_data
 from bayesmort.cli.reference import JOINT_MODEL
-from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
+from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, Taper, scenario_for
 from bayesmort.cli.status import NOT_CONVERGED, say
 from bayesmort.cli.workers import Jobs, Scheduler, in_order, workers
 from bayesmort.output import safe_name, staged_folder
@@ -46,6 +46,7 @@ def forecast(
     jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
+    taper: Taper = None,
     interest: Annotated[
         float | None,
         typer.Option(min=-0.5, max=0.5, help="Show annuities in the report: 0.03 is at 3%."),
@@ -74,7 +75,7 @@ def forecast(
     loaded, parts, files = saved.load_fits(from_fit) if from_fit else {}, [], []
     if loaded:
         models = [fit.model for fit in loaded.values()]
-        scenario = scenario_for(models, long_term_rate, convergence_years, covariate)
+        scenario = scenario_for(models, long_term_rate, convergence_years, covariate, taper)
         read = [fit._table for fit in loaded.values()]
         source = listing(file.name for file in loaded)
         for fit in loaded.values():
@@ -90,7 +91,7 @@ def forecast(
         specification = covariates.changed(made, covariate, covariate_by_age, without, data.groups)[
             model
         ]
-        scenario = scenario_for([specification], long_term_rate, convergence_years)
+        scenario = scenario_for([specification], long_term_rate, convergence_years, taper=taper)
         data = reference.with_reference(data, asked, reference_file, reference_exposure)
         data = data if asked["years"] else fitting.recent(data)
         say(repr(data))

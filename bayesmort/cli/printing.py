@@ -12,6 +12,8 @@ from bayesmort.output import staged_folder, write_csv
 if TYPE_CHECKING:
     import pandas as pd
 
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")]
+ALL = "(all)"  # the label of a total
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder to write CSV files in.")]
 
 

@@ -22,7 +22,7 @@ FromFit = Annotated[
 ]
 _OBEYED = (
     "from_fit", "out", "horizon", "jump_off", "long_term_rate", "convergence_years", "interest",
-    "title", "seed", "overwrite", "covariate",
+    "title", "seed", "overwrite", "covariate", "taper",
 )  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Exit statuses, and messages that are not results."""
 
+import shlex
 import signal
 import sys
 import threading
@@ -20,6 +21,11 @@ class Invocation:
 
     arguments: list[str]
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def repeat(self) -> str:
+        """A note for a report."""
+        return f"To repeat this: {shlex.join(['bayesmort', *self.arguments])}"
 
     def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Stands in for `warnings.showwarning`."""

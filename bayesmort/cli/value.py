@@ -1,45 +1,51 @@
-"""`bayesmort value` and `bayesmort export`: an actuary's uses of saved fits."""
+"""`bayesmort value`: a scheme's liability, on a national fit or on a basis."""
 
+import json
+import math
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from bayesmort.cli import covariates, fitting
-from bayesmort.cli.data_flags import pairs
-from bayesmort.cli.printing import csv_files
-from bayesmort.cli.saved import load_fits
-from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, scenario_for
-from bayesmort.cli.status import NOT_CONVERGED, say
-from bayesmort.errors import DataError
-from bayesmort.output import safe_name, staged_folder
+from bayesmort.cli import basis, covariates, fitting, people
+from bayesmort.cli.printing import Folder
+from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, Taper, by_number
+from bayesmort.cli.status import NOT_CONVERGED
+from bayesmort.errors import DataError, DataWarning
+from bayesmort.output import staged_folder, write_csv
 
 if TYPE_CHECKING:
-    from bayesmort.results.forecast import Forecast
+    import pandas as pd
 
-TABLES = ("liability.csv", "cash_flows.csv", "member_values.csv", "basis.csv")
-WORKBOOK = "tables.xlsx"
+    from bayesmort.applications.valuation import Valuation
 
-Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write results in.")]
-Fits = Annotated[
-    list[Path],
-    typer.Argument(
-        metavar="FIT...", help="A saved fit of both sexes, one for each, or their folder."
-    ),
-]
-Region = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The region to use, in a fit of several.")
-]
-Select = Annotated[
-    list[str] | None,
-    typer.Option(metavar="DIM=LABEL", help="The group to use, in a fit of several. Repeatable."),
-]
+TABLES = ("liability", "cash_flows", "member_values", "basis")
+WHERE_POSSIBLE = ("life_expectancy", "one_year_risk", "change")
+REPORT, FLAGS = "report.html", "flags.json"
+_OF_MEMBERS = ("pension_period", "pension_for", "age_basis")
+_OF_PAYMENTS = ("date", "frequency", "timing", "increase", "age_gap", "seed")
 
 
 def value(
-    fits: Fits,
+    context: typer.Context,
     members: Annotated[Path, typer.Option(metavar="FILE", help="A row for each member.")],
     out: Folder,
+    fits: basis.Fits = None,
+    table: basis.Table = None,
+    table_year: basis.TableYear = None,
+    table_option: basis.TableOption = None,
+    scale: basis.Scale = None,
+    scale_option: basis.ScaleOption = None,
+    multiplier: basis.Multiplier = "1",
+    age_rating: basis.AgeRating = "0",
+    experience: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The fit that bayesmort experience wrote.")
+    ] = None,
+    since: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="An earlier valuation's results, to say what changed."),
+    ] = None,
     interest: Annotated[
         str, typer.Option(metavar="RATE", help="0.03 for 3%, or spot rates: 1=0.02,30=0.035.")
     ] = "0.03",
@@ -57,19 +63,15 @@ def value(
     jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
+    taper: Taper = None,
     covariate: covariates.Files = None,
-    region: Region = None,
-    select: Select = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ROLE=NAME", help="Name a column, as in pension=Rente. Repeatable."),
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The members' sheet.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1250.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="How to read 03/04/1950.")
-    ] = None,
+    region: basis.Region = None,
+    select: basis.Select = None,
+    column: people.Column = None,
+    sheet: people.Sheet = None,
+    encoding: people.Encoding = None,
+    decimal: people.Decimal = None,
+    day_first: people.DayFirst = None,
     carry: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A column that plays no part in the value. Repeatable."),
@@ -93,138 +95,90 @@ def value(
         Literal["exact", "last", "nearest", "next"] | None,
         typer.Option(help="The birthday that ages are counted from."),
     ] = None,
+    title: people.Title = None,
     seed: fitting.Seed = 1,
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Value a pension scheme: its liability, cash flows and longevity risk."""
     import pandas as pd
 
+    from bayesmort.applications.scales import scales_of
+    from bayesmort.plots.actuarial_reports import valuation_report
+
+    names = [*(f"{name}.csv" for name in (*TABLES, *WHERE_POSSIBLE)), REPORT, FLAGS]
+    with staged_folder(out, overwrite=overwrite, names=names) as folder:
+        found, converged = _valued(context.params)
+        listed = found.members.dropna(axis=1, how="all").reset_index()
+        parts = (
+            found.summary(),
+            found.cash_flow_table(),
+            listed,
+            pd.DataFrame({"note": found.notes}),
+        )
+        further, notes = _further(found)
+        if since:
+            further["change"] = found.change_from(_earlier(since))
+        tables = dict(zip(TABLES, parts, strict=True)) | further
+        for name, frame in tables.items():
+            write_csv(frame, folder / f"{name}.csv")
+        saved = {"flags": context.params, "best_estimate": found.best_estimate}
+        (folder / FLAGS).write_text(json.dumps(saved, indent=1, default=str), "utf-8")
+        doubts = ["A fit did not pass its diagnostics."] * (not converged) + context.obj.warnings
+        scales = [
+            scale for each in found._known.bases for scale in scales_of(each, found.date.year)
+        ]
+        valuation_report(
+            folder / REPORT, found, further, scales, title, [*notes, context.obj.repeat], doubts
+        )
+    for name in set(WHERE_POSSIBLE) - set(further):  # an earlier run's, which --overwrite replaces
+        (out / f"{name}.csv").unlink(missing_ok=True)
+    typer.echo(f"{found!r}\nWrote {', '.join(f'{x}.csv' for x in tables)}, {REPORT} to {out}")
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _valued(flags: dict[str, Any]) -> tuple["Valuation", bool]:
+    """The valuation that the command's flags ask for, and whether its fits converged."""
     from bayesmort.applications import valuation
     from bayesmort.applications.members import read_members
+    from bayesmort.applications.scheme import groups_of
+    from bayesmort.applications.setting import bases_in
 
-    curve = _curve(interest)
-    with csv_files(out, TABLES, overwrite) as tables:
-        columns, statuses = (
-            {key: names[-1] for key, names in pairs(*flag).items()}
-            for flag in ((column, "--column"), (status, "--status"))
-        )
-        people = read_members(
-            members,
-            columns=columns,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
-            day_first=day_first,
-            carry=carry or (),
-            statuses=statuses,
-            pension_period=pension_period,
-            pension_for=pension_for,
-            age_basis=age_basis,
-        )
-        labels = _chosen(region, select)
-        forecasts, converged = _forecasts(
-            fits, 1, seed, labels, jump_off, long_term_rate, convergence_years, covariate
-        )
-        found = valuation.value(
-            forecasts,
-            people,
-            curve,
-            date=date,
-            frequency=frequency,
-            timing=timing,
-            increase=increase,
-            age_gap=age_gap,
-            seed=seed,
-        )
-        listed = found.members.dropna(axis=1, how="all").reset_index()
-        basis = pd.DataFrame({"note": found.notes})
-        parts = found.summary(), found.cash_flow_table(), listed, basis
-        tables.update(zip(TABLES, parts, strict=True))
-        typer.echo(repr(found))
-    if not converged:
-        raise typer.Exit(NOT_CONVERGED)
+    curve = by_number(flags["interest"], "--interest", "spot rates by maturity", "1=0.02,30=0.035")
+    rates, converged = basis.basis_of(flags)
+    options = people.reading(flags) | {name: flags[name] for name in _OF_MEMBERS}
+    groups = groups_of(bases_in(rates))
+    members = read_members(flags["members"], carry=flags["carry"] or (), groups=groups, **options)
+    return valuation.value(rates, members, curve, **{x: flags[x] for x in _OF_PAYMENTS}), converged
 
 
-def export(
-    fits: Fits,
-    out: Folder,
-    horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 60,
-    quantile: Annotated[
-        float, typer.Option(help="Of each q over the draws. A low one means light mortality.")
-    ] = 0.5,
-    jump_off: JumpOff = None,
-    long_term_rate: LongTermRate = None,
-    convergence_years: ConvergenceYears = None,
-    covariate: covariates.Files = None,
-    region: Region = None,
-    select: Select = None,
-    seed: fitting.Seed = 1,
-    overwrite: fitting.Overwrite = False,
-) -> None:
-    """Write q tables and improvement scales, as a workbook and as XTbML."""
-    from bayesmort.applications import exports
-
-    with staged_folder(out, overwrite=overwrite, names=[WORKBOOK]) as folder:
-        labels = _chosen(region, select)
-        forecasts, converged = _forecasts(
-            fits, horizon, seed, labels, jump_off, long_term_rate, convergence_years, covariate
-        )
-        tables = [table for each in forecasts for table in exports.tables(each, quantile)]
-        names = ["-".join([x.content, *map(safe_name, x.population)]) + ".xml" for x in tables]
-        exports.write_workbook(tables, folder / WORKBOOK)
-        for name, table in zip(names, tables, strict=True):
-            exports.write_xtbml([table], folder / name)
-    typer.echo(f"Wrote {WORKBOOK} and {len(names)} XTbML files, such as {names[0]}, to {out}")
-    if not converged:
-        raise typer.Exit(NOT_CONVERGED)
+def _further(found: "Valuation") -> tuple[dict[str, "pd.DataFrame"], list[str]]:
+    """The tables that not every basis can give, and why any is absent."""
+    tables, notes = {}, []
+    for name, make in zip(
+        WHERE_POSSIBLE, (found.life_expectancies, found.one_year_risk), strict=False
+    ):
+        try:
+            tables[name] = make()
+        except DataError as error:
+            notes.append(f"There is no table of {name.replace('_', ' ')}. {error}")
+    return tables, notes
 
 
-def _chosen(region: str | None, select: list[str] | None) -> dict[str, Any]:
-    return ({"region": region} if region else {}) | pairs(select, "--select")
-
-
-def _forecasts(
-    files: list[Path],
-    horizon: int,
-    seed: int,
-    labels: dict[str, Any],
-    jump_off: str | None,
-    long_term_rate: float | None,
-    convergence_years: float | None,
-    covariate: list[Path] | None,
-) -> tuple[list["Forecast"], bool]:
-    """The forecast of each saved fit, and whether all of them converged."""
-    from bayesmort.results.forecast_options import warn_of_dropped_options
-
-    forecasts, converged = [], True
-    for file, fit in load_fits(files).items():
-        if not fit.diagnostics.ok:
-            say(f"{file}: {fit.diagnostics}")
-            converged = False
-        options = scenario_for([fit.model], long_term_rate, convergence_years, covariate)
-        options |= {"jump_off": jump_off} if jump_off else {}
-        warn_of_dropped_options(fit, options, file)
-        forecasts.append(
-            (fit.select(**labels) if labels else fit).forecast(horizon, seed, **options)
-        )
-    return forecasts, converged
-
-
-def _curve(text: str) -> float | dict[float, float]:
-    """One rate, or spot rates by maturity."""
-
-    def rate(written: str) -> float:
-        return float(written.strip().removesuffix("%")) / (100 if "%" in written else 1)
-
+def _earlier(folder: Path) -> "Valuation":
+    """The valuation whose results are in a folder, made again from its files."""
     try:
-        if "=" not in text:
-            return rate(text)
-        points = [part.split("=") for part in text.split(",")]
-        if len(curve := {float(years): rate(spot) for years, spot in points}) == len(points):
-            return curve
-    except ValueError:
-        pass
-    raise DataError(
-        f"--interest {text}: write one rate, such as 0.03 or 3%, or a spot rate for each of "
-        "several maturities in years, such as 1=0.02,10=0.03,30=0.035."
-    )
+        saved = json.loads((folder / FLAGS).read_text("utf-8"))
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # given at the time
+            found, best = _valued(saved["flags"])[0], float(saved["best_estimate"])
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise DataError(
+            f"--since {folder}: its valuation cannot be made again from {FLAGS}. Run this from the "
+            f"folder that it was run in, with its files in place. {error}"
+        ) from None
+    if not math.isclose(found.best_estimate, best, rel_tol=1e-6):
+        raise DataError(
+            f"--since {folder}: its files now give {found.best_estimate:,.2f}, where they gave "
+            f"{best:,.2f}. Restore them as they were, or run that valuation again."
+        )
+    return found

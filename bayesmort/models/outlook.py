@@ -33,7 +33,7 @@ def parts_ahead(
     """Each part of the log rates, which broadcasts to (draw, [sex], [region], age, time)."""
     terms, rest = under(terms, scenario)
     is_calm = not rest.pop("crises", True)
-    steering, whole, layout = _steering(rest), wholes(terms), Layout.of(terms, data)
+    steered, whole, layout = steering(rest), wholes(terms), Layout.of(terms, data)
     for name, part in whole.items():
         others = {stem(other) for other in terms if other != name}
         own = {key: values for key, values in state.items() if key not in others}
@@ -44,7 +44,7 @@ def parts_ahead(
     if done := interventions.changes(state, national, ahead):
         yield "intervention", layout.everywhere(done[0] + done[1])
     futures = ((each, each.placed.name, each._future(times, is_calm)) for each in draws)
-    if whole or not (rules or steering):
+    if whole or not (rules or steered):
         yield from ((name, layout.everywhere(values, name)) for _, name, values in futures)
         return
     level = state["level"]
@@ -60,9 +60,9 @@ def parts_ahead(
     if done:
         trend += done[1]
         underlying += done[1]
-    if steering:
+    if steered:
         kept = {name: rule for name, rule in rules.items() if not isinstance(rule, LongTermRate)}
-        rules = kept | {"long_term_rate": steering}
+        rules = kept | {"long_term_rate": steered}
     slope, drift = (state.get(name, np.zeros_like(level)) for name in ("slope", "drift"))
     usual = state.get(MEAN_LEVEL, level.mean(axis=0))
     outlook = Outlook(layout.nation, ahead, level, slope, drift, trend, underlying, usual)
@@ -115,7 +115,8 @@ def _columns(source: Any, given: Mapping[str, Given]) -> dict[str, Covariates]:
     return {x if x in given else owners.get(x, x): table.only(x) for x in table.names}
 
 
-def _steering(scenario: Scenario) -> LongTermRate | None:
+def steering(scenario: Scenario) -> LongTermRate | None:
+    """The rule that a scenario's long-term rate stands for, if it has one."""
     fields = {"convergence_years": "years", "taper": "taper"}
     given = {name: value for name in fields if (value := scenario.get(name)) is not None}
     if (rate := scenario.get("long_term_rate")) is None and given:

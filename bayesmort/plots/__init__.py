@@ -3,6 +3,7 @@
 matplotlib is imported when a chart is drawn, and none of its settings is changed.
 """
 
+from bayesmort.plots.actuarial import cash_flows, experience, improvement_map
 from bayesmort.plots.by_age import age_curves, death_density, variance_split
 from bayesmort.plots.causes import cause_change, cause_fan, cause_gains
 from bayesmort.plots.contrasts import ratio_by_age, sex_gap
@@ -21,6 +22,7 @@ __all__ = [
     "age_curves",
     "by_group",
     "calibration",
+    "cash_flows",
     "cause_change",
     "cause_fan",
     "cause_gains",
@@ -29,7 +31,9 @@ __all__ = [
     "death_density",
     "excess_chart",
     "expected_deaths",
+    "experience",
     "gradient",
+    "improvement_map",
     "inequality",
     "lexis",
     "life_expectancy_fan",

@@ -89,7 +89,7 @@ def central(forecast: Forecast) -> Forecast:
 
 
 def without(mean: Forecast, kinds: tuple[type, ...]) -> Forecast:
-    """A forecast from `mean_of`, less the terms and rules of these kinds."""
+    """A forecast from `mean_of` or `central`, less the terms and rules of these kinds."""
 
     def less(source: Any) -> Mean:
         other = copy.copy(source)  # which shares the parts

@@ -61,7 +61,7 @@ class LongTermRate(Rule):
             )
         first = max(_TAPER[0], *self._by_age)
         taper = (first, max(_TAPER[1], first + 1)) if self.taper is None else self.taper
-        if not (np.shape(taper) == (2,) and taper[0] < taper[1] < np.inf):
+        if not (np.shape(taper) == (2,) and None not in taper and taper[0] < taper[1] < np.inf):
             raise DataError(f"taper is two ages in order, such as (85, 110), not {taper!r}.")
         self._set(taper=tuple(taper))
 

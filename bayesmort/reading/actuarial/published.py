@@ -75,7 +75,7 @@ def _fault(values: pd.DataFrame, content: Content) -> str:
     if (is_empty := values.isna().any(axis=1)).any():
         return f"it lacks a value at age {is_empty.idxmax()}"
     low, high = values.min(axis=None), values.max(axis=None)
-    unit = "If they are per cent or per thousand, give per= (--per)"
+    unit = "If they are per cent or per thousand, give per= (--table-option per=1000)"
     if content == "improvement" and max(high, -low) > _LARGEST_IMPROVEMENT:
         return f"its values run from {low:g} to {high:g}, so are no yearly improvements. {unit}"
     if content != "improvement" and (low < 0 or high > (1 if content == "q" else 10)):

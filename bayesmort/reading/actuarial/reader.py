@@ -122,7 +122,9 @@ def _chosen(
     is_pair = {x.sex for x in found} == {"female", "male"} and len({x.series for x in found}) == 1
     if len(found) > 1 + is_pair:
         kind = "select and ultimate tables" if "select" in found[0].refusal else "several tables"
-        raise DataError(f"{name} holds {kind}. Choose one with table= (--part), from {listed}.")
+        raise DataError(
+            f"{name} holds {kind}. Choose one with table= (--table-option table=N), from {listed}."
+        )
     return found
 
 
