@@ -154,8 +154,8 @@ def refits(method: str = "nuts", count: str = "200") -> None:
     squares = (changes - changes.mean()) ** 2
     error = squares.std() / np.sqrt(len(squares)) / (2 * changes.std())
     print(
-        f"{converged} of {count} refits converged. Their changes have the mean {changes.mean():.3f}%"
-        f" and the sd {changes.std(ddof=1):.4f}%, with an error of {error:.4f}."
+        f"{converged} of {count} refits converged. The changes average {changes.mean():.3f}%"
+        f" and have the sd {changes.std(ddof=1):.4f}%, with an error of {error:.4f}."
     )
 
 

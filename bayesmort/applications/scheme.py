@@ -49,7 +49,7 @@ class Scheme:
         dims: Sequence[str] = (),
     ) -> None:
         today = in_years(pd.Series([date]))[0]
-        self.year, self.notes = int(np.floor(today + 0.5)), []
+        self.year, self.notes = int(np.floor(today + 0.5)), list[str]()
         members = self._in_force(members, date)
         sexes, ages = self._people(members, today, age_gap)
         self.ages, self.counts = ages[0], members["lives"].fillna(1).to_numpy(float)

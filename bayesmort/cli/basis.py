@@ -93,7 +93,7 @@ def basis_of(flags: dict[str, Any]) -> tuple[Any, bool]:
         raise DataError("Improvements come from --scale or from a FIT. Leave out one of them.")
     if table is not None or (forecasts and (study or not is_plain)):
         improvement = scale if table is None or not forecasts else forecasts
-        basis = bayesmort.Basis(
+        basis: Any = bayesmort.Basis(
             forecasts if table is None else table, improvement, year=flags["table_year"], **ratings
         )
     elif not is_plain or not (forecasts or study):

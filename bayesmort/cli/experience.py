@@ -8,7 +8,7 @@ import typer
 from bayesmort.cli import basis, fitting, people
 from bayesmort.cli.data_flags import group_columns, parse_range
 from bayesmort.cli.printing import ALL, Folder, show
-from bayesmort.cli.status import NOT_CONVERGED, say
+from bayesmort.cli.status import NOT_CONVERGED, UNSOUND, say
 from bayesmort.output import staged_folder, write_csv
 
 FILES = ("actual_over_expected.csv", "ratios.csv", "cells.csv", "experience.nc", "report.html")
@@ -64,6 +64,7 @@ def experience(
 
     import bayesmort as bm
     from bayesmort.applications.experience import has_amounts
+    from bayesmort.evaluation.jobs import Sampling
     from bayesmort.plots.actuarial_reports import experience_report, ratio_figures
     from bayesmort.results.basis import as_basis
 
@@ -81,8 +82,8 @@ def experience(
             for dim in ("", *book.dims)
             for weight in ("lives", "amounts")[: 1 + has_amounts(book)]
         }
-        sampling = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        fit = bm.Experience(standard, ordered=ordered).fit(book, method, seed, **sampling)
+        sampling = Sampling(method, seed, draws, tune, chains, target_accept)
+        fit = sampling.fit(bm.Experience(standard, ordered=ordered), book, progress=True)
         say(str(fit.diagnostics))
         fit.save(folder / "experience.nc")
         adjusted = standard.adjusted(fit)
@@ -95,9 +96,11 @@ def experience(
             write_csv(frame, folder / name)
         shown = fitted[(fitted["age"] - book.ages[0]) % _SHOWN_EVERY == min(5, len(book.ages) - 1)]
         notes = [*book.notes, *adjusted.notes, str(fit.diagnostics), context.obj.repeat]
-        experience_report(folder / FILES[-1], ratios, shown, title, notes, context.obj.warnings)
+        is_sound = converged and fit.diagnostics.ok
+        doubts = [UNSOUND] * (not is_sound) + context.obj.warnings
+        experience_report(folder / FILES[-1], ratios, shown, title, notes, doubts)
     for weight in dict.fromkeys(weight for weight, _ in ratios):
         show(f"By {weight}, with a 95% interval", ratio_figures(ratios[weight, ""]), 0)
     typer.echo(f"Wrote {', '.join(FILES)} to {out}")
-    if not (converged and fit.diagnostics.ok):
+    if not is_sound:
         raise typer.Exit(NOT_CONVERGED)

@@ -13,6 +13,7 @@ import typer
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+UNSOUND = "A fit did not pass its diagnostics."
 
 
 @dataclass

@@ -11,7 +11,7 @@ import typer
 from bayesmort.cli import basis, covariates, fitting, people
 from bayesmort.cli.printing import Folder
 from bayesmort.cli.scenario import ConvergenceYears, JumpOff, LongTermRate, Taper, by_number
-from bayesmort.cli.status import NOT_CONVERGED
+from bayesmort.cli.status import NOT_CONVERGED, UNSOUND
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.output import staged_folder, write_csv
 
@@ -123,7 +123,7 @@ def value(
             write_csv(frame, folder / f"{name}.csv")
         saved = {"flags": context.params, "best_estimate": found.best_estimate}
         (folder / FLAGS).write_text(json.dumps(saved, indent=1, default=str), "utf-8")
-        doubts = ["A fit did not pass its diagnostics."] * (not converged) + context.obj.warnings
+        doubts = [UNSOUND] * (not converged) + context.obj.warnings
         scales = [
             scale for each in found._known.bases for scale in scales_of(each, found.date.year)
         ]

@@ -1,7 +1,7 @@
 """From spells of life to deaths and exposure in each square of the Lexis diagram."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Lines:
         entry = np.maximum(self.entry, start)
         death = np.where((self.death >= start) & (self.death < end), self.death, np.nan)
         exit = np.maximum(np.minimum(self.exit, end), entry)
-        return type(self)(**vars(self) | {"entry": entry, "exit": exit, "death": death})
+        return replace(self, entry=entry, exit=exit, death=death)
 
     @property
     def is_seen(self) -> np.ndarray:
@@ -124,13 +124,13 @@ def squares(lines: Lines, populations: np.ndarray, count: int, weights: np.ndarr
 
     year = lines.year_of(lines.death[dead])
     age = year - lines.born[dead] - (lines.death[dead] < lines.edges(year, dead)[1])
-    cells = slice(None), populations[dead], age, year - first
-    is_instant = exposure[cells][0] == 0
-    np.add.at(deaths, cells, weights[:, dead])
-    np.add.at(exposure, cells, weights[:, dead] * is_instant * 0.5 / YEAR)
+    where: Any = slice(None), populations[dead], age, year - first
+    is_instant = exposure[where][0] == 0
+    np.add.at(deaths, where, weights[:, dead])
+    np.add.at(exposure, where, weights[:, dead] * is_instant * 0.5 / YEAR)
     by_age, by_year = (_span(exposure[0].any(axis=others)) for others in ((0, 2), (0, 1)))
-    kept = (x[..., by_age, by_year] for x in (deaths, exposure))
-    return Squares(*kept, ages[by_age], years[by_year], int(is_instant.sum()))  # type: ignore[call-arg]
+    deaths, exposure = (x[..., by_age, by_year] for x in (deaths, exposure))
+    return Squares(deaths, exposure, ages[by_age], years[by_year], int(is_instant.sum()))
 
 
 def days(dates: np.ndarray) -> np.ndarray:

@@ -102,7 +102,6 @@ class Experience(Sum):
     fewest_years = fewest_ages = 1
     default_draws = 500
     default_target_accept = 0.8
-    _strict = ()
     _curves: ClassVar = {"level": Sum._curves["level"]}
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesmort.data.dims import labelled
 from bayesmort.data.populations import name_of
+from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs
@@ -57,19 +58,21 @@ def experience(table: pd.DataFrame, *, title: str | None = None, ax: Axes | None
         name = canvas.plain(name_of(dict(zip(others, map(str, names), strict=True))))
         ax.errorbar(
             x, 100 * rows["ratio"], 100 * ends.to_numpy().T, fmt="o", markersize=4, linewidth=1.2,
-            color=canvas.COLOURS[at % len(canvas.COLOURS)], label=name or f"{level}% interval",
+            color=canvas.COLOURS[at % len(canvas.COLOURS)], label=name,
         )  # fmt: skip
     ax.axhline(100, color=canvas.INK, linewidth=0.8)
     # An interval from almost no deaths would flatten all the others.
     top = 100 * max(1.8 * table[f"upper_{level}"].median(), 1.1 * table["ratio"].quantile(0.9), 1.1)
     ax.set_ylim(max(ax.get_ylim()[0], 0), min(ax.get_ylim()[1], top))
-    canvas.legend(ax)
+    if others:
+        canvas.legend(ax)
     if is_named:
+        ax.set_xlim(-0.5, len(labels) - 0.5)
         turn = 45 if sum(len(str(label)) + 2 for label in labels) > 60 else 0
         ax.set_xticks(places, [canvas.plain(label, 20) for label in labels], rotation=turn)
     name = canvas.AXIS_NAMES.get(along, canvas.plain(along.capitalize()))
     heading = canvas.plain(title or f"Actual over expected, by {along}", 70)
-    return canvas.finish(ax, name, "Actual (% of expected)", heading)
+    return canvas.finish(ax, name, f"Actual (% of expected), with {level}% interval", heading)
 
 
 def improvement_map(scale: xr.DataArray, *, ax: Axes | None = None, **labels: str) -> Axes:
@@ -87,8 +90,8 @@ def improvement_map(scale: xr.DataArray, *, ax: Axes | None = None, **labels: st
     scale = scale.sel(labels).squeeze([dim for dim in labelled(scale) if scale.sizes.get(dim) == 1])
     if set(scale.dims) != {"age", "year"}:
         raise DataError(
-            f"A map needs one scale by age and year, and this is by {', '.join(map(str, scale.dims))}"
-            '. Choose a population, as in sex="male".'
+            f"A map needs one scale by age and year, and this is by {listing(scale.dims)}. Choose "
+            'a population, as in sex="male".'
         )
     whose = canvas.plain(name_of({dim: scale[dim].item() for dim in labelled(scale)}))
     title = "Improvement" + f": {whose}" * bool(whose)

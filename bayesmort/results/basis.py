@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
-from bayesmort import limits, markup
+from bayesmort import markup
 from bayesmort.data import MortalityData
 from bayesmort.data.dims import in_order
 from bayesmort.data.future import horizon_to, on_grid, without_chains
@@ -92,6 +92,7 @@ class Basis(Measures):
         self._study: Fit | None = None
         self._factor, self._notes = factor, basis_notes.of_ratings(factor, rating)
         self._is_mean = False  # whether it stands for one that had draws
+        self._is_dated = True  # whether the table's year is known
         if not own or improvement is not None or year is not None or rating.any():
             given = self._fitted(own) if own else table_in(table, None, "The table")
             self._set_table(given, None if self._forecasts else improvement, year, rating)
@@ -150,8 +151,6 @@ class Basis(Measures):
             _scale=scale, _notes=list(saved["notes"]), _is_mean=saved["is_mean"],
             _is_dated=saved["dated"],
         )  # fmt: skip
-
-    _is_dated = True  # whether the table's year is known
 
     def _set_table(
         self, table: xr.DataArray, improvement: Any, year: int | None, rating: xr.DataArray
@@ -242,7 +241,7 @@ class Basis(Measures):
         return int(max(firsts))
 
     @cached_property
-    def _grid(self) -> xr.DataArray:  # type: ignore[override]
+    def _grid(self) -> xr.DataArray:
         """Its labels ([sex], [groups], age), where a single sex is a dim too."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # given in use
             return self._runs(np.array([self._year]))(slice(1)).isel(draw=0, year=0, drop=True)
@@ -277,7 +276,7 @@ class Basis(Measures):
                 rates = covering(rates, table, "The forecast")
                 start = rates.sel(year=anchors).assign_coords(year=years)
                 rates = table * (rates.sel(year=years) / start)
-            elif drawn and (self._factor != 1).any() | bool(self._factor.ndim):
+            elif drawn:
                 factor = covering(self._factor, rates, "The multiplier")
                 rates = rates * base_tables.along_ages(factor, rates)
             if ratio is not None:
@@ -294,18 +293,11 @@ class Basis(Measures):
         for forecast in self._sources:
             if years[0] < (first := forecast.data.years[0]):
                 raise DataError(f"Rates are needed for {years[0]}, and the fit starts in {first}.")
-            horizon = horizon_to(forecast.data, years[-1])
-            if horizon <= 0:
-                rates = forecast.projection.past()
-            elif years[0] < forecast.rates["year"][0]:
-                rates = forecast._rates_through(years[-1])
-            else:  # which spares the fitted years
-                is_enough = horizon <= forecast.horizon
-                rates = forecast.rates if is_enough else forecast.projection.future(horizon)
+            rates = _in_years(forecast, years)
             if "sex" not in rates.dims:
                 (sex,) = (sex for sex, each in self._forecasts.items() if each is forecast)
                 rates = rates.assign_coords(sex=sex)
-            rates = by_population(_flat(yearly(rates, years)))
+            rates = by_population(_flat(rates))
             found.append(with_ages(rates, age_groups(rates)))
         return found
 
@@ -314,6 +306,7 @@ class Basis(Measures):
 
     def _measured(self, measure: Callable[[xr.DataArray], Any], through: int, years: Any) -> Any:
         first = min(self._year, self._earliest(through)) if through else self._year
+        first = max(first, int(np.min(years))) if through and years is not None else first
         span = np.arange(first, max(through, first) + 1)
         run, shape = self._runs(span), self._shape
 
@@ -325,12 +318,10 @@ class Basis(Measures):
 
         if shape is None:
             return measure(rates(slice(None)))
+        blocks = (rates(slice(at, at + _BLOCK)) for at in range(0, shape[1], _BLOCK))
         if not blockwise.is_large(shape[1], self._grid.size * len(span)):
-            limits.check_memory(32 * shape[1] * self._grid.size * len(span), "The rates", "")
-            blocks = (rates(slice(at, at + _BLOCK)) for at in range(0, shape[1], _BLOCK))
             return measure(blockwise.gathered(blocks, *shape))
-        parts = (measure(rates(slice(at, at + _BLOCK))) for at in range(0, shape[1], _BLOCK))
-        return blockwise.gathered(parts, *shape)
+        return blockwise.gathered(map(measure, blocks), *shape)
 
 
 def as_basis(given: Any) -> Basis:
@@ -343,6 +334,20 @@ def as_basis(given: Any) -> Basis:
     if own._is_mean:
         warnings.warn(basis_notes.MEAN_ONLY, DataWarning, skip_file_prefixes=INSIDE)
     return own.adjusted(given)
+
+
+def _in_years(forecast: Forecast, years: np.ndarray) -> xr.DataArray:
+    """Its fitted and future rates in some years, of which no more are made than are needed."""
+    is_past, parts = years < forecast.rates["year"].item(0), []
+    if is_past.any():
+        parts.append(yearly(forecast.projection.past(), years[is_past]))
+    if not is_past.all():
+        horizon = horizon_to(forecast.data, years[-1])
+        rates = (
+            forecast.rates if horizon <= forecast.horizon else forecast.projection.future(horizon)
+        )
+        parts.append(yearly(rates, years[~is_past]))
+    return xr.concat(parts, "year", join="exact") if parts[1:] else parts[0]
 
 
 def _flat(draws: xr.DataArray) -> xr.DataArray:

@@ -31,7 +31,7 @@ def of_forecast(forecast: Forecast, horizon: int) -> list[str]:
     """The model, data and scenario behind a forecast, and its cautions at this horizon."""
     notes = []
     for origin in origins(forecast.projection):
-        view = {name: _written(value) for name, value in origin.scenario.items()}
+        view = {k: _written(x) for k, x in origin.scenario.items() if k != "covariates"}
         chosen = "".join(f", {name}={text}" for name, text in view.items() if text)
         chosen += ", starting from the observed rates" * (origin.jump_off == "observed")
         notes += [f"Model: {origin.fit.model._title}{chosen}.", *origin.cautions(horizon)]
@@ -126,7 +126,7 @@ def _passing(forecast: Forecast, year: int) -> float:
 def _written(value: Any) -> str:
     """Numbers, alone or by label, as text. Anything else is empty."""
     if isinstance(value, Mapping | pd.Series) and all(_written(x) for _, x in value.items()):
-        return listing((f"{key} {_written(x)}" for key, x in value.items()), 12) * (len(value) < 99)
+        return listing((f"{_written(x)} at {_written(k) or k}" for k, x in value.items()), 12)
     if isinstance(value, list | tuple):
         return "-".join(map(_written, value))
     return f"{value:g}" if isinstance(value, int | float) else ""

@@ -89,7 +89,7 @@ def read_table(
 
 def _tables(source: Source, reading: Reading) -> tuple[str, list[Published]]:
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        content, name = files.load(source)  # type: ignore[arg-type]
+        content, name = files.load(source)
         if is_xtbml(content):
             return name, read_xtbml(content, name)
         source = io.BytesIO(content)

@@ -67,7 +67,7 @@ def _table(element: Element, about: str, content: Content) -> Published:
     found = ((row.get("t"), int(y.attrib["t"]), y.text) for row in rows for y in row.iter("Y"))
     cells = [(t, None, x) if age is None else (int(age), t, x) for age, t, x in found]
     values = {(age, year): float((text or "").strip() or "nan") for age, year, text in cells}
-    ages, years = (list(dict.fromkeys(key[at] for key in values)) for at in (0, 1))
+    ages, years = (list(dict.fromkeys(labels)) for labels in zip(*values, strict=True))
     table = [[values.get((age, year)) for year in years] for age in ages]
     refusal = "an age or a year appears twice" * (len(values) < len(cells))
     return Published(title, about, pd.DataFrame(table, ages, years, float), content, refusal)
