@@ -24,7 +24,7 @@ LAST_AGE = 120
 # each side. More over ages would round off the start of a long-term rate's taper.
 _OVER_AGES, _OVER_YEARS = 10, 100
 _BEYOND = 20  # years past the horizon, so that the horizon does not change the scale
-_MATCHED = 20  # first years of a forecast, whose mean log q the table keeps, crises included
+_MATCHED = 10  # first years of a forecast, whose mean log q the table keeps, crises included
 _COHORTS_END = 15  # years after a long-term rate is reached
 _DRAWN, _DRAWN_AGE = (30, 40), 110  # years before and after a valuation, and the last age
 

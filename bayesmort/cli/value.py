@@ -153,13 +153,17 @@ def _valued(flags: dict[str, Any]) -> tuple["Valuation", bool]:
 
 
 def _further(found: "Valuation") -> tuple[dict[str, "pd.DataFrame"], list[str]]:
-    """The tables that not every basis can give, and why any is absent."""
+    """The tables that not every basis can give, and notes on any that is absent or rough."""
     tables, notes = {}, []
     for name, make in zip(
         WHERE_POSSIBLE, (found.life_expectancies, found.one_year_risk), strict=False
     ):
         try:
-            tables[name] = make()
+            with warnings.catch_warnings(
+                record=True, action="always", category=DataWarning
+            ) as said:
+                tables[name] = make()
+            notes += [str(each.message) for each in said]
         except DataError as error:
             notes.append(f"There is no table of {name.replace('_', ' ')}. {error}")
     return tables, notes

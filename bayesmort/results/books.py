@@ -59,7 +59,8 @@ def ratio_of(fit: "Fit", rates: np.ndarray) -> xr.DataArray:
     if (logs := getattr(fit, "_constants", {}).get(f"{STANDARD}_values")) is None:
         raise DataError("A basis is adjusted by a whole fit of bm.Experience.")
     exposure = fit.data.exposure.fillna(0).to_numpy()
-    weights = exposure + 1e-6 * (1 + exposure.sum(axis=tuple(range(exposure.ndim - 1))))
+    # An age with no exposure takes the years' weights from the whole book.
+    weights = exposure + 1e-9 * (1 + exposure.sum(axis=tuple(range(exposure.ndim - 1))))
     rebased = (weights * np.exp(logs)).sum(axis=-1) / (weights * rates[0]).sum(axis=-1)
     ratio = np.exp(fit.posterior["level"] - logs[..., -1]) * rebased
     widths = ("age", fit.data.widths)

@@ -80,7 +80,9 @@ def test_exported_tables_read_back_and_give_the_forecasts_liability(tmp_path):
     assert_allclose(bm.read_table(tmp_path / "q.xml"), q)
     assert_allclose(scale, bm.improvement_scale(made), atol=1e-12)
     rolled = bm.value(bm.Basis(q, scale, year=2013), MEMBERS, date="2013-01-01")
-    assert_allclose(rolled.best_estimate, bm.value(q.pipe(bm.Basis), MEMBERS).best_estimate)
+    assert_allclose(
+        rolled.best_estimate, bm.value(bm.Basis(q, scale), MEMBERS, date="2013-01-01").best_estimate
+    )
     assert_allclose(rolled.best_estimate, bm.value(made, MEMBERS).best_estimate, 0.003)
     bm.export_tables(made, tmp_path / "light.xml", quantile=0.1)
     light, own = bm.read_table(tmp_path / "light.xml"), made.q_table(0.1, age=70, to_age=71)

@@ -85,7 +85,7 @@ def test_each_bands_true_ratio_is_found_and_its_members_are_valued_on_it():
     assert (abs(logs.mean(DRAWS) - truth) < 3 * logs.std(DRAWS)).all()
     for band in (1, 5):
         member = pd.DataFrame({"sex": ["f"], "age": 70, "pension": 1, "band": band})
-        own = adjusted.annuity(70, frequency=12).sel(sex="female", band=str(band))
+        own = adjusted.annuity(70, frequency=12, term=55).sel(sex="female", band=str(band))
         assert_allclose(bm.value(fit(), member).expected, own, 1e-4)
     assert own.std() > 0.01 * own.mean()
     check = bm.actual_over_expected(BOOK, adjusted, "band")

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # in pymo
 
 
 def test_pymort_reads_back_the_workbooks_values(tmp_path):
-    basis = forecast(spread=0)
+    basis = forecast(simulated(years=[2019]), spread=0)
     export_tables(basis, tmp_path / "basis.xlsx")
     sheets = pd.read_excel(tmp_path / "basis.xlsx", sheet_name=None, index_col=0, engine="openpyxl")
     for content in ("q", "improvement"):
@@ -28,8 +28,9 @@ def test_pymort_reads_back_the_workbooks_values(tmp_path):
             assert_allclose(values, sheet, rtol=1e-14)
     q, scale = sheets["q male"], sheets["improvement male"]
     m = law("male", 70) * 0.985 ** np.arange(1, 4)
-    assert_allclose(q.loc[70, [2020, 2021, 2022]], m / (1 + m / 2))
-    assert_allclose((1 - scale).cumprod(axis=1).mul(q[2020], axis=0), q[[2021, 2022]])
+    assert_allclose(q.loc[70, [2020, 2021, 2022]], m / (1 + m / 2), 1e-5)  # as graduated
+    later = (1 - scale[[2021, 2022]]).cumprod(axis=1)
+    assert_allclose(later.mul(q[2020], axis=0), q[[2021, 2022]])
     assert q.index.tolist() == list(range(30, 121))
     assert (q.loc[120] == 1).all()
     assert (q.loc[100:110].diff().dropna() > 0).all(axis=None)

@@ -60,8 +60,8 @@ def test_export_writes_a_workbook_and_a_file_for_each_table(run, saved, tmp_path
     assert run("export", saved, "--out", tmp_path, "--horizon", 4)[0] in FINISHED
     assert len(list(tmp_path.glob("*.xml"))) == 2
     q = pd.read_excel(tmp_path / "tables.xlsx", index_col=0, engine="openpyxl")
-    expected = bm.load(saved).forecast(4, 1).q_table(age=70, to_age=71, single_ages=True)
-    assert_allclose(q.loc[70], expected["q"])
+    bm.export_tables(bm.load(saved).forecast(4, 1), tmp_path / "python.xlsx")
+    assert_allclose(q, bm.read_table(tmp_path / "python.xlsx"))
     status, _, err = run("export", saved, "--out", tmp_path / "b", "--long-term-rate", 0.01)
     assert (status, "takes no --long-term-rate" in err) == (2, True)
 

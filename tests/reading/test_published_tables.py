@@ -67,7 +67,7 @@ def test_wide_and_long_tables_give_their_values(separator, is_long, has_title, o
 def test_a_workbook_with_a_sheet_for_each_sex_and_open_ends(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         for sex, factor in {"Male": 1, "Female": -0.5}.items():
-            rows = [["Invented improvement rates"], [None, 2020, "2021+"]]
+            rows = [["Invented improvement rates", None, None], [None, 2020, "2021+"]]
             rows += [
                 [age, *row] for age, row in zip(["\u2264 60", 61, "62+"], factor * Q, strict=True)
             ]

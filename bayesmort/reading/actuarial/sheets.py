@@ -41,11 +41,15 @@ def read_sheet(grid: Grid, reading: Reading) -> list[Published]:
     ages = _texts(grid, np.arange(len(grid.codes)), at_age).str.extract(f"^{_AGE}$")[0][top + 1 :]
     rows = ages.dropna().index.to_numpy()
     for row in ages.index[ages.isna()]:
-        if (row < rows[-1] and grid.codes[row].any()) or np.count_nonzero(grid.codes[row]) > 1:
+        if (row < rows.max(initial=0) and grid.codes[row].any()) or np.count_nonzero(
+            grid.codes[row]
+        ) > 1:
             raise DataError(
                 f"{grid.place(row)}: {quoted(grid.row(row)[at_age])} is not a single age. Tables "
                 "by age group go through bm.read."
             )
+    if not rows.size:
+        return []
     plain = {at: " ".join(words(x)) for at, x in enumerate(headings) if at != at_age}
     plain = {at: x for at, x in plain.items() if x not in _UNUSED and grid.codes[rows, at].any()}
     if {"birth year", "year of birth", "cohort", "duration"} & {*plain.values()}:
