@@ -17,6 +17,7 @@ from bayesmort.applications.records import NEVER, Records, find_records, matchin
 from bayesmort.data import MortalityData
 from bayesmort.data.cells import AMOUNTS, drop_single
 from bayesmort.data.dims import sort_labels
+from bayesmort.data.labels import fold
 from bayesmort.data.life_lines import YEAR, Lines, days, squares
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError, DataWarning
@@ -102,6 +103,10 @@ def read_lives(
     lines = _in_study(lines, first, after, records.grid.name, reading)
     _note_unused(records, dims.values(), reading)
     orders = {dim: _order(source, dims.get(dim), values) for dim, values in labels.items()}
+    for dim, order in orders.items():
+        alike = pd.Index(order)[pd.Index(map(fold, order)).duplicated(keep=False)]
+        if alike.size:
+            reading.warn(f"{listing(alike, quote=True)} were kept apart as labels of {dim}.")
     data = _tabulated(lines, labels, orders, table.get("pension"), reading)
     for text in reading.warnings:
         warnings.warn(f"{records.grid.name}: {text}", DataWarning, stacklevel=2)

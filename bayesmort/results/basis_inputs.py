@@ -54,6 +54,8 @@ def table_in(given: Any, content: str | None, subject: str) -> xr.DataArray:
     """One array ([sex], [groups], age, [year]) from a table or several. It keeps its `measure`."""
     if isinstance(given, Mapping | list | tuple):
         return _by_sex(given, content, subject)
+    if isinstance(given, pd.DataFrame) and "rate" in given:
+        content = content or "rate"
     if isinstance(given, str | os.PathLike | pd.DataFrame):
         given = bayesmort.read_table(given, content)  # type: ignore[arg-type]
     given = given.rates if isinstance(given, MortalityData) else given

@@ -31,6 +31,7 @@ html_show_copyright = html_copy_source = False
 html_static_path, html_css_files = ["site.css"], ["site.css"]
 nb_execution_mode = "off"
 myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath"]
 default_role = "py:obj"
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give units and dims, which types cannot

@@ -1,3 +1,4 @@
+import warnings
 from importlib.resources import files
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ from pymort import MortXML
 import bayesmort as bm
 from bayesmort.applications.exports import export_tables
 from tests.applications.bases import forecast, law, simulated
+from tests.fits import EVERY_MODEL, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")  # in pymort
 
@@ -61,3 +63,15 @@ def test_the_content_type_is_that_of_the_soas_tables_by_age_and_year(content, pu
         for file in (tmp_path / "a.xml", files("pymort") / "table_xml" / f"t{published}.xml")
     )
     assert (ours.text, ours.attrib) == (theirs.text, theirs.attrib)
+
+
+@pytest.mark.parametrize("name", EVERY_MODEL)
+def test_every_models_scale_is_free_of_the_seed_and_follows_its_forecast(name):
+    with warnings.catch_warnings(action="ignore", category=bm.DataWarning):  # of such small tables
+        first, second = (fitted(name).forecast(10, seed) for seed in (1, 2))
+    scale = bm.improvement_scale(first).sel(age=70)
+    assert_allclose(scale, bm.improvement_scale(second).sel(age=70))
+    q = first.life_table(70, to_age=71, columns=["qx"])["qx"].squeeze("age")
+    changes = np.log(q[..., -1] / q[..., 0])
+    graduated = np.log1p(-scale[..., -9:]).sum("year")
+    assert (abs(graduated - changes.mean(["chain", "draw"])) < changes.std(["chain", "draw"])).all()

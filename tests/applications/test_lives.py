@@ -148,6 +148,7 @@ def test_what_is_left_out_or_assumed_is_said():
         (RECORDS.assign(pension=[1, None, 2]), {}, "no pension .* row 1. Amounts are not"),
         (RECORDS.assign(count=5), {}, "each row was counted as one life"),
         (RECORDS[:1].drop(columns="entry"), {"start": 2010}, "the rates are too low"),
+        (RECORDS.assign(band=["Low", "low", "low"]), {"groups": "band"}, "'Low', 'low' were kept"),
         (RECORDS.assign(died=0), {}, "Nobody died"),
     ):
         with pytest.warns(bm.DataWarning, match=message):
