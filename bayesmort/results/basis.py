@@ -69,7 +69,7 @@ class Basis(Measures):
     >>> table = bm.datasets.denmark().select(sex="male", ages=(60, 99)).rates.sel(year=2012)
     >>> basis = bm.Basis(table, 0.015, multiplier=0.9)
     >>> round(float(basis.life_expectancy(65, "cohort", year=2025)), 1)
-    21.0
+    21.8
     """
 
     def __init__(

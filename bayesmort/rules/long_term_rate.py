@@ -40,7 +40,7 @@ class LongTermRate(Rule):
 
     rate: float | Mapping[float, float]
     years: float = 20
-    taper: Sequence[float] | None = None
+    taper: Sequence[float] = _TAPER
 
     _stage = 1
 
@@ -60,7 +60,7 @@ class LongTermRate(Rule):
                 f"convergence_years must be a number of years, 0 or more, not {self.years!r}."
             )
         first = max(_TAPER[0], *self._by_age)
-        taper = (first, max(_TAPER[1], first + 1)) if self.taper is None else self.taper
+        taper = (first, max(_TAPER[1], first + 1)) if self.taper is _TAPER else self.taper
         if not (np.shape(taper) == (2,) and None not in taper and taper[0] < taper[1] < np.inf):
             raise DataError(f"taper is two ages in order, such as (85, 110), not {taper!r}.")
         self._set(taper=tuple(taper))
@@ -78,7 +78,7 @@ class LongTermRate(Rule):
         return path - sum(others, outlook.trend)
 
     def _target(self, ages: np.ndarray) -> np.ndarray:
-        (first, last), known = self.taper or _TAPER, sorted(self._by_age)
+        (first, last), known = self.taper, sorted(self._by_age)
         rates = np.interp(ages, known, [self._by_age[age] for age in known])
         return np.log1p(-rates * np.clip((last - ages) / (last - first), 0, 1))
 
