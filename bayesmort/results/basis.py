@@ -131,7 +131,9 @@ class Basis(Measures):
         The fit is of `bm.Experience`, on this basis or on another that covers the book.
         """
         plain = self._with(_ratio=None, _study=None)
-        return plain._with(_ratio=books.ratio_of(fit, plain._mean._on(fit.data)), _study=fit)
+        ratio = books.ratio_of(fit, plain._mean._on(fit.data))
+        basis_notes.check_ratings(self._notes, getattr(fit.model, "basis", self)._notes)
+        return plain._with(_ratio=ratio, _study=fit)
 
     def to_dict(self) -> dict[str, Any]:
         """Its tables, ready for JSON. Draws are replaced by their mean."""

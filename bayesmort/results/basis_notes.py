@@ -23,6 +23,7 @@ MEAN_ONLY = (
     "A saved fit keeps only the mean of its basis's draws, so the risk of the trend is left out. "
     "For that, make the basis again and use basis.adjusted(fit), or give the command its fit."
 )
+_RATINGS = "Multiplier", "Age rating"
 _CRISIS = 0.05  # in log rate; a bad influenza year is below it
 _OLD = 60  # the age from which a passing excess matters to pensions
 
@@ -80,9 +81,20 @@ def of_ratings(multiplier: xr.DataArray, rating: xr.DataArray) -> list[str]:
     """Any multiplier and age rating."""
     return [
         f"{name}: {_written(x.to_series() if x.ndim else x.item())}."
-        for name, x, usual in (("Multiplier", multiplier, 1), ("Age rating", rating, 0))
+        for name, x, usual in zip(_RATINGS, (multiplier, rating), (1, 0), strict=True)
         if (x != usual).any()
     ]
+
+
+def check_ratings(notes: list[str], fitted: list[str]) -> None:
+    """Warn of a rating among a basis's `notes` that the basis of a book's fit did not have."""
+    if any(note.startswith(_RATINGS) and note not in fitted for note in notes):
+        warnings.warn(
+            "The book's experience sets the level of an adjusted basis, so a multiplier or an age "
+            "rating that its fit did not have makes almost no difference.",
+            DataWarning,
+            skip_file_prefixes=INSIDE,
+        )
 
 
 def check_years(basis: "Basis", years: np.ndarray) -> None:

@@ -96,6 +96,8 @@ def test_another_basis_is_matched_over_the_books_years():
     other = bm.Basis(SCHEME.table * 1.3, 0.03).adjusted(fit())
     ours, theirs = (bm.actual_over_expected(BOOK, x, "age") for x in (BASIS.adjusted(fit()), other))
     assert_allclose(theirs["expected"], ours["expected"], 1e-3)
+    with pytest.warns(bm.DataWarning, match="makes almost no difference"):
+        bm.Basis(SCHEME.table, 0.015, multiplier=0.9).adjusted(fit())
 
 
 def test_a_saved_fit_keeps_its_basis_and_says_if_that_had_draws(tmp_path):
