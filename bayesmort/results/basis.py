@@ -58,7 +58,8 @@ class Basis(Measures):
         A scale, in the same forms; one yearly fall such as 0.015; or a fit or a forecast. Each of a
         forecast's draws then moves the table as that draw's rates move from the table's year.
     year
-        The calendar year whose mortality the table gives, if it does not say or has several.
+        The calendar year whose mortality the table gives, if it does not say or has several. A
+        table of a longer period stands for its middle year.
     multiplier, age_rating
         A factor on the table, and years added to each age before it is read. Each is a number, or
         is by sex, age or group, as in ``{"band": {"low": 1.2, "high": 0.8}}``.
@@ -95,6 +96,8 @@ class Basis(Measures):
         self._is_dated = True  # whether the table's year is known
         if not own or improvement is not None or year is not None or rating.any():
             given = self._fitted(own) if own else table_in(table, None, "The table")
+            if own and improvement is not None and year is None:
+                given = given.sel(year=slice(int(max(x.data.times[-1] for x in own.values()))))
             self._set_table(given, None if self._forecasts else improvement, year, rating)
         self._grid  # noqa: B018, which finds any labels that do not match
 
@@ -162,7 +165,8 @@ class Basis(Measures):
                 raise DataError(f"The table is by year, and has no rates for {year}.")
             table = table.sel(year=year)
         if "year" not in table.dims:
-            year = table["year"].item() if year is None and "year" in table.coords else year
+            if year is None and "year" in table.coords:
+                year = int(_middle_years(table)[0])
             self._is_dated = year is not None
             table = table.drop_vars(["year", "year_width"], errors="ignore")
             table = table.expand_dims(year=[year or datetime.date.today().year], axis=-1)
@@ -177,6 +181,8 @@ class Basis(Measures):
         if improvement is not None:
             scale = table_in(improvement if scale is None else scale, "improvement", "The scale")
         rates = base_tables.base_rates(table, self._factor, rating, single=scale is not None)
+        if scale is not None or self._forecasts:  # a period's rates are those of its middle
+            rates = rates.sel(year=slice(*_middle_years(table)[[0, -1]]))
         for forecast in self._forecasts.values():
             rates = rates.sel(age=slice(forecast.data.ages[0], None))
         self._table, self._factor = rates, xr.DataArray(1.0)
@@ -336,6 +342,12 @@ def as_basis(given: Any) -> Basis:
     if own._is_mean:
         warnings.warn(basis_notes.MEAN_ONLY, DataWarning, skip_file_prefixes=INSIDE)
     return own.adjusted(given)
+
+
+def _middle_years(table: xr.DataArray) -> np.ndarray:
+    """The middle year of each of a table's periods, or the earlier of two."""
+    widths = table["year_width"].to_numpy() if "year_width" in table.coords else 1
+    return np.atleast_1d(table["year"].to_numpy() + (widths - 1) // 2).astype(int)
 
 
 def _in_years(forecast: Forecast, years: np.ndarray) -> xr.DataArray:

@@ -54,6 +54,17 @@ def test_pri_2012_with_mp_2020_matches_a_direct_calculation(age, year):
     assert found.expected.std() < 1e-9 < found.liability.std()
 
 
+def test_improvements_start_from_the_middle_of_a_tables_period():
+    ages, starts = np.arange(60, 90), np.array([2005, 2010, 2015])
+    rates = np.exp(-9.5 + 0.09 * ages)[:, None] * 0.98 ** (starts + 2 - 2017)
+    table = xr.DataArray(rates, {"age": ages, "year": starts}).assign_coords(
+        year_width=("year", [5, 5, 5])
+    )
+    dated = bm.Basis(table.isel(year=-1, drop=True), 0.02, year=2017).annuity(65, year=2025)
+    for given in (table, table.isel(year=-1)):
+        assert_allclose(bm.Basis(given, 0.02).annuity(65, year=2025), dated, 1e-12)
+
+
 def test_each_member_gets_the_rating_of_the_group():
     ratings = {"multiplier": {"band": {"low": 1.2, "high": 0.8}}}
     ratings["age_rating"] = pd.Series({"low": 2, "high": -1}).rename_axis("band")
