@@ -23,7 +23,7 @@ from pymc.logprob.transforms import Transform
 
 from bayesmort.inference.density import FlatGraph
 from bayesmort.inference.elementary import exp, log
-from bayesmort.inference.kernels import compiled, compiled_alone
+from bayesmort.inference.kernels import compiled
 
 #: A square matrix, or anything that multiplies a vector on either side with `@` as one does.
 type Basis = Any
@@ -80,29 +80,31 @@ class Coordinates:
         point, log_jacobian, _ = self._forward(white)
         return point, self.density.value(point) + log_jacobian
 
-    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
-        point, weights, log_jacobian, work = _forward(
-            white, self.origin, self.pilot, self.hyper, self.latent, self.share, self.slopes,
-            self.pull, self.hyper_basis,
+    @cached_property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """The last arguments of `stretch`, of which `unstretch` takes all but the first three."""
+        return (
+            self.origin, self.pilot, self.share, self.hyper, self.latent, self.slopes, self.pull,
+            self.hyper_basis,
         )  # fmt: skip
+
+    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
+        point, weights, log_jacobian, work = stretch(white, *self.arrays)
         point[self._spanned] += self.basis @ weights
         return point, log_jacobian, work
 
     def _backward(self, gradient: np.ndarray, work: Any) -> np.ndarray:
-        return _backward(
-            gradient, gradient[self._spanned] @ self.basis, work, self.hyper, self.latent,
-            self.slopes, self.pull, self.hyper_basis,
-        )  # fmt: skip
+        return unstretch(gradient, gradient[self._spanned] @ self.basis, work, *self.arrays[3:])
 
 
 @compiled
-def _forward(
+def stretch(
     white: np.ndarray,
     origin: np.ndarray,
     pilot: np.ndarray,
+    share: np.ndarray,
     hyper: np.ndarray,
     latent: np.ndarray,
-    share: np.ndarray,
     slopes: np.ndarray,
     pull: np.ndarray,
     hyper_basis: np.ndarray,
@@ -140,8 +142,8 @@ def _forward(
     return point, v, log_sd.sum(), work
 
 
-@compiled_alone
-def _backward(
+@compiled
+def unstretch(
     gradient: np.ndarray,
     dv: np.ndarray,
     work: np.ndarray,
@@ -151,17 +153,17 @@ def _backward(
     pull: np.ndarray,
     hyper_basis: np.ndarray,
 ) -> np.ndarray:
-    """The chain rule through `_forward`, given the gradients for the point and for v."""
+    """The chain rule through `stretch`, given the gradients for the point and for v."""
     n, result = latent.size, gradient.copy()
+    by_drawn, by_t = np.empty(n), np.empty(n)
     for i in range(n):
         result[latent[i]] = dv[i] * work[0, i]
+    for i in range(n):
+        by_drawn[i], by_t[i] = dv[i] * work[1, i], dv[i] * work[2, i] + work[3, i]
     for j in range(hyper.size):
         result[hyper[j]] = 0.0
     for j in range(hyper.size):
-        total = gradient[hyper[j]]
-        for i in range(n):
-            total += pull[j, i] * dv[i] * work[1, i]
-            total += slopes[j, i] * (dv[i] * work[2, i] + work[3, i])
+        total = gradient[hyper[j]] + np.dot(pull[j], by_drawn) + np.dot(slopes[j], by_t)
         for k in range(hyper.size):
             result[hyper[k]] += hyper_basis[j, k] * total
     return result

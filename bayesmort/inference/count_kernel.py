@@ -81,6 +81,29 @@ def log_ranges(mean: Array, dispersion: float, lower: Array, steps: Array) -> tu
     return logs, slopes, above, spread
 
 
+@compiled
+def add_ranges(
+    log_rate: Array,
+    dispersion: Array,
+    deaths: Array,
+    exposure: Array,
+    censored: Array,
+    steps: Array,
+    total: Array,
+    by_rate: Array,
+    by_dispersion: Array,
+) -> None:
+    """Change what `log_likelihood` gave, where `censored` cells may hold `steps` more deaths."""
+    mean, lower = np.empty(len(censored)), np.empty(len(censored))
+    for i, cell in enumerate(censored):
+        mean[i], lower[i] = exposure[cell] * exp(log_rate[cell]), deaths[cell]
+    logs, slopes, above, _ = log_ranges(mean, dispersion[0], lower, steps)
+    for i, cell in enumerate(censored):
+        by_rate[cell] += above[i] / (1 + mean[i] * dispersion[0] ** 2)
+        total[0] += logs[i]
+        by_dispersion[0] += slopes[i]
+
+
 class CountLogLikelihood(Kernel):
     """`log_likelihood` in a graph."""
 

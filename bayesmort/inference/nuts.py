@@ -9,6 +9,8 @@ import nutpie
 
 from bayesmort import limits
 from bayesmort.inference.coordinates import Coordinates
+from bayesmort.inference.density import Gradient
+from bayesmort.inference.linear.one_call import in_one_call
 from bayesmort.inference.settings import Report, Sample, Settings
 
 # ArviZ's names for the statistics, and nutpie's
@@ -43,9 +45,11 @@ def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more
         total = settings.chains * (settings.draws + settings.tune)
         report(sum(chain.finished_draws for chain in chains), total)
 
+    gradient = in_one_call(coordinates)
+    cores = settings.cores or _cores(gradient, coordinates.size, settings.chains)
     model = nutpie.compiled_pyfunc.from_pyfunc(
         coordinates.size,
-        lambda: coordinates,
+        lambda: gradient,
         lambda *_: lambda white: {"point": coordinates.unwhiten(np.array(white))},
         [np.dtype(float)],
         [(coordinates.size,)],
@@ -57,7 +61,7 @@ def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(settings.cores or _cores(coordinates, settings.chains), settings.chains),
+        cores=min(cores, settings.chains),
         seed=settings.seed,
         target_accept=settings.target_accept,
         # Following a standard normal's orbits exactly doubles the steps that such a density allows.
@@ -78,20 +82,20 @@ def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more
     return Sample(points, stats, {"target_accept": settings.target_accept})
 
 
-def _cores(coordinates: Coordinates, chains: int) -> int:
+def _cores(gradient: Gradient, size: int, chains: int) -> int:
     """Chains to run at once, by a short trial. Threads may only queue for Python's lock."""
-    most, white = min(chains, limits.usable_cores()), np.zeros(coordinates.size)
+    most, white = min(chains, limits.usable_cores()), np.zeros(size)
 
     def gradients_a_second(_: int = 0) -> float:
         started, count = time.perf_counter(), 0
         while (elapsed := time.perf_counter() - started) < _TRIAL_SECONDS:
-            coordinates(white)
+            gradient(white)
             count += 1
         return count / elapsed
 
     if most == 1:
         return 1
-    coordinates(white)  # which may load compiled code
+    gradient(white)  # which may load compiled code
     with ThreadPoolExecutor(most) as pool:
         together = sum(pool.map(gradients_a_second, range(most)))
     return most if together > _WORTH_THREADS * gradients_a_second() else 1

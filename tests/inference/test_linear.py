@@ -10,6 +10,7 @@ from pytensor.graph import graph_replace
 
 import bayesmort as bm
 from bayesmort.inference.graphs import evaluate
+from bayesmort.inference.linear.one_call import in_one_call
 from bayesmort.inference.linear.posterior import linear_density
 from bayesmort.inference.run import search
 from tests import simulated, together
@@ -108,6 +109,18 @@ def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
     slopes = [slope(lambda x: coordinates(x)[0], white, d) for d in directions]
     expected = np.array(directions) @ coordinates(white)[1]
     np.testing.assert_allclose(slopes, expected, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["poisson", "negative_binomial", "priors", "many books"])
+def test_the_one_call_that_chains_make_is_the_same_density(name):
+    model, data = CASES[name]()
+    coordinates, _ = search(linear_density(model.build(data)))
+    one_call, white = (
+        in_one_call(coordinates),
+        np.random.default_rng(2).normal(size=coordinates.size),
+    )
+    assert one_call is not coordinates
+    np.testing.assert_allclose(np.hstack(one_call(white)), np.hstack(coordinates(white)), 0, 1e-9)
 
 
 @pytest.mark.parametrize("name", ["negative_binomial", "sexes and regions", "many books"])

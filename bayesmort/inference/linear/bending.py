@@ -26,13 +26,13 @@ class BentCoordinates(Coordinates):
     is_nearly_normal = True
 
     def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
-        straight, first, slopes = _straighten(white, self.bent, self.bends)
+        straight, first, slopes = straighten(white, self.bent, self.bends)
         point, second, work = super()._forward(straight)
         return point, first + second, (work, slopes)
 
     def _backward(self, gradient: np.ndarray, work: Any) -> np.ndarray:
         gradient = super()._backward(gradient, work[0])
-        _chain(gradient, self.bent, work[1])
+        unstraighten(gradient, self.bent, work[1])
         return gradient
 
 
@@ -54,7 +54,7 @@ def bend(
 
 
 @compiled
-def _straighten(
+def straighten(
     white: np.ndarray, bent: np.ndarray, bends: np.ndarray
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """The values, the log Jacobian, and the slopes (2, bent) of both."""
@@ -73,6 +73,7 @@ def _straighten(
 
 
 @compiled
-def _chain(gradient: np.ndarray, bent: np.ndarray, slopes: np.ndarray) -> None:
+def unstraighten(gradient: np.ndarray, bent: np.ndarray, slopes: np.ndarray) -> None:
+    """The chain rule through `straighten`, in place."""
     for i in range(len(bent)):
         gradient[bent[i]] = gradient[bent[i]] * slopes[0, i] + slopes[1, i]

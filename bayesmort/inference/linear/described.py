@@ -32,7 +32,8 @@ class DescribedDensity(FlatGraph):
         sizes = {rv: int(np.prod(shape)) for rv, shape in free.items()}
         self.priors = EffectPriors(self.pieces, sizes, [v for v in named if v not in free])
         self.hypers, self.latents = sum(sizes.values()), self.pieces[-1].place.stop
-        self._noise = None if scatter.noise is None else self.priors.index(scatter.noise)
+        #: Where the likelihood's parameter lies among the priors' values, if it has one.
+        self.noise = None if scatter.noise is None else self.priors.index(scatter.noise)
         self.start = np.concatenate([self.priors.centre(), np.zeros(self.latents)])
 
     def _compile(self) -> None:
@@ -46,7 +47,7 @@ class DescribedDensity(FlatGraph):
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The log density, its gradient with the log rates held still, and that for the rates."""
         logp, gradient, values, _ = self.priors(point)
-        at = self._noise
+        at = self.noise
         noise = _NO_NOISE if at is None else values[0, at : at + 1]
         total, by_rate, by_noise = self.scatter(log_rates, noise)
         if at is not None and at < self.hypers:

@@ -53,10 +53,13 @@ class EffectPriors:
             copied[key] = slots[-1]
             count += len(distinct)
         self._slots = np.concatenate(slots).astype(np.uint32)
-        self._parts, self._weights = np.array(parts), np.concatenate(weights).astype(float)
-        self._runs, self._tails = np.array(runs), np.array([p.term.tails for p in pieces], float)
-        self._counts = np.bincount(self._slots).astype(float)
-        self._constant = sum(piece.size * _constant(piece.term.tails) for piece in pieces)
+        #: The arguments of `log_prior` that follow the point.
+        self.arrays = (
+            self._formulas, self._fixed, np.array(parts), np.concatenate(weights).astype(float),
+            np.bincount(self._slots).astype(float), self._slots, np.array(runs),
+            np.array([piece.term.tails for piece in pieces], float),
+            sum(piece.size * _constant(piece.term.tails) for piece in pieces),
+        )  # fmt: skip
 
     def index(self, variable: Variable, group: int = 0) -> int:
         """Where a hyperparameter lies in `values`."""
@@ -65,11 +68,7 @@ class EffectPriors:
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         """The log density, its gradient, `values` with their slopes, and each slot's variance."""
-        logp, *rest = _log_prior(
-            point, self._formulas, self._fixed, self._parts, self._weights, self._counts,
-            self._slots, self._runs, self._tails,
-        )  # fmt: skip
-        return logp + self._constant, *rest
+        return log_prior(point, *self.arrays)
 
     def variances(self, point: np.ndarray) -> np.ndarray:
         """Each entry's variance, or that of its innovation."""
@@ -90,7 +89,7 @@ def _constant(tails: float) -> float:
 
 
 @compiled
-def _log_prior(
+def log_prior(
     point: np.ndarray,
     formulas: np.ndarray,
     fixed: np.ndarray,
@@ -100,7 +99,9 @@ def _log_prior(
     slots: np.ndarray,
     runs: np.ndarray,
     tails: np.ndarray,
+    constant: float,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """What calling an `EffectPriors` gives."""
     free, logp, gradient = len(formulas), 0.0, np.empty(len(point))
     values, by_value = np.zeros((2, free + len(fixed))), np.zeros(free + len(fixed))
     for j in range(len(fixed)):
@@ -164,4 +165,4 @@ def _log_prior(
         by_value[parts[k, 2]] += by_product * one
     for j in range(free):
         gradient[j] += by_value[j] * values[1, j]
-    return logp, gradient, values, variance
+    return logp + constant, gradient, values, variance

@@ -49,7 +49,7 @@ class LinearDensity(DescribedDensity):
 
     def information(self, point: np.ndarray, log_rates: np.ndarray) -> np.ndarray:
         """What each cell (population, year, age) says about its log rate."""
-        noise = 0.0 if self._noise is None else self.priors(point)[2][0, self._noise]
+        noise = 0.0 if self.noise is None else self.priors(point)[2][0, self.noise]
         return self.scatter.information(log_rates, noise).reshape(self.shape)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pytensor.graph import Variable
 
-from bayesmort.inference.count_kernel import log_likelihood, log_ranges
+from bayesmort.inference.count_kernel import add_ranges, log_likelihood, log_ranges
 
 _STEP = 1e-5  # of differences in a censored cell's log rate, and in the log of the noise
 _STEPS = _STEP * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
@@ -62,18 +62,17 @@ class Scatter:
     def __call__(self, log_rate: np.ndarray, noise: np.ndarray) -> tuple[float, np.ndarray, float]:
         """The log-likelihood, and its gradients for the log rates and for `noise` (1,)."""
         if self.are_counts:
-            (total,), by_rate, (by_noise,) = log_likelihood(log_rate, noise, self.value, self.size)
-        else:
-            error, count, sd = self.value - log_rate, np.count_nonzero(self.size), floored(noise[0])
-            by_rate = self.size * error / sd**2
-            squares = by_rate @ error
-            total = -squares / 2 - count * np.log(sd)
-            by_noise = (squares - count) * (noise[0] / sd) ** _SHARPNESS / noise[0]
-        if self.censored.size and self.are_counts:
-            mean, (logs, slopes, above, _) = self._ranges(log_rate, noise[0])
-            by_rate[self.censored] += above / (1 + mean * noise[0] ** 2)
-            total, by_noise = total + logs.sum(), by_noise + slopes.sum()
-        elif self.censored.size:  # NUTS is exact with any gradient that is a function of the point
+            given = log_rate, noise, self.value, self.size
+            found = log_likelihood(*given)
+            if self.censored.size:
+                add_ranges(*given, self.censored, self.steps, *found)
+            return found[0][0] + self.constant, found[1], found[2][0]
+        error, count, sd = self.value - log_rate, np.count_nonzero(self.size), floored(noise[0])
+        by_rate = self.size * error / sd**2
+        squares = by_rate @ error
+        total = -squares / 2 - count * np.log(sd)
+        by_noise = (squares - count) * (noise[0] / sd) ** _SHARPNESS / noise[0]
+        if self.censored.size:  # NUTS is exact with any gradient that is a function of the point
             each = self.log_range(log_rate[self.censored] + _STEPS[0], noise * np.exp(_STEPS[1]))
             total += each[0].sum()
             by_rate[self.censored] = (each[1] - each[2]) / (2 * _STEP)
@@ -94,14 +93,10 @@ class Scatter:
         mean = self.size * np.exp(log_rate)
         whole = mean * (1 + self.value * noise**2)
         if self.censored.size:  # less what knowing the count would have added
-            own, (*_, above, spread) = self._ranges(log_rate, noise)
             at = self.censored
-            whole[at] = np.maximum(whole[at] + own * above * noise**2 - spread, 0)
+            *_, above, spread = log_ranges(mean[at], float(noise), self.value[at], self.steps)
+            whole[at] = np.maximum(whole[at] + mean[at] * above * noise**2 - spread, 0)
         return whole / (1 + mean * noise**2) ** 2
-
-    def _ranges(self, log_rate: np.ndarray, noise: float) -> tuple[np.ndarray, Any]:
-        mean = self.size[self.censored] * np.exp(log_rate[self.censored])
-        return mean, log_ranges(mean, float(noise), self.value[self.censored], self.steps)
 
     def _filled(self) -> np.ndarray:
         both = np.stack([self.value, self.size])

@@ -154,14 +154,15 @@ class LinearMap:
 
     def __init__(self, tape: Tape, forward: np.ndarray, back: np.ndarray, pools: list) -> None:
         ends, size = (tape.inputs, tape.outputs), tape.size + PANEL
-        self._forward = forward, *pools, size, 0, *ends
-        self._back = back, *pools, size, tape.inputs, 0, tape.inputs
+        #: The arguments of `play` that follow the vector, for the map and for its transpose.
+        self.forward = forward, *pools, size, 0, *ends
+        self.back = back, *pools, size, tape.inputs, 0, tape.inputs
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
-        return _play(vector, *self._forward)
+        return play(vector, *self.forward)
 
     def __rmatmul__(self, vector: np.ndarray) -> np.ndarray:
-        return _play(vector, *self._back)
+        return play(vector, *self.back)
 
 
 def span(first: int, *shape: int) -> np.ndarray:
@@ -178,7 +179,7 @@ def _cut(stack: np.ndarray, kind: int) -> np.ndarray:
 
 
 @compiled
-def _play(
+def play(
     vector: np.ndarray,
     steps: np.ndarray,
     doubles: np.ndarray,
