@@ -49,11 +49,14 @@ class FlatGraph(ABC):
         """The log density alone."""
         return self(point)[0]
 
+    def values(self, points: np.ndarray) -> dict[Variable, np.ndarray]:
+        """Each free variable's unconstrained values at each row of `points`."""
+        places = zip(self.slices.items(), self._shapes, strict=True)
+        return {rv: points[:, at].reshape(len(points), *shape) for (rv, at), shape in places}
+
     def constrain(self, points: np.ndarray, skip: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
         """Free variables and deterministics, by name, at each row of `points`."""
-        graph, values = self.graph, {}
-        for (rv, place), shape in zip(self.slices.items(), self._shapes, strict=True):
-            values[rv] = points[:, place].reshape(len(points), *shape)
+        graph, values = self.graph, self.values(points)
         wanted = [v for v in (*graph.free_RVs, *graph.deterministics) if v.name not in skip]
         plain = {rv: values[rv] for rv in values if graph.rvs_to_transforms[rv] is None}
         computed = [variable for variable in wanted if variable not in plain]

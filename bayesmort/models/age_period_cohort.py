@@ -1,7 +1,7 @@
 """The engine behind APC, CBD, Renshaw-Haberman, M6, M7, M8 and Plat's model."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +9,12 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from bayesmort.components.ages import age_loadings, age_profile, mid_ages
-from bayesmort.components.cohorts import cohort_effects, cohort_surface, project_cohort_effects
+from bayesmort.components.cohorts import (
+    cohort_effects,
+    cohort_shares,
+    cohort_surface,
+    project_cohort_effects,
+)
 from bayesmort.components.constraints import detrend_cohorts
 from bayesmort.components.polynomials import warn_unless_adult
 from bayesmort.components.priors import Prior, Priors, scale_prior
@@ -21,10 +26,13 @@ from bayesmort.components.var import (
     vector_forward,
 )
 from bayesmort.data import MortalityData
+from bayesmort.inference.linear.terms import Predictor, Term, Variance, offer_predictor
+from bayesmort.inference.linear.walks import factor_walk
 from bayesmort.models.base import MortalityModel, State
 from bayesmort.results.summary import AGE_PERIOD
 
 _ANCHOR = 1e-3  # the sd of the first year's period effects: the age effects carry the level
+_ROUGHNESS = 0.1
 _TYPICAL_DEPARTURE = 0.004  # of one age's yearly improvement from the mean over ages
 
 
@@ -87,10 +95,10 @@ class AgePeriodCohort(MortalityModel):
         if self.free_loading:
             b = _free_loading(data, prior("b_spread"), k - k.mean())
             loadings = b[:, None] / pm.Data("loading_size", sizes)
-            a = age_profile("mean_profile", data, 0.1) - loadings[:, 0] * k.mean()
+            a = age_profile("mean_profile", data, _ROUGHNESS) - loadings[:, 0] * k.mean()
             a = pm.Deterministic("age_effect", a, dims="age")
         else:
-            a = age_profile("age_effect", data, 0.1, within=None if self.free_ages else shapes)
+            a = age_profile("age_effect", data, _ROUGHNESS, None if self.free_ages else shapes)
         log_rate = a[:, None] + loadings @ k
         if self.cohort_trend is not None:
             dynamics = prior("cohort_persistence"), prior("cohort_volatility")
@@ -111,7 +119,10 @@ class AgePeriodCohort(MortalityModel):
         else:
             k = k + (pm.Data("k_from_ages", np.linalg.pinv(shapes)) @ a)[:, None]
         pm.Deterministic("k", k / pm.Data("k_unit", sizes)[:, None], dims=("factor", "year"))
-        return log_rate
+        if self.free_loading:
+            return log_rate
+        weights = None if self.cohort_trend is None else self._cohort_weights(data)
+        return offer_predictor(log_rate, _described(data, weights))
 
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator
@@ -153,6 +164,27 @@ def _period_effects(data: MortalityData, prior: Priors) -> TensorVariable:
         intercept=gaps[:, None] * prior("drift", "factor"),
         step_scale=gaps**0.5,
     )
+
+
+def _described(data: MortalityData, cohort_weights: np.ndarray | None) -> Predictor | str:
+    """The graph under construction as a sum of linear terms, for the quick density."""
+    graph, still = pm.modelcontext(None), np.ones((1, len(data.times)))
+    axes, variances, typical = (
+        graph[f"age_effect_{name}"].get_value() for name in ("axes", "variances", "typical")
+    )
+    levels = Variance(variances[:, None] + _ROUGHNESS**2)
+    terms = [Term(graph["age_effect_coefficients"], axes.shape[1:], axes, still, [levels])]
+    if cohort_weights is not None:
+        ages = cohort_weights[:, None] * cohort_shares(data)
+        prior = [Variance(1, (graph["cohort_volatility"],))], 0, graph["cohort_persistence"]
+        terms.append(Term(graph["cohort_effect"], ages.shape[-1:], ages, still, *prior))
+    dynamics = graph["drift"], graph["volatility"], graph.named_vars.get("correlation")
+    walk = factor_walk(
+        graph["period_effect"], graph["loadings"].get_value(), data.times, *dynamics, _ANCHOR
+    )
+    if isinstance(walk, str):
+        return walk
+    return replace(walk, offset=walk.offset + typical[:, None], terms=[*walk.terms, *terms])
 
 
 def _free_loading(data: MortalityData, spread: TensorVariable, k: TensorVariable) -> TensorVariable:

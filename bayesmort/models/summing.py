@@ -1,6 +1,7 @@
 """The graph of a sum of terms."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from bayesmort.components.priors import Priors
 from bayesmort.data import MortalityData
 from bayesmort.errors import DataError
-from bayesmort.inference.linear.terms import offer_predictor
+from bayesmort.inference.linear.terms import Predictor, offer_predictor
 from bayesmort.models.describing import described, spelled_out
 from bayesmort.models.findings import doubts
 from bayesmort.models.whole import Whole, stand_ins
@@ -51,6 +52,11 @@ def add_terms(
         total.tag.derived = described(builders, layout)
         offer_predictor(total, total.tag.derived)
         total.tag.over_years = partial(_over_years, builders, layout)
+    elif own := _linear_whole(whole, built):
+        others = described({x: each for x, each in builders.items() if x not in whole}, layout)
+        if isinstance(others, Predictor):
+            offset, effects = own.offset + others.offset, [*own.terms, *others.terms]
+            offer_predictor(total, replace(own, offset=offset, terms=effects))
     found = doubts(terms, Grid(data, data.times)) + _islands(terms, data)
     found += _confounded(national, [x for x in new if x in national], has_cohorts, layout)
     total.tag.doubts = found
@@ -74,6 +80,12 @@ def _add_wholes(
         if any("cohort" in dims for x, dims in graph.named_vars_to_dims.items() if x not in before):
             with_cohorts.append(name)
     return with_cohorts
+
+
+def _linear_whole(whole: Mapping[str, Whole], built: Mapping[str, Any]) -> Predictor | None:
+    """The description of the one whole model, if that is a sum of linear terms."""
+    found = [getattr(built[name]["log_rate"].tag, "predictor", None) for name in whole]
+    return found[0] if len(found) == 1 and isinstance(found[0], Predictor) else None
 
 
 def _sum(values: Any) -> Any:

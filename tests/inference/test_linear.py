@@ -50,6 +50,13 @@ def rates_alone():
     return bm.MortalityData.from_arrays(rate=rates, ages=AGES, years=YEARS)
 
 
+FAMILY = "APC", "CBD", "M6", "M7", "M8", "Plat"
+OF_FACTORS = {
+    "drift": {"mu": [-0.02, 0.001, 0], "sigma": [0.01, 0.02, 0.005]},
+    "correlation": {"mu": 0.3, "lower": -0.5},
+    "cohort_persistence": bm.Prior("Uniform", lower=-1, upper=1),
+}
+FIXED_FACTORS = {"drift": -0.01, "correlation": [0.5, -0.3, 0.8], "volatility": [0.02, 0.01, 0.03]}
 BOTH = {"sex": together.SEXES, "region": ["a", "b"]}
 CASES = {
     **{
@@ -64,6 +71,10 @@ CASES = {
     ),
     "lee-carter": lambda: (bm.LeeCarter(priors={"drift": {"mu": -0.2}}), untidy()),
     "lee-carter on rates": lambda: (bm.LeeCarter(priors={"b_spread": 0.3}), rates_alone()),
+    **{name: lambda name=name: (getattr(bm, name)(), untidy()) for name in FAMILY},
+    "factors' priors": lambda: (bm.M7(priors=OF_FACTORS), untidy()),
+    "fixed factors": lambda: (bm.M7(priors=FIXED_FACTORS), rates_alone()),
+    "factors and a term": lambda: (bm.M7().plus(shock=bm.terms.Shocks()), untidy()),
     "sexes and regions": lambda: (bm.Coherent(), several(**BOTH)),
     "a book": lambda: (bm.Coherent(reference="b"), several(**BOTH)),
     "many books": lambda: (bm.Coherent(reference="c"), several(region=list("abcdef"))),
@@ -71,8 +82,7 @@ CASES = {
 
 
 def values_at(density, point):
-    places = zip(density.slices.items(), density._shapes, strict=True)
-    return {rv.name: point[place].reshape(shape) for (rv, place), shape in places}
+    return {rv.name: values[0] for rv, values in density.values(point[None]).items()}
 
 
 def log_density(graph, unconstrained):
@@ -123,7 +133,7 @@ def test_the_one_call_that_chains_make_is_the_same_density(name):
     np.testing.assert_allclose(np.hstack(one_call(white)), np.hstack(coordinates(white)), 0, 1e-9)
 
 
-@pytest.mark.parametrize("name", ["negative_binomial", "sexes and regions", "many books"])
+@pytest.mark.parametrize("name", ["negative_binomial", "M7", "sexes and regions", "many books"])
 def test_the_basis_whitens_the_effects(name):
     model, data = CASES[name]()
     coordinates, _ = search(linear_density(model.build(data)))

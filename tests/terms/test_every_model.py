@@ -44,6 +44,7 @@ def check_planted(name, folder):
     [
         "local-trend",
         "coherent",
+        "m7",
         *(pytest.param(x, marks=pytest.mark.slow) for x in ("lee-carter", "spatial-siler")),
     ],
 )

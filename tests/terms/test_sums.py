@@ -161,7 +161,12 @@ def test_the_reason_for_compiling_is_given():
     assert "term x is not linear" in quick_density(
         bm.LocalTrend().plus(x=CurvedAhead()).build(DATA)
     )
-    assert not quick_density(bm.M6().build(DATA))  # which has no quicker way
+    assert not quick_density(bm.RenshawHaberman().build(DATA))  # which has no quicker way
+    for name, prior in {
+        "drift": bm.Prior("StudentT", nu=4, mu=0, sigma=0.03),
+        "cohort_volatility": bm.Prior("Uniform", lower=-1, upper=1),
+    }.items():
+        assert f"prior of {name}" in quick_density(bm.M6(priors={name: prior}).build(DATA))
 
     @dataclass(frozen=True)
     class Crowded(own.Walk):

@@ -62,6 +62,9 @@ def uncovered(graph: pm.Model, terms: Sequence[Term], scatter: Scatter) -> str |
         return f"its variable {min(v.name for v in others)} is not part of a linear term"
     if unusual := [v.name for v in free if hyperpriors.coefficients(v) is None]:
         return f"the prior of {unusual[0]} is not one of {hyperpriors.KINDS}"
+    correlations = {x.modes.correlation for x in terms if x.modes} | {x.persistence for x in terms}
+    if signed := [v.name for v in free if v not in correlations and hyperpriors.is_signed(v)]:
+        return f"the prior of {signed[0]} reaches below zero"
     if crowded := [x for x in terms if any(len(part.scales) > 2 for part in x.variances)]:
         return f"a variance of {crowded[0].variable.name} has more than two scales"
     return None
@@ -70,4 +73,5 @@ def uncovered(graph: pm.Model, terms: Sequence[Term], scatter: Scatter) -> str |
 def _hyperparameters(terms: Sequence[Term], scatter: Scatter) -> list[Variable]:
     used = [scale for term in terms for part in term.variances for scale in part.scales]
     used += [*(term.persistence for term in terms), scatter.noise]
+    used += [term.modes.correlation for term in terms if term.modes]
     return [variable for variable in dict.fromkeys(used) if variable is not None]

@@ -1,7 +1,7 @@
 """The joint prior of hyperparameters and effects, and its gradient, in one compiled loop."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from pytensor.graph import Variable
@@ -44,10 +44,13 @@ class EffectPriors:
                 slots.append(copied[key])
                 continue
             each = [np.broadcast_to(part.weights, term.shape).ravel() for part in term.variances]
+            by = np.arange(term.shape[0]) if term.modes else np.full(term.shape[0], piece.group)
+            each.append(by.repeat(term.shape[1]))  # which of a scale's values an entry takes
             distinct, which = np.unique(np.column_stack(each), axis=0, return_inverse=True)
-            for part, column in zip(term.variances, distinct.T, strict=True):
-                scales = [*(self.index(scale, piece.group) for scale in part.scales), -1, -1][:2]
-                parts += [(count + slot, *scales) for slot in range(len(column))]
+            for part, column in zip(term.variances, distinct.T, strict=False):
+                for slot, at in enumerate(distinct[:, -1].astype(int)):
+                    scales = [*(self.index(scale, at) for scale in part.scales), -1, -1][:2]
+                    parts.append((count + slot, *scales))
                 weights.append(column)
             slots.append(count + which.ravel())
             copied[key] = slots[-1]
@@ -58,6 +61,7 @@ class EffectPriors:
             self._formulas, self._fixed, np.array(parts), np.concatenate(weights).astype(float),
             np.bincount(self._slots).astype(float), self._slots, np.array(runs),
             np.array([piece.term.tails for piece in pieces], float),
+            np.array([x for piece in pieces for x in self._pairs(piece)], int).reshape(-1, 6),
             sum(piece.size * _constant(piece.term.tails) for piece in pieces),
         )  # fmt: skip
 
@@ -74,11 +78,30 @@ class EffectPriors:
         """Each entry's variance, or that of its innovation."""
         return self(point)[3][self._slots]
 
+    def unmixing(self, piece: Piece, values: np.ndarray) -> np.ndarray:
+        """The matrix from a piece's entries to their independent parts, where it has `modes`."""
+        matrix = np.eye(piece.size)
+        for own, other, count, *named in self._pairs(piece):
+            steps = np.arange(count) - piece.place.start
+            matrix[own + steps, other + steps] = -_regression(*values[named])
+        return matrix
+
+    def _pairs(self, piece: Piece) -> Iterator[tuple[int, ...]]:
+        """For each pair of modes: where the later and the earlier start, and their length; and the
+        places of their correlation and volatilities among `values`."""
+        if (modes := piece.term.modes) is None or modes.correlation is None:
+            return
+        count, steps = piece.term.shape
+        for at, pair in enumerate(zip(*np.tril_indices(count, -1), strict=True)):
+            starts = (piece.place.start + mode * steps + modes.first for mode in pair)
+            scales = (self.index(modes.volatility, mode) for mode in pair)
+            yield *starts, steps - modes.first, self.index(modes.correlation, at), *scales
+
     def centre(self) -> np.ndarray:
         """The mode of each free hyperparameter's prior, roughly."""
         x, (*c, lower, width) = np.linspace(-20, 10, 601)[:, None], self._formulas.T
         v = np.where(width > 0, lower + width * special.expit(x), np.exp(x))
-        logp = c[1] * x + c[2] * x**2 + c[3] * v + c[4] * v**2 + c[5] / v
+        logp = c[1] * x + c[2] * x**2 + c[3] * v + c[4] * v**2 + c[5] * np.exp(-x)
         return x[np.argmax(logp + c[6] * np.logaddexp(0, x), axis=0), 0]
 
 
@@ -86,6 +109,12 @@ def _constant(tails: float) -> float:
     if not tails:
         return -math.log(2 * math.pi) / 2
     return math.lgamma((tails + 1) / 2) - math.lgamma(tails / 2) - math.log(tails * math.pi) / 2
+
+
+@compiled
+def _regression(correlation: float, own: float, other: float) -> float:
+    """The coefficient of one mode on another, given their volatilities."""
+    return correlation / math.sqrt(1 - correlation * correlation) * own / other
 
 
 @compiled
@@ -99,6 +128,7 @@ def log_prior(
     slots: np.ndarray,
     runs: np.ndarray,
     tails: np.ndarray,
+    pairs: np.ndarray,
     constant: float,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """What calling an `EffectPriors` gives."""
@@ -108,14 +138,20 @@ def log_prior(
         values[0, free + j] = fixed[j]
     for j in range(free):
         x, c = point[j], formulas[j]
-        v = slope = math.exp(x)
-        share = v / (1 + v)
-        logp += c[0] + x * (c[1] + x * c[2]) + v * (c[3] + v * c[4]) + c[5] / v
-        logp += c[6] * math.log1p(v)
-        gradient[j] = c[1] + 2 * x * c[2] + v * (c[3] + 2 * v * c[4]) - c[5] / v + c[6] * share
+        e = v = slope = math.exp(x)
+        share = e / (1 + e)
         if c[8] > 0:
             v, slope = c[7] + c[8] * share, c[8] * share * (1 - share)
+        logp += c[0] + x * (c[1] + x * c[2]) + v * (c[3] + v * c[4]) + c[5] / e
+        logp += c[6] * math.log1p(e)
+        gradient[j] = c[1] + 2 * x * c[2] + slope * (c[3] + 2 * v * c[4]) - c[5] / e + c[6] * share
         values[0, j], values[1, j] = v, slope
+
+    apart = point.copy() if len(pairs) else point  # with each mode less its regression on others
+    for row in pairs:
+        size = _regression(values[0, row[3]], values[0, row[4]], values[0, row[5]])
+        for i in range(row[2]):
+            apart[free + row[0] + i] -= size * point[free + row[1] + i]
 
     variance, precision, squares = (
         np.zeros(len(counts)),
@@ -130,7 +166,7 @@ def log_prior(
 
     for run in range(len(runs)):
         first, last, link, nu = runs[run, 0], runs[run, 1], runs[run, 2], tails[run]
-        u, by_u, slot = point[free + first : free + last], gradient[free + first :], slots[first:]
+        u, by_u, slot = apart[free + first : free + last], gradient[free + first :], slots[first:]
         if link >= 0:
             rho, p = values[0, link], precision[slot[0]]
             rest = 1 - rho * rho
@@ -158,6 +194,15 @@ def log_prior(
                 squares[slot[i]] -= by_u[i] * u[i]
                 logp += by_u[i] * u[i] / 2
 
+    for row in pairs:  # in this order, a mode's gradient is read before later modes add to it
+        r, own, other = values[0, row[3]], values[0, row[4]], values[0, row[5]]
+        size, by_size = _regression(r, own, other), 0.0
+        for i in range(row[2]):
+            by_size -= gradient[free + row[0] + i] * point[free + row[1] + i]
+            gradient[free + row[1] + i] -= size * gradient[free + row[0] + i]
+        by_value[row[3]] += by_size * own / other / ((1 - r * r) * math.sqrt(1 - r * r))
+        by_value[row[4]] += by_size * size / own
+        by_value[row[5]] -= by_size * size / other
     for k in range(len(parts)):
         at, one, other = parts[k, 0], values[0, parts[k, 1]], values[0, parts[k, 2]]
         by_product = (squares[at] - counts[at]) * precision[at] * weights[k] * one * other

@@ -241,6 +241,9 @@ def prior_precision(
 ) -> np.ndarray:
     """The prior precision of a piece's entries."""
     precisions = 1 / variances[piece.place]
+    if piece.term.modes:
+        unmixing = density.priors.unmixing(piece, values)
+        return (unmixing.T * precisions) @ unmixing
     if piece.term.persistence is None:
         return np.diag(precisions)
     link = values[density.priors.index(piece.term.persistence, piece.group)]

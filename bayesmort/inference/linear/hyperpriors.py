@@ -1,6 +1,6 @@
 """The usual priors on scales and correlations, as one formula in the unconstrained value x:
 
-    log density = c0 + c1 x + c2 x^2 + c3 v + c4 v^2 + c5 / v + c6 log(1 + exp(x))
+    log density = c0 + c1 x + c2 x^2 + c3 v + c4 v^2 + c5 exp(-x) + c6 log(1 + exp(x))
 
 The value v is exp(x), or for a prior with two bounds the logistic function between them.
 """
@@ -14,7 +14,8 @@ from scipy import special
 
 COLUMNS = 9  # c0 to c6, the lower bound, and the width between bounds, which is zero for exp(x)
 KINDS = (
-    "LogNormal, HalfNormal, Exponential, Gamma, InverseGamma, Beta or Uniform, in its usual form"
+    "LogNormal, HalfNormal, Exponential, Gamma, InverseGamma, Beta, Uniform or TruncatedNormal, "
+    "in its usual form"
 )
 
 
@@ -26,6 +27,14 @@ def offer_prior(variable: Variable, distribution: str, parameters: Mapping) -> N
 def fixed_value(variable: Variable) -> Any:
     """The value of a variable that is fixed, and otherwise None."""
     return _offered(variable)[1].get("value")
+
+
+def normal(variable: Variable) -> tuple[Any, Any] | None:
+    """The mean and sd of a variable that is normal or fixed, and otherwise None."""
+    name, given = _offered(variable)
+    if name == "Normal" and set(given) == {"mu", "sigma"}:
+        return given["mu"], given["sigma"]
+    return (given["value"], 0.0) if "value" in given else None
 
 
 def coefficients(variable: Variable) -> np.ndarray | None:
@@ -53,12 +62,26 @@ def coefficients(variable: Variable) -> np.ndarray | None:
         case "Beta", {"mu": mu, "sigma": sd} if len(given) == 2:
             count = mu * (1 - mu) / sd**2 - 1
             row = _beta(mu * count, (1 - mu) * count)
-        case "Uniform", {"lower": lower, "upper": upper} if 0 <= lower < upper:
+        case "Uniform", {"lower": lower, "upper": upper} if lower < upper:
             row = _beta(1, 1) | {7: lower, 8: upper - lower}
+        case "TruncatedNormal", {"mu": mu, "sigma": sd, "lower": lower, "upper": upper}:
+            if (
+                not (mass := special.ndtr((upper - mu) / sd) - special.ndtr((lower - mu) / sd))
+                > 1e-6
+            ):
+                return None
+            constant = np.log((upper - lower) / (np.sqrt(2 * np.pi) * sd * mass))
+            row = _beta(1, 1) | {0: constant - (mu / sd) ** 2 / 2, 3: mu / sd**2, 4: -0.5 / sd**2}
+            row |= {7: lower, 8: upper - lower}
         case _:
             return None
     numbers = np.array([row.get(column, 0.0) for column in range(COLUMNS)])
     return numbers if np.isfinite(numbers).all() else None
+
+
+def is_signed(variable: Variable) -> bool:
+    """Whether a variable's prior has a lower bound below zero."""
+    return bool(_offered(variable)[1].get("lower", 0) < 0)
 
 
 def _offered(variable: Variable) -> tuple[str, dict[str, Any]]:

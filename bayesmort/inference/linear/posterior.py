@@ -12,7 +12,7 @@ from bayesmort.inference.linear.described import DescribedDensity, uncovered
 from bayesmort.inference.linear.design import record_design
 from bayesmort.inference.linear.scatter import Scatter
 from bayesmort.inference.linear.tape import Tape, span
-from bayesmort.inference.linear.terms import Predictor
+from bayesmort.inference.linear.terms import Predictor, Values
 
 _AREA_PROBES = 32  # as for a `Predictor`
 
@@ -32,6 +32,7 @@ class LinearDensity(DescribedDensity):
         tape = Tape(self.latents, order.size)
         record_design(tape, span(self.latents, *self.shape), 0, self.pieces)
         self.design, self.units, self.probes = tape.finished(), predictor.units, predictor.probes
+        self._restate = predictor.restate
         self._compile()
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -41,6 +42,9 @@ class LinearDensity(DescribedDensity):
 
     def value(self, point: np.ndarray) -> float:
         return self._evaluate(point, self.log_rates(point))[0]
+
+    def values(self, points: np.ndarray) -> Values:
+        return self._restate(super().values(points))
 
     def log_rates(self, point: np.ndarray) -> np.ndarray:
         log_rates = self.design @ point[self.hypers :]
@@ -60,7 +64,7 @@ class AreaDensity(LinearDensity):
         order = span(0, *predictor.offset.shape).mT[predictor.populations].ravel()
         DescribedDensity.__init__(self, graph, predictor.terms, scatter.reordered(order))
         self.design, self.national = AreaDesign(predictor), predictor.national
-        self.probes = _AREA_PROBES
+        self.probes, self._restate = _AREA_PROBES, dict
         self.shape, self.offset = self.design.shape, predictor.offset.ravel()[order]
         self._compile()
 

@@ -1,6 +1,6 @@
 """How a graph says that its log rates are linear, and what its effects' priors are."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,11 +19,27 @@ class Variance(NamedTuple):
     scales: tuple[Variable, ...] = ()
 
 
+class Modes(NamedTuple):
+    """From the step `first` on, each mode is a regression on those before it.
+
+    `volatility` is the sd of what is left of each. `correlation` has a value for each pair, as in
+    `components.var.correlated_innovations`, and is None for a single mode.
+    """
+
+    volatility: Variable
+    correlation: Variable | None
+    first: int
+
+
+#: Values (draw, ...) of free variables.
+type Values = dict[Variable, np.ndarray]
+
+
 @dataclass(frozen=True)
 class Term:
     """A free variable ([group], mode, step), which adds ages @ variable @ times to log rates.
 
-    Its entries have mean zero, and are independent unless it has a `persistence`.
+    Its entries have mean zero, and are independent unless it has a `persistence` or `modes`.
 
     Attributes
     ----------
@@ -47,6 +63,8 @@ class Term:
         (group, population): how much of each group's surface each population gets.
     copies
         How many times those groups are repeated, in an `AreaPredictor`.
+    modes
+        Gives each mode its own value of the scales, and may correlate them.
     """
 
     variable: Variable
@@ -59,6 +77,7 @@ class Term:
     is_local: bool = False
     loading: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     copies: int = 1
+    modes: Modes | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -92,12 +111,16 @@ class Predictor:
     `units` labels each population. Those of one unit are solved together, and cost grows only in
     step with the number of units. With `probes`, the last estimate of how effects follow their
     scales takes that many, as one scale over thousands of weakly informed effects needs.
+
+    Terms may hold a linear change of the graph's variables, such as a walk's steps in place of its
+    path. `restate` then gives the graph's values from theirs.
     """
 
     offset: np.ndarray
     terms: Sequence[Term]
     units: np.ndarray
     probes: int = 0
+    restate: Callable[[Values], Values] = dict
 
 
 def pieces(terms: Sequence[Term]) -> Iterator[Piece]:
