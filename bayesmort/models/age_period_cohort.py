@@ -121,8 +121,8 @@ class AgePeriodCohort(MortalityModel):
         pm.Deterministic("k", k / pm.Data("k_unit", sizes)[:, None], dims=("factor", "year"))
         if self.free_loading:
             return log_rate
-        weights = None if self.cohort_trend is None else self._cohort_weights(data)
-        return offer_predictor(log_rate, _described(data, weights))
+        by_age = None if self.cohort_trend is None else self._cohort_weights(data)
+        return offer_predictor(log_rate, _described(data, by_age))
 
     def project(
         self, state: State, data: MortalityData, times: np.ndarray, rng: np.random.Generator

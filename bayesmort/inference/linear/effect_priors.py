@@ -94,7 +94,7 @@ class EffectPriors:
         count, steps = piece.term.shape
         for at, pair in enumerate(zip(*np.tril_indices(count, -1), strict=True)):
             starts = (piece.place.start + mode * steps + modes.first for mode in pair)
-            scales = (self.index(modes.volatility, mode) for mode in pair)
+            scales = (self.index(modes.volatility, int(mode)) for mode in pair)
             yield *starts, steps - modes.first, self.index(modes.correlation, at), *scales
 
     def centre(self) -> np.ndarray:

@@ -20,8 +20,8 @@ from bayesmort.inference.linear.tape import play
 def in_one_call(coordinates: Coordinates) -> Gradient:
     """The same function as `coordinates`, which stand in where it has parts that are NumPy's."""
     density: Any = coordinates.density
-    is_taped = type(density) is LinearDensity and isinstance(coordinates, BentCoordinates)
-    if not (is_taped and density.scatter.are_counts):
+    is_taped = type(density) is LinearDensity and density.scatter.are_counts
+    if not (is_taped and isinstance(coordinates, BentCoordinates)):
         return coordinates
     scatter, basis, design = density.scatter, coordinates.basis, density.design
     parts = (
