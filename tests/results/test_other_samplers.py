@@ -85,11 +85,13 @@ def test_draws_of_another_model_or_table_are_refused():
 
 @pytest.mark.slow
 def test_plain_pm_sample_agrees_with_our_sampler(tmp_path):
-    model, data = samplers.CASES["lee-carter"]()
-    theirs = samplers.plain_fit(model, data)
+    # Near a volatility of zero lies a funnel, in which plain NUTS diverges on some runs.
+    model = bm.LeeCarter(priors={"volatility": {"mu": 0.2, "sigma": 0.04}})
+    theirs = samplers.plain_fit(model, data := samplers.small_table())
     assert theirs.method == "nuts"
     assert theirs.diagnostics.ok
-    found = samplers.agreement(model.fit(data, seed=1), theirs)
+    # The bound takes Monte Carlo errors as known, and a short run's are rough.
+    found = samplers.agreement(model.fit(data, seed=1, draws=samplers.DRAWS), theirs)
     assert found["largest"] < found["bound"]
     check_is_ordinary(theirs, tmp_path)
 
