@@ -21,22 +21,23 @@ STATS = {
     "reached_max_treedepth": "maxdepth_reached",
     "acceptance_rate": "mean_tree_accept",
 }
-_QUARTER_TURN, _SAFE_STEP = np.pi / 2, 0.8  # of an orbit; the default model settles near the second
+# Near a standard normal, NUTS follows that normal's orbits exactly, each of which takes 2 pi.
+# Seven steps of this length cover half of one. Longer steps would be accepted, but half an orbit
+# only changes a value's sign, so its size would mix slowly. A longer path would cost twice as much.
+_ON_ORBITS = {
+    "exact_normal_trajectory": True,
+    "initial_step": 0.4,
+    "max_step_size": 0.44,
+    "target_integration_time": 3.0,
+}
+_DEEPEST = 10  # doublings of a path
 _TRIAL_SECONDS = 0.05
 _WORTH_THREADS = 1.7  # the least speed-up in the trial, of which a run keeps only part
 
 
 def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample:
     """Exact draws by nutpie's No-U-Turn sampler."""
-    sample = _sample(coordinates, settings, report)
-    if coordinates.is_nearly_normal and sample.stats["step_size"].max() > _QUARTER_TURN:
-        # A density that is all but normal accepts any step along an orbit, and so the step grows
-        # to half a turn, which only changes a draw's sign. Such a run takes few gradients.
-        return _sample(coordinates, settings, report, max_step_size=_SAFE_STEP)
-    return sample
 
-
-def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more: float) -> Sample:
     def start(seed: int) -> np.ndarray:
         # nutpie's first scales come from the gradient, which is near one in size at these points.
         return np.random.default_rng(seed).choice([-1.0, 1.0], coordinates.size)
@@ -64,13 +65,12 @@ def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more
         cores=min(cores, settings.chains),
         seed=settings.seed,
         target_accept=settings.target_accept,
-        # Following a standard normal's orbits exactly doubles the steps that such a density allows.
-        exact_normal_trajectory=coordinates.is_nearly_normal,
+        maxdepth=_DEEPEST,
         save_warmup=False,
         progress_bar=False,
         progress_callback=progress,
         blocking=False,  # a blocking run answers Ctrl-C with a short trace, as if it had finished
-        **more,
+        **(_ON_ORBITS if coordinates.is_nearly_normal else {}),
     )
     try:
         trace = sampler.wait()
@@ -78,6 +78,7 @@ def _sample(coordinates: Coordinates, settings: Settings, report: Report, **more
         sampler.cancel()
         raise
     stats = {name: trace.sample_stats[own].to_numpy().ravel() for name, own in STATS.items()}
+    stats["reached_max_treedepth"] &= stats["tree_depth"] == _DEEPEST  # not just its planned end
     points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
     return Sample(points, stats, {"target_accept": settings.target_accept})
 

@@ -22,7 +22,7 @@ from bayesmort.inference.progress import ProgressBar
 
 _COPIES = 5  # of the draws, at the peak: the sampler's two, constrained values and deterministics
 _MARGIN = 1.3  # on the effective draws that a longer run aims for, as their estimate is rough
-_FEWEST_KEPT = 6 * MIN_ESS  # in all chains, so that thinning is never what leaves too few
+_FEWEST_KEPT = 4 * MIN_ESS  # in all chains, so that thinning is never what leaves too few
 
 
 def infer(

@@ -29,7 +29,7 @@ type Parts = Mapping[str, Any]
 _INHERITED = (
     "count_likelihood", "fewest_years", "fewest_ages", "default_draws", "default_tune",
     "default_target_accept", "_approximate_draws", "_strict", "_calibrated", "_criteria_caveat",
-    "_curves", "joint_dims", "fits_causes",
+    "_longest", "_curves", "joint_dims", "fits_causes",
 )  # fmt: skip
 
 

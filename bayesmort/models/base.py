@@ -70,6 +70,7 @@ class MortalityModel(ABC):
     fewest_ages: ClassVar[int] = 2
     default_draws: ClassVar[int] = 1000
     _approximate_draws: ClassVar[int | None] = None  # for ADVI and Laplace, if not the same
+    _longest: ClassVar[int] = 4  # times `default_draws`, for NUTS that has not yet mixed
     default_tune: ClassVar[int] = 300
     default_target_accept: ClassVar[float] = 0.8
     _strict: ClassVar[tuple[str, ...]] = ()  # vectors that a default run checks entry by entry
@@ -302,7 +303,7 @@ class MortalityModel(ABC):
             Fits of different data are independent, whatever their seeds.
         draws, tune, chains
             Draws kept and warm-up steps for each chain, and the number of chains. Without `draws`,
-            NUTS runs on until the chains mix, up to four times as long, and thins what it drew.
+            NUTS runs on until the chains mix, up to a limit, and thins what it drew.
         target_accept
             NUTS's acceptance rate. Higher is slower, and diverges less. Without this and `draws`,
             a run that diverges or sticks is replaced by one with a higher rate.
@@ -339,7 +340,7 @@ class MortalityModel(ABC):
             seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,
             target_accept=self.default_target_accept if target_accept is None else target_accept,
             cores=cores,
-            longest=4 if draws is None else 1,
+            longest=self._longest if draws is None else 1,
             may_redo=draws is None and target_accept is None,
             strict=self._strict,
         )

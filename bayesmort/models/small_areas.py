@@ -58,6 +58,7 @@ class SmallAreas(Sum):
     joint_dims = Coherent.joint_dims
     fewest_years = 1
     default_draws = 600
+    _longest = 4
     _approximate_draws = 250
     _calibrated = True
     _curves: ClassVar = LocalTrend._curves

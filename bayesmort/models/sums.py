@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 class Sum(MortalityModel):
     """A model that is its `terms` and `rules`. Its graph and its forecasts follow from them."""
 
-    default_tune = 80
+    default_draws = 480
+    default_tune = 40
+    _longest = 8
     default_target_accept = 0.7
     _approximate_draws = 600
     _strict = ("slope", "drift")  # which carry the forecast

@@ -7,7 +7,7 @@ The effects fall into three sets, and each is drawn given those before it:
 3. a unit's local effects, a year at a time. Each year is tied only to the last few.
 
 The curvature of the likelihood is exact, however uneven the deaths or the gaps in the table. Only
-the prior of a local trend is cut short, to a memory of `_MEMORY` years.
+the prior of a local trend is approximated, as `banding` describes.
 """
 
 from collections.abc import Sequence
@@ -17,12 +17,11 @@ import numpy as np
 from scipy import fft, linalg
 
 from bayesmort.inference.coordinates import Basis
+from bayesmort.inference.linear.banding import MEMORY, banded
 from bayesmort.inference.linear.design import by_year, gram, record_design
 from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import Tape, span
 from bayesmort.inference.linear.terms import Piece
-
-_MEMORY = 2
 
 
 class Factor(NamedTuple):
@@ -156,14 +155,21 @@ class _Years:
         seen: Any = sum(by_year(ages, ages, weights[p]) for p, ages in self._ages.items())
         self._cross = np.concatenate([self._with(piece, weights) for piece in border], axis=2)
         # band[t, :, lag] is the block between the years t and t + lag.
-        band = np.zeros((years + _MEMORY, width, _MEMORY + 1, width))
-        band[:years, :, 0] = seen
+        band = np.zeros((years + MEMORY, width, MEMORY + 1, width))
+        priors = [banded(piece.term, variances[piece.place]) for piece in unit.local]
+        # The unknowns are the series u of `banding`, through which the data see two years at once.
+        echo = self._echo = np.concatenate([np.full(len(x.band), x.echo) for x in priors])
+        band[:years, :, 0], band[: years - 1, :, 1] = seen, -seen[:-1] * echo
+        band[1:years, :, 0] += echo[:, None] * seen[:-1] * echo
+        for t in range(years - 1, 0, -1):
+            self._cross[t] -= echo[:, None] * self._cross[t - 1]
         turn = np.eye(width)
-        for piece, modes in zip(unit.local, unit.modes, strict=True):
+        for piece, modes, prior in zip(unit.local, unit.modes, priors, strict=True):
             at, steps = np.arange(modes.start, modes.stop), piece.term.shape[1]
             if steps < years:  # it is zero in the last year, where a placeholder stands
                 band[steps, modes], band[steps, :, :, modes], self._cross[steps, modes] = 0, 0, 0
-            band[:, at, :, at] += _banded_prior(piece, variances[piece.place])
+                band[steps - 1, :, 1, modes] = 0
+            band[:, at, :, at] += prior.band
             if not piece.term.tails:  # so that a scale acts on nearly one entry at a time
                 turn[modes, modes] = np.linalg.eigh(seen[:, modes, modes].sum(axis=0))[1]
 
@@ -172,18 +178,18 @@ class _Years:
             band[years - 1 :: -1, :, 0].copy(),
             self._cross[::-1].copy(),
         )
-        for lag in range(1, min(_MEMORY + 1, years)):
+        for lag in range(1, min(MEMORY + 1, years)):
             band[: years - lag, :, lag] = band[years - lag - 1 :: -1, :, lag].mT.copy()
         self._roots = np.empty((years, width, width))
-        self._links = np.empty((years, width, _MEMORY * width))
+        self._links = np.empty((years, width, MEMORY * width))
         for t in range(years):
             root = self._roots[t] = turn @ inverse_root(turn.T @ band[t, :, 0] @ turn)
             later = root.T @ band[t, :, 1:].reshape(width, -1)
             self._links[t], self._cross[t] = -root @ later, root.T @ self._cross[t]
-            update = (later.T @ later).reshape(_MEMORY, width, _MEMORY, width)
-            for lag in range(_MEMORY):
-                band[t + 1 + lag, :, : _MEMORY - lag] -= update[lag, :, lag:]
-            ahead = self._cross[t + 1 : t + 1 + _MEMORY].reshape(-1, self._cross.shape[2])
+            update = (later.T @ later).reshape(MEMORY, width, MEMORY, width)
+            for lag in range(MEMORY):
+                band[t + 1 + lag, :, : MEMORY - lag] -= update[lag, :, lag:]
+            ahead = self._cross[t + 1 : t + 1 + MEMORY].reshape(-1, self._cross.shape[2])
             ahead -= later.T[: len(ahead)] @ self._cross[t]
 
     def explained(self) -> np.ndarray:
@@ -195,10 +201,13 @@ class _Years:
     def record(self, tape: Tape, sds: np.ndarray, weighted: np.ndarray) -> None:
         """Draw the local effects. `weighted` holds the border's surface times the weights."""
         unit, (years, width, _) = self._unit, self._roots.shape
-        pull, white, values = (tape.reserve((years + _MEMORY) * width) for _ in range(3))
+        pull, white, values = (tape.reserve((years + MEMORY) * width) for _ in range(3))
+        yearly = span(tape.reserve(years * width), years, width)
         for population, ages in self._ages.items():
             last, strides = weighted[population, -1, 0], (width, -len(ages))
-            tape.product(pull, last, -ages.T, years, strides)
+            tape.product(yearly[0, 0], last, -ages.T, years, strides)
+        tape.entries(span(pull, years, width), yearly)
+        tape.entries(span(pull, years - 1, width), yearly[1:], -self._echo)
         roots, links = self._roots.copy(), self._links.copy()
         for piece, modes in zip(unit.local, unit.modes, strict=True):
             shape, own = piece.term.shape, span(piece.place.start, *piece.term.shape)
@@ -214,6 +223,7 @@ class _Years:
         for piece, modes, inverse in zip(unit.local, unit.modes, unit.inverses, strict=True):
             to = span(tape.inputs + piece.place.start, *piece.term.shape)
             inverse = np.where(np.abs(inverse) > 1e-12, inverse, 0)
+            inverse[1:] -= self._echo[modes.start] * inverse[:-1]
             tape.rows_times(to, span(values, years, width)[::-1].T[modes, : len(inverse)], inverse)
 
     def _with(self, piece: Piece, weights: np.ndarray) -> np.ndarray:
@@ -250,25 +260,6 @@ def prior_precision(
     inner = np.r_[1, np.full(piece.size - 2, 1 + link**2), 1]
     beside = np.eye(piece.size, k=1) + np.eye(piece.size, k=-1)
     return precisions[0] * (np.diag(inner) - link * beside)
-
-
-def _banded_prior(piece: Piece, variances: np.ndarray) -> np.ndarray:
-    """The precision (mode, year, lag) of a local piece if each year depended on the next few only.
-
-    The regression of each year on those is kept exactly (Vecchia, 1988).
-    """
-    term, size = piece.term, _MEMORY + 1
-    variances, (steps, years) = variances.reshape(term.shape), term.times.shape
-    times = np.pad(term.times, [(0, 0), (0, _MEMORY)])
-    windows = np.lib.stride_tricks.sliding_window_view(times, size, axis=1)  # (step, year, lag)
-    covariance = np.tensordot(variances, windows[..., :, None] * windows[..., None, :], 1)
-    covariance += np.eye(size) * (np.arange(years)[:, None] + np.arange(size) >= steps)[..., None]
-    first = np.linalg.inv(covariance)[..., 0]
-    rows = first / np.sqrt(first[..., :1])
-    band = np.zeros((len(variances), years + _MEMORY, size))
-    for lag in range(size):
-        band[:, lag : lag + years, : size - lag] += rows[..., lag, None] * rows[..., lag:]
-    return band
 
 
 def inverse_root(precision: np.ndarray) -> np.ndarray:
