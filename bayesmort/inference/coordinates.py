@@ -139,7 +139,10 @@ def stretch(
         work[1, i] = h * variance  # dv/d(drawn)
         work[2, i] = drawn[i] * variance * (dh - h * growth) - z * sd * growth / 2  # dv/dt
         work[3, i] = -growth / 2  # d(log_jacobian)/dt
-    return point, v, log_sd.sum(), work
+    log_jacobian = 0.0
+    for i in range(n):  # as a method, the sum would take longer to compile
+        log_jacobian += log_sd[i]
+    return point, v, log_jacobian, work
 
 
 @compiled

@@ -22,7 +22,8 @@ def compiled(function: Callable, **options: Any) -> Any:
 
     The machine code is kept until the function changes, or any function or constant that it uses.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     dispatcher._cache = _Cache(function, dispatcher.targetoptions)
     return dispatcher
 

@@ -9,7 +9,6 @@ import nutpie
 
 from bayesmort import limits
 from bayesmort.inference.coordinates import Coordinates
-from bayesmort.inference.density import Gradient
 from bayesmort.inference.linear.one_call import in_one_call
 from bayesmort.inference.settings import Report, Sample, Settings
 
@@ -47,7 +46,8 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
         report(sum(chain.finished_draws for chain in chains), total)
 
     gradient = in_one_call(coordinates)
-    cores = settings.cores or _cores(gradient, coordinates.size, settings.chains)
+    most = min(settings.chains, limits.usable_cores())
+    cores = settings.cores or (_cores(coordinates, most) if gradient is coordinates else most)
     model = nutpie.compiled_pyfunc.from_pyfunc(
         coordinates.size,
         lambda: gradient,
@@ -83,20 +83,20 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     return Sample(points, stats, {"target_accept": settings.target_accept})
 
 
-def _cores(gradient: Gradient, size: int, chains: int) -> int:
+def _cores(coordinates: Coordinates, most: int) -> int:
     """Chains to run at once, by a short trial. Threads may only queue for Python's lock."""
-    most, white = min(chains, limits.usable_cores()), np.zeros(size)
+    white = np.zeros(coordinates.size)
 
     def gradients_a_second(_: int = 0) -> float:
         started, count = time.perf_counter(), 0
         while (elapsed := time.perf_counter() - started) < _TRIAL_SECONDS:
-            gradient(white)
+            coordinates(white)
             count += 1
         return count / elapsed
 
     if most == 1:
         return 1
-    gradient(white)  # which may load compiled code
+    coordinates(white)  # which may load compiled code
     with ThreadPoolExecutor(most) as pool:
         together = sum(pool.map(gradients_a_second, range(most)))
     return most if together > _WORTH_THREADS * gradients_a_second() else 1

@@ -25,19 +25,19 @@ def add_panel(
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         work, pool = (_data(context, builder, signature, arguments, i) for i in (0, 3))
         to, source, at, count = (arguments[i] for i in (1, 2, 4, 5))
-        kind = ir.VectorType(ir.DoubleType(), PANEL)
+        kind, doubles = (ir.VectorType(x.type.pointee, PANEL) for x in (pool, work))
         total = cgutils.alloca_once_value(builder, ir.Constant(kind, [0.0] * PANEL))
         with cgutils.for_range(builder, count) as loop:
             row = builder.add(at, builder.mul(loop.index, loop.index.type(PANEL)))
             weights = builder.load(_vector(builder, pool, row, PANEL), align=1)
-            if weights.type != kind:
-                weights = builder.fpext(weights, kind)
             value = builder.load(builder.gep(work, [builder.add(source, loop.index)]))
+            value = builder.fptrunc(value, kind.element)  # which leaves a double as it is
             one = builder.insert_element(kind(ir.Undefined), value, ir.IntType(32)(0))
             first = ir.VectorType(ir.IntType(32), PANEL)([0] * PANEL)
             product = builder.fmul(weights, builder.shuffle_vector(one, one, first), flags=_FUSED)
             builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
-        _add(builder, _vector(builder, work, to, PANEL), builder.load(total))
+        result = builder.fpext(builder.load(total), doubles)
+        _add(builder, _vector(builder, work, to, PANEL), result)
 
     return types.void(work, to, source, pool, at, count), generate
 

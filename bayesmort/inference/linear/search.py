@@ -21,6 +21,7 @@ from bayesmort.inference.linear.posterior import AreaDensity, LinearDensity
 _ROUNDS, _MOST_STEPS = 30, 60
 _CLOSE = 0.1  # the squared distance from a mode, in standard deviations, that ends a search
 _STEP = 1e-3
+_LONG = 10  # times the usual step, for differences that outweigh the basis's single precision
 _SLOPE_PROBES, _SCORE_PROBES = 8, 12
 _TRUST = 1.0  # the furthest that a hyperparameter moves in a round
 _SETTLED = 0.15
@@ -118,10 +119,9 @@ def _averaged(
     points = np.pad(np.vstack([signs, -signs]), [(0, 0), (count, 0)])
     gradients = np.array([coordinates(point)[1] for point in points])
     some = points[:: len(signs) // pairs]
-    curvatures = [
-        pilot.curvature_along(coordinates, x, coordinates.hyper, np.eye(count)) for x in some
-    ]
-    return gradients.mean(axis=0), np.mean(curvatures, axis=0)
+    axes = _LONG * np.eye(count)
+    curvatures = [pilot.curvature_along(coordinates, x, coordinates.hyper, axes) for x in some]
+    return gradients.mean(axis=0), np.mean(curvatures, axis=0) / _LONG**2
 
 
 def _climb(objective: Gradient, point: np.ndarray) -> np.ndarray:

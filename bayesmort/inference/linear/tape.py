@@ -22,7 +22,7 @@ class Tape:
     """Records a map from the first `inputs` values of its array to the next `outputs`.
 
     Places in the array are plain offsets. No step may add to the values that it reads. A
-    `rounded` tape keeps its matrices in single precision, and still computes in double.
+    `rounded` tape keeps and multiplies its matrices in single precision, which is quicker.
     """
 
     def __init__(self, inputs: int, outputs: int, rounded: bool = False) -> None:
