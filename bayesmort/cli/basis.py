@@ -52,6 +52,7 @@ _OPTIONS = ("table", "content", "per", "decimal", "encoding")
 
 def forecasts_of(flags: dict[str, Any], horizon: int = 1) -> tuple[list["Forecast"], bool]:
     """The forecast of each saved fit under a command's flags, and whether all of them converged."""
+    from bayesmort.results.basis_inputs import forecast_to_value
     from bayesmort.results.forecast_options import warn_of_dropped_options
 
     labels = ({"region": flags["region"]} if flags["region"] else {}) | pairs(
@@ -72,7 +73,7 @@ def forecasts_of(flags: dict[str, Any], horizon: int = 1) -> tuple[list["Forecas
         options |= {"jump_off": asked["jump_off"]} if asked["jump_off"] else {}
         warn_of_dropped_options(fit, options, file)
         chosen = fit.select(**labels) if labels else fit
-        forecasts.append(chosen.forecast(horizon, flags["seed"], **options))
+        forecasts.append(forecast_to_value(chosen, horizon, flags["seed"], **options))
     return forecasts, converged
 
 

@@ -43,6 +43,9 @@ def forecast(
     covariate_by_age: covariates.ByAge = None,
     without: covariates.Without = None,
     horizon: Annotated[int, typer.Option(help="Years to forecast.")] = 20,
+    futures: Annotated[
+        int, typer.Option(min=1, help="Futures for each draw. More steady the ends of intervals.")
+    ] = 1,
     jump_off: JumpOff = None,
     long_term_rate: LongTermRate = None,
     convergence_years: ConvergenceYears = None,
@@ -109,7 +112,7 @@ def forecast(
     report = Report(read, populations, source, title, interest, section)
     own_seed = seed if saved.is_given(context, "seed") else None  # or else each fit's
     options = scenario | ({"jump_off": jump_off} if jump_off else {})
-    results = Results(report, horizon, own_seed, options)
+    results = Results(report, horizon, own_seed, options | {"futures": futures})
     by_cause = any(each.causes for each in parts or read)
     tables = [*TABLES, *(cause_tables.FILES if by_cause else ()), *[AREAS] * bool(section)]
     inputs = {file.resolve() for file in loaded}

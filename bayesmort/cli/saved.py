@@ -22,7 +22,7 @@ FromFit = Annotated[
 ]
 _OBEYED = (
     "from_fit", "out", "horizon", "jump_off", "long_term_rate", "convergence_years", "interest",
-    "title", "seed", "overwrite", "covariate", "taper",
+    "title", "seed", "overwrite", "covariate", "taper", "futures",
 )  # fmt: skip
 
 
@@ -78,7 +78,7 @@ def _fit_in(saved: Any) -> "Fit":
 
     if not hasattr(saved, "projection"):
         return saved
-    chosen = {k: v for k, v in saved.options.items() if k not in ("horizon", "seed")}
+    chosen = {k: v for k, v in saved.options.items() if k not in ("horizon", "seed", "futures")}
     record_options(saved.fit, {k: v for k, v in chosen.items() if v is not None})
     return saved.fit
 

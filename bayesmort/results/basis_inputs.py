@@ -18,7 +18,9 @@ from bayesmort.data.wording import listing
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.forecast_options import warn_of_dropped_options
+from bayesmort.results.means import remade
 from bayesmort.results.projection import origins
+from bayesmort.results.repeats import futures_to_value, repeated
 
 EVERYONE = "total"  # the sex of rates that are not by sex
 _NAMES = {"q": "q", "qx": "q", "improvement": "improvement"}
@@ -32,7 +34,7 @@ def forecasts_in(given: Any) -> dict[str, Forecast]:
         return {}
     found: dict[str, Forecast] = {}
     for key, each in pairs:
-        forecast = each if isinstance(each, Forecast) else each.forecast(1)
+        forecast = each if isinstance(each, Forecast) else forecast_to_value(each, 1)
         for origin in origins(forecast.projection) if forecast is not each else ():
             warn_of_dropped_options(origin.fit, ())
         named = parse_sex(key) if isinstance(key, str) else None
@@ -45,9 +47,28 @@ def forecasts_in(given: Any) -> dict[str, Forecast]:
                     "name none, pass {'female': ..., 'male': ...}."
                 )
             found[sex] = forecast
-    if len({forecast.rates.shape[:2] for forecast in found.values()}) > 1:
+    most = max((forecast._shape[1] // forecast._shape[0] for forecast in found.values()), default=0)
+    longer = {id(forecast): _lengthened(forecast, most) for forecast in found.values()}
+    if len({forecast._shape for forecast in longer.values()}) > 1:
         raise DataError("The fits have different numbers of chains or draws. Make them the same.")
-    return found
+    return {sex: longer[id(forecast)] for sex, forecast in found.items()}
+
+
+def forecast_to_value(fit: Any, *arguments: Any, **options: Any) -> Forecast:
+    """The forecast of a fit or a part of one, with enough futures for a valuation's quantiles."""
+    futures = futures_to_value(getattr(fit, "_fit", fit))
+    return fit.forecast(*arguments, futures=futures, **options)
+
+
+def _lengthened(forecast: Forecast, draws: int) -> Forecast:
+    """The same with so many futures in each chain, if it has fewer and comes from one fit."""
+    (chains, count), sources = forecast._shape, origins(forecast.projection)
+    if count == chains * draws or len(sources) != 1:
+        return forecast
+    (source,) = sources
+    fit = repeated(source.fit, draws)
+    longer = fit._projection(source.seed, source.jump_off, source.scenario)
+    return remade(forecast, lambda _: longer, fit.noise)
 
 
 def table_in(given: Any, content: str | None, subject: str) -> xr.DataArray:

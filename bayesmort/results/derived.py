@@ -46,16 +46,26 @@ class DerivedFit(Parts["DerivedFit"], ByCause):
         return f"Rates from a fit of {self._fit.model!r}\n{self.data!r}"
 
     def forecast(
-        self, horizon: int, seed: int | None = None, jump_off: str = "fitted", **scenario: Any
+        self,
+        horizon: int,
+        seed: int | None = None,
+        jump_off: str = "fitted",
+        *,
+        futures: int = 1,
+        **scenario: Any,
     ) -> Forecast:
         """The same draws as the whole fit's forecast, in the memory of these populations alone.
 
         Parameters
         ----------
-        horizon, seed, jump_off, **scenario
+        horizon, seed, jump_off, futures, **scenario
             As in `Fit.forecast`.
         """
-        return issued(self._projection(seed, jump_off, scenario), horizon, self._fit)
+        part = self._repeated(futures)
+        return issued(part._projection(seed, jump_off, scenario), horizon, part._fit)
+
+    def _repeated(self, futures: int) -> "DerivedFit":
+        return DerivedFit(self._source._repeated(futures), self._change)
 
     def _rates_through(self, year: int) -> xr.DataArray:
         if (ahead := horizon_to(self.data, year)) <= 0:

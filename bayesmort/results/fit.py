@@ -1,7 +1,7 @@
 """A model's posterior for one data set."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -40,6 +40,7 @@ from bayesmort.results.derived import DerivedFit
 from bayesmort.results.forecast import Forecast, issued
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import LESS, Change, FitProjection
+from bayesmort.results.repeats import repeated
 from bayesmort.results.streams import generator, stream_of
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class Fit(Parts[DerivedFit], causes.ByCause):
     ) -> None:
         self.model, self.idata = model, idata
         self._graph, self._mixed = graph, mixed  # where the caller has them already
+        self._once: Fit | None = None  # the fit whose draws these repeat, for several futures
         self._table = data if outside.is_ours(idata) else model.prepare(data)
         self.data = self._table.all_causes()
         if not outside.is_ours(idata):
@@ -211,15 +213,16 @@ class Fit(Parts[DerivedFit], causes.ByCause):
     def thin(self, step: int) -> "Fit":
         """A fit with every `step`-th draw of each chain, for forecasts that need less memory."""
         limits.check_count(step, "step")
-        some = {"draw": slice(None, None, step)}
-        groups = {
-            name: outside.renumbered(node.to_dataset().isel(some, missing_dims="ignore"))
-            for name, node in self.idata.children.items()
-        }
-        return Fit(self.model, self._table, xr.DataTree.from_dict(groups), graph=self._graph)
+        return self._with_draws(slice(None, None, step), self.idata.children)
 
     def forecast(
-        self, horizon: int, seed: int | None = None, jump_off: str = "fitted", **scenario: Any
+        self,
+        horizon: int,
+        seed: int | None = None,
+        jump_off: str = "fitted",
+        *,
+        futures: int = 1,
+        **scenario: Any,
     ) -> Forecast:
         """Run every posterior draw forward with new shocks.
 
@@ -234,6 +237,9 @@ class Fit(Parts[DerivedFit], causes.ByCause):
             "fitted" starts from the model's rates in the last year. "observed" starts from that
             year's crude rates, except in cells that expect fewer than five deaths or have no
             count, which keep the fitted rate.
+        futures
+            How many times to run each draw forward, with other shocks. More steady the far
+            quantiles without a longer fit. The futures of one draw follow one another along `draw`.
         **scenario
             Assumptions that the model's `project` takes, such as future covariates.
 
@@ -255,7 +261,8 @@ class Fit(Parts[DerivedFit], causes.ByCause):
         >>> fit.forecast(10, seed=1)
         Forecast of 2013-2022: 10 age groups, 4,000 draws
         """
-        return issued(self._projection(seed, jump_off, scenario), horizon, self)
+        fit = self._repeated(futures)
+        return issued(fit._projection(seed, jump_off, scenario), horizon, fit)
 
     def sample_prior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.DataTree:
         """Add the groups `prior` and `prior_predictive` to `idata`, and return it.
@@ -366,6 +373,20 @@ class Fit(Parts[DerivedFit], causes.ByCause):
         label_groups(self.idata, self.data)
         if not self.diagnostics.ok:
             warnings.warn(str(self.diagnostics), ConvergenceWarning, stacklevel=3)
+
+    def _with_draws(self, draws: slice | np.ndarray, groups: Iterable[str]) -> "Fit":
+        """The same fit with these draws of each chain, and only these groups of `idata`."""
+        chosen = {
+            x: outside.renumbered(
+                self.idata[x].to_dataset().isel(draw=draws, missing_dims="ignore")
+            )
+            for x in groups
+        }
+        return Fit(self.model, self._table, xr.DataTree.from_dict(chosen), graph=self._graph)
+
+    def _repeated(self, futures: int) -> "Fit":
+        limits.check_count(futures, "futures")
+        return repeated(self, futures * self.posterior.sizes["draw"])
 
     def _as_fitted(self, graph: pm.Model) -> pm.Model:
         for name, values in self._constants.items():

@@ -68,14 +68,15 @@ class Forecast(Parts["Forecast"], ByCause):
     @property
     def fit(self) -> "Fit":
         """The fit that it came from."""
-        return self._origin.fit
+        return self._origin.fit._once or self._origin.fit
 
     @property
     def options(self) -> dict[str, Any]:
         """The arguments with which `fit.forecast` makes it again."""
         source = self._origin
         usual = {"horizon": self.horizon, "seed": source.seed, "jump_off": source.jump_off}
-        return usual | source.scenario
+        futures = source.fit._count // self.fit._count
+        return usual | ({"futures": futures} if futures > 1 else {}) | source.scenario
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -85,7 +86,7 @@ class Forecast(Parts["Forecast"], ByCause):
         """
         sources = origins(self.projection)
         is_whole = len(sources) == 1 and sources[0].fit._count == len(without_chains(self.rates))
-        tree = sources[0].fit.idata.copy() if is_whole else xr.DataTree()
+        tree = self.fit.idata.copy() if is_whole else xr.DataTree()
         tree["predictions"] = self._predictions()
         return tree
 

@@ -71,7 +71,7 @@ class Mean:
 
 def mean_of(forecast: Forecast) -> Forecast:
     """The geometric mean of its draws."""
-    return remade(forecast, Mean, 1)
+    return remade(forecast, Mean, forecast.noise[:1])
 
 
 def central(forecast: Forecast) -> Forecast:
@@ -85,7 +85,7 @@ def central(forecast: Forecast) -> Forecast:
         mean.kinds = PASSING
         return mean
 
-    return remade(forecast, quiet, 1)
+    return remade(forecast, quiet, forecast.noise[:1])
 
 
 def without(mean: Forecast, kinds: tuple[type, ...]) -> Forecast:
@@ -100,13 +100,14 @@ def without(mean: Forecast, kinds: tuple[type, ...]) -> Forecast:
 
 
 def remade(
-    forecast: Forecast, change: Callable[[Projection], Projection], draws: int | None = None
+    forecast: Forecast, change: Callable[[Projection], Projection], noise: np.ndarray | None = None
 ) -> Forecast:
-    """The same populations or totals, from a changed source that has so many draws."""
+    """The same populations or totals, from a changed source. One with other draws needs `noise`."""
 
     def varied(projection: Projection) -> Projection:
         if isinstance(projection, Changed):
             return Changed(varied(projection.members[0]), projection.change)
         return change(projection)
 
-    return Forecast(varied(forecast.projection), 1, forecast.likelihood, forecast.noise[:draws])
+    noise = forecast.noise if noise is None else noise
+    return Forecast(varied(forecast.projection), 1, forecast.likelihood, noise)

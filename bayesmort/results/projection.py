@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 LESS = "Select fewer regions, ages or years, or keep fewer draws with fit.thin(4)."
 MEAN_LEVEL = "mean level"  # in a state: over all the draws, where it holds only some
+_OPTIONS = ["horizon", "seed", "jump_off", "futures"]
 _BLOCK = 250  # draws projected at a time
 _YEAR_VALUES = 200_000  # in one year of a block, where a fit has many populations
 
@@ -63,7 +64,7 @@ class FitProjection:
     ) -> None:
         if jump_off not in ("fitted", "observed"):
             raise ValueError(f'jump_off is "fitted" or "observed", not {jump_off!r}.')
-        check_scenario(fit.model, scenario or {}, "forecast", ["horizon", "seed", "jump_off"])
+        check_scenario(fit.model, scenario or {}, "forecast", _OPTIONS)
         fit.model._check(fit.data)
         self.told: set[str] = set()  # the cautions that it has warned of
         self.fit, self.data, self.seed = fit, fit.data, fit.seed if seed is None else seed

@@ -23,20 +23,19 @@ _ROUNDING = 1e-6
 
 def write(forecast: "Forecast", path: str | Path, overwrite: bool) -> None:
     """Save a forecast that came straight from a fit."""
-    source = forecast.projection
-    if not isinstance(source, FitProjection):
+    if not isinstance(forecast.projection, FitProjection):
         raise DataError(
             "This forecast is a part, a total or a stack of others, and only a fit's own can be "
             "saved. Save that one, and take the same steps after bm.load. To keep these rates "
             "alone, use forecast.rates.to_netcdf(path)."
         )
     text = json.dumps(saved_options.to_plain(forecast.options))
-    if not _repeats(_projection(source.fit, text)[0], forecast.horizon, forecast.rates):
+    if not _repeats(_projection(forecast.fit, text)[0], forecast.horizon, forecast.rates):
         raise DataError(
             "The forecast's options no longer give its rates: a table or file among them has "
             "changed since. Make the forecast again, and save that."
         )
-    tree, fit = source.fit.idata.copy(), source.fit
+    tree, fit = forecast.fit.idata.copy(), forecast.fit
     tree["predictions"] = forecast._predictions()
     tree.attrs = tree.attrs | {OPTIONS: text}
     storage.write(path, fit.model, fit._table, tree, overwrite, fit.graph)
@@ -56,7 +55,7 @@ def read(fit: "Fit") -> "Forecast":
             DataWarning,
             skip_file_prefixes=INSIDE,
         )
-    forecast = fit._forecast_of(projection, horizon, rates)
+    forecast = projection.fit._forecast_of(projection, horizon, rates)
     if "cause_rate" in saved:
         forecast.cause_rates = saved["cause_rate"].rename(rates.name)
     return forecast
@@ -65,6 +64,7 @@ def read(fit: "Fit") -> "Forecast":
 def _projection(fit: "Fit", text: str) -> tuple[FitProjection, int]:
     scenario: dict[str, Any] = saved_options.from_plain(json.loads(text))
     horizon, seed, jump_off = (scenario.pop(name) for name in ("horizon", "seed", "jump_off"))
+    fit = fit._repeated(scenario.pop("futures", 1))
     return fit._projection(seed, jump_off, scenario), horizon
 
 
