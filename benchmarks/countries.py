@@ -3,6 +3,7 @@
 python benchmarks/countries.py score     # 25 years on from 1989 and 1994, by Laplace
 python benchmarks/countries.py gaps      # the gap between the sexes over 75 years
 python benchmarks/countries.py nuts      # convergence and cost
+python benchmarks/countries.py cost      # by Laplace, for wait.py, which first runs `compile`
 """
 
 import resource
@@ -91,5 +92,15 @@ def nuts() -> None:
     timed(bm.Coherent(countries=True), window(2019))
 
 
+def cost() -> None:
+    timed(bm.Coherent(), window(2019), "laplace")
+
+
+def compile_kernels() -> None:
+    timed(bm.Coherent(), hmd("SWE").select(ages=AGES, years=(2010, 2019)), "laplace", draws=10)
+
+
 if __name__ == "__main__":
-    {"score": score, "gaps": gaps, "nuts": nuts}[sys.argv[1]]()
+    {"score": score, "gaps": gaps, "nuts": nuts, "cost": cost, "compile": compile_kernels}[
+        sys.argv[1]
+    ]()

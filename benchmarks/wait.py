@@ -1,5 +1,6 @@
 """The wait, from the start of a process to its end: `python benchmarks/wait.py [NAME ...]`.
 
+A name is a model's, `default`, or `countries` for sixteen of them in Python, by Laplace.
 Cold is a first run, with empty compile caches. Warm is any later one. Each is set beside release
 0.2 (commit 7165dc3), in another environment whose Python is `BAYESMORT_RELEASE_PYTHON`.
 """
@@ -8,20 +9,37 @@ import os
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from common import REFERENCE, empty_caches, in_process
 
 ENGLAND, SWEDEN = REFERENCE / "data" / "ew_male.csv", REFERENCE / "data" / "hmd" / "SWE"
+STATES = REFERENCE / "data" / "us_states"
+BOTH_SEXES = SWEDEN / "Deaths_1x1.txt", "--exposure", SWEDEN / "Exposures_1x1.txt"
+OF_THE_OLD = [
+    "lee-carter",
+    "apc",
+    "cbd",
+    "m6",
+    "m7",
+    "m8",
+    "plat",
+    "renshaw-haberman",
+    "cohort-cbd",
+]
 RUNS = {
     "default": [ENGLAND],
-    "m7": [ENGLAND, "--model", "m7", "--ages", "55-89"],
-    "lee-carter": [ENGLAND, "--model", "lee-carter", "--ages", "50-90"],
-    "coherent": [
-        SWEDEN / "Deaths_1x1.txt", "--exposure", SWEDEN / "Exposures_1x1.txt",
-        "--model", "coherent",
+    "coherent": [*BOTH_SEXES, "--model", "coherent"],
+    "li-lee": [*BOTH_SEXES, "--model", "li-lee", "--ages", "0-89", "--years", "1990-2019"],
+    **{name: [ENGLAND, "--model", name, "--ages", "55-89"] for name in OF_THE_OLD},
+    "spatial-siler": [
+        STATES / "observed_1999_2019_sex_age10.csv", "--model", "spatial-siler", "--sex", "male",
+        "--adjacency", STATES / "adjacency_edges.csv", "--years", "2010-2019",
     ],
+    "state-space": [ENGLAND, "--model", "state-space"],
+    "stad": [ENGLAND, "--model", "stad", "--ages", "30-100", "--years", "1982-2011"],
 }  # fmt: skip
 
 
@@ -45,9 +63,17 @@ def cold_and_warm(arguments: list[object], python: str) -> pd.Series:
     return pd.DataFrame(runs).unstack()
 
 
+def countries(python: str) -> pd.Series:
+    """The whole of a script that reads and fits them, once the kernels are compiled."""
+    script = Path(__file__).with_name("countries.py")
+    in_process(script, "compile", python=python)
+    return pd.Series(in_process(script, "cost", python=python)[1:], ["CPU s", "peak GB"])
+
+
 if __name__ == "__main__":
     pythons = {"now": sys.executable, "release": os.environ["BAYESMORT_RELEASE_PYTHON"]}
-    for name in sys.argv[1:] or RUNS:
-        table = pd.DataFrame({key: cold_and_warm(RUNS[name], x) for key, x in pythons.items()})
+    for name in sys.argv[1:] or [*RUNS, "countries"]:
+        cost = countries if name == "countries" else partial(cold_and_warm, RUNS[name])
+        table = pd.DataFrame({key: cost(python) for key, python in pythons.items()})
         table["ratio"] = table["now"] / table["release"]
         print(name, table.round(2).to_string(), sep="\n", flush=True)

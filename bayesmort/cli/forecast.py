@@ -66,6 +66,8 @@ def forecast(
     overwrite: fitting.Overwrite = False,
 ) -> None:
     """Fit a model, or open a saved fit, and forecast death rates and life expectancy."""
+    import arviz_base  # noqa: F401  # it inspects the stack, which is slow deep in other imports
+
     from bayesmort.cli.results_folder import AREAS, REPORT, TABLES, Results
     from bayesmort.data.populations import count_populations, split_populations
     from bayesmort.data.wording import listing

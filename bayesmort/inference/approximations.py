@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesmort.inference.closeness import interval_error
-from bayesmort.inference.coordinates import Coordinates
+from bayesmort.inference.coordinates import Coordinates, batches
 from bayesmort.inference.graphs import UNSTORED
 from bayesmort.inference.settings import Report, Sample, Settings
 
@@ -63,10 +63,13 @@ def _normal_sample(
     """Draws with `lp` and `log_q`, the log densities of posterior and approximation."""
     count, sd = settings.chains * settings.draws, np.exp(log_sd)
     points, logp, log_q = np.empty((count, coordinates.size)), np.empty(count), np.empty(count)
-    for i in range(count):
-        noise = rng.normal(size=coordinates.size)
-        (points[i], logp[i]), log_q[i] = coordinates.place(mean + sd * noise), -noise @ noise / 2
-        report(i + 1, count)
+    for rows in batches(count):
+        noise = rng.normal(size=points[rows].shape)
+        points[rows], logp[rows] = coordinates.place(mean + sd * noise)
+        with np.errstate(all="ignore"):  # the diagnostics tell of an impossible draw
+            logp[rows] += [coordinates.density.value(point) for point in points[rows]]
+        log_q[rows] = -np.vecdot(noise, noise) / 2
+        report(rows.stop, count)
     facts = {"forecast_error": _forecast_error(coordinates, mean, sd, settings, rng)}
     return Sample(points, {"lp": logp, "log_q": log_q}, facts)
 
@@ -82,7 +85,7 @@ def _forecast_error(
         return np.nan
 
     def figures(white: np.ndarray) -> np.ndarray:
-        points = np.array([coordinates.unwhiten(point) for point in np.vstack(list(white))])
+        points = coordinates.place(white.reshape(-1, coordinates.size))[0]
         return probes(coordinates.density.constrain(points, UNSTORED))
 
-    return interval_error(coordinates, mean, sd, figures, rng)
+    return interval_error(coordinates.gradients, mean, sd, figures, rng)

@@ -15,8 +15,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesmort.inference.density import Gradient
-
 _DRAWS = 200
 _STEP = 0.2  # the part of the move that is made
 _LONGEST = 2.0  # times the median r: where the posterior falls steeply, first order overstates it
@@ -24,7 +22,7 @@ _END = 1.2816  # of an 80% interval, in standard deviations
 
 
 def interval_error(
-    density: Gradient,
+    gradients: Callable[[np.ndarray], np.ndarray],
     mean: np.ndarray,
     sd: np.ndarray,
     figures: Callable[[np.ndarray], np.ndarray],
@@ -34,8 +32,8 @@ def interval_error(
 
     Parameters
     ----------
-    density
-        The exact log posterior and its gradient.
+    gradients
+        From points (draw, size) to the exact log posterior's gradient at each.
     mean, sd
         Of the approximation's independent coordinates.
     figures
@@ -44,7 +42,7 @@ def interval_error(
         For the check's own draws.
     """
     normals = rng.normal(size=(_DRAWS, mean.size))
-    r = np.array([density(point)[1] for point in mean + sd * normals]) * sd + normals
+    r = gradients(mean + sd * normals) * sd + normals
     lengths = np.linalg.norm(r, axis=1, keepdims=True)
     if not np.isfinite(lengths).all():
         return np.inf

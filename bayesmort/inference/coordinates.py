@@ -14,6 +14,7 @@ given its log scale, and right to first order otherwise. It is a bijection and i
 added, so a poor pilot costs speed and never changes the posterior.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -27,6 +28,8 @@ from bayesmort.inference.kernels import compiled
 
 #: A square matrix, or anything that multiplies a vector on either side with `@` as one does.
 type Basis = Any
+
+_BATCH = 16
 
 
 class Whitening(Transform):
@@ -67,7 +70,8 @@ class Coordinates:
     def __call__(self, white: np.ndarray) -> tuple[float, np.ndarray]:
         point, log_jacobian, work = self._forward(white)
         logp, gradient = self.density(point)
-        return logp + log_jacobian, self._backward(gradient, work)
+        by_weights = gradient[self._spanned] @ self.basis
+        return logp + log_jacobian, self._unstretch(gradient, by_weights, work)
 
     @np.errstate(all="ignore")
     def unwhiten(self, white: np.ndarray) -> np.ndarray:
@@ -75,10 +79,23 @@ class Coordinates:
         return self._forward(white)[0]
 
     @np.errstate(all="ignore")
-    def place(self, white: np.ndarray) -> tuple[np.ndarray, float]:
-        """The density's own point, and the whitened log density without its gradient."""
-        point, log_jacobian, _ = self._forward(white)
-        return point, self.density.value(point) + log_jacobian
+    def place(self, whites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The density's own point for each whitened row, and the log Jacobian there."""
+        points, log_jacobians = np.empty(whites.shape), np.empty(len(whites))
+        for rows in batches(len(whites)):
+            points[rows], log_jacobians[rows], _ = self._forward_each(whites[rows])
+        return points, log_jacobians
+
+    @np.errstate(all="ignore")
+    def gradients(self, whites: np.ndarray) -> np.ndarray:
+        """The whitened density's gradient at each row."""
+        results = np.empty(whites.shape)
+        for rows in batches(len(whites)):
+            points, _, works = self._forward_each(whites[rows])
+            own = np.array([self.density(point)[1] for point in points])
+            by_weights = products(self.basis, own[:, self._spanned], transposed=True)
+            results[rows] = list(map(self._unstretch, own, by_weights, works))
+        return results
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
@@ -89,12 +106,33 @@ class Coordinates:
         )  # fmt: skip
 
     def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
-        point, weights, log_jacobian, work = stretch(white, *self.arrays)
+        point, weights, log_jacobian, work = self._stretch(white)
         point[self._spanned] += self.basis @ weights
         return point, log_jacobian, work
 
-    def _backward(self, gradient: np.ndarray, work: Any) -> np.ndarray:
-        return unstretch(gradient, gradient[self._spanned] @ self.basis, work, *self.arrays[3:])
+    def _forward_each(self, whites: np.ndarray) -> tuple[np.ndarray, tuple, tuple]:
+        starts, weights, log_jacobians, works = zip(*map(self._stretch, whites), strict=True)
+        points = np.array(starts)
+        points[:, self._spanned] += products(self.basis, np.array(weights))
+        return points, log_jacobians, works
+
+    def _stretch(self, white: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, Any]:
+        return stretch(white, *self.arrays)
+
+    def _unstretch(self, gradient: np.ndarray, by_weights: np.ndarray, work: Any) -> np.ndarray:
+        return unstretch(gradient, by_weights, work, *self.arrays[3:])
+
+
+def batches(count: int) -> Iterator[slice]:
+    """So many rows, in runs that are worth working through together."""
+    return (slice(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH))
+
+
+def products(basis: Basis, rows: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """`basis @ row` for each row, or if `transposed`, `row @ basis`."""
+    if hasattr(basis, "each"):
+        return basis.each(np.ascontiguousarray(rows), transposed)
+    return np.array([row @ basis if transposed else basis @ row for row in rows])
 
 
 @compiled

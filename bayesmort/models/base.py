@@ -20,7 +20,7 @@ from bayesmort.components.likelihoods import LIKELIHOODS, Likelihood
 from bayesmort.components.priors import Prior, Priors
 from bayesmort.data import MortalityData
 from bayesmort.data.future import empty_last_years
-from bayesmort.data.populations import fitted_apart, split_populations
+from bayesmort.data.populations import count_populations, fitted_apart, split_populations
 from bayesmort.data.unreported import warn_of_unreported
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.inference.blas import one_blas_thread
@@ -40,6 +40,10 @@ if TYPE_CHECKING:
 
 #: The keyword arguments of a forecast that `project` takes.
 type Scenario = Mapping[str, Any]
+
+# With many populations, drawing is most of an approximation's cost. In four chains of this length,
+# chance moves the ends of intervals less than the approximation does.
+_MANY, _LARGE_DRAWS = 10, 250
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -332,9 +336,9 @@ class MortalityModel(ABC):
         """
         if method not in METHODS:
             raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
-        usual = (method != "nuts" and self._approximate_draws) or self.default_draws
+        data = self.prepare(data)
         settings = Settings(
-            draws=usual if draws is None else draws,
+            draws=self._usual_draws(data, method) if draws is None else draws,
             tune=self.default_tune if tune is None else tune,
             chains=chains,
             seed=int(np.random.default_rng().integers(2**31)) if seed is None else seed,
@@ -345,7 +349,6 @@ class MortalityModel(ABC):
             strict=self._strict,
         )
         limits.check_draws(settings.draws, settings.chains)
-        data = self.prepare(data)
         graph = self._graph_to_fit(data)
         idata, mixed = sample(self, data, graph, method, settings, progress)
         fit = Fit(self, data, idata, graph=graph, mixed=mixed)
@@ -404,6 +407,12 @@ class MortalityModel(ABC):
     def _named(self, data: MortalityData | None) -> dict[str, Any]:
         """Its terms and rules, if it is made of them."""
         return {}
+
+    def _usual_draws(self, data: MortalityData, method: str) -> int:
+        if method == "nuts" or self._approximate_draws is None:
+            return self.default_draws
+        is_large = count_populations(data) >= _MANY
+        return min(self._approximate_draws, _LARGE_DRAWS) if is_large else self._approximate_draws
 
     def _priors_for(self, data: MortalityData) -> dict[str, Prior]:
         return self.default_priors()

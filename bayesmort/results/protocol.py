@@ -21,6 +21,7 @@ class Model(Protocol):
     """A specification that can rebuild its graph, run forward, and describe itself."""
 
     fits_causes: ClassVar[bool]
+    default_draws: ClassVar[int]
     _strict: ClassVar[tuple[str, ...]]
     _calibrated: ClassVar[bool]
     _criteria_caveat: ClassVar[str]

@@ -12,10 +12,12 @@ from tests import simulated
 SIZE = 2000
 
 
-def error(density):
+def error(gradients):
     """Of a standard normal approximation, for a quantity that depends on the first coordinate."""
     rng = np.random.default_rng(1)
-    return interval_error(density, np.zeros(SIZE), np.ones(SIZE), lambda z: 5 + 3 * z[..., :1], rng)
+    return interval_error(
+        gradients, np.zeros(SIZE), np.ones(SIZE), lambda z: 5 + 3 * z[..., :1], rng
+    )
 
 
 @pytest.mark.parametrize(("shift", "sd"), [(0, 1), (0.3, 1), (-0.8, 1), (0, 1.1), (0.2, 0.95)])
@@ -23,12 +25,12 @@ def test_it_finds_a_normal_posteriors_error_whatever_other_directions_do(shift, 
     means, sds = np.full(SIZE, 0.5), np.resize([0.7, 1.4], SIZE)
     means[0], sds[0] = shift, sd
     ends = stats.norm(shift, sd).ppf([0.1, 0.9]) - stats.norm.ppf([0.1, 0.9])
-    found = error(lambda z: (0.0, (means - z) / sds**2))
+    found = error(lambda z: (means - z) / sds**2)
     assert found == pytest.approx(np.abs(ends).max(), rel=0.25, abs=1e-9)
 
 
 def test_impossible_draws_give_the_worst_figure():
-    assert error(lambda z: (0.0, np.where(z > 3, np.nan, -z))) == np.inf
+    assert error(lambda z: np.where(z > 3, np.nan, -z)) == np.inf
 
 
 @pytest.mark.xdist_group("lee-carter")

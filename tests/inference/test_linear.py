@@ -1,6 +1,6 @@
 """The quick density of a linear graph against the graph's own, and its coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -9,9 +9,13 @@ import pytest
 from pytensor.graph import graph_replace
 
 import bayesmort as bm
+from bayesmort.components.local_trends import trend_basis
 from bayesmort.inference.graphs import evaluate
+from bayesmort.inference.linear.banding import banded
 from bayesmort.inference.linear.one_call import in_one_call
 from bayesmort.inference.linear.posterior import linear_density
+from bayesmort.inference.linear.tape import LinearMap
+from bayesmort.inference.linear.terms import Term
 from bayesmort.inference.run import search
 from tests import simulated, together
 
@@ -112,6 +116,9 @@ def test_the_density_is_the_graphs_own_and_the_gradient_is_its_slope(name):
     coordinates, found = search(density)
     assert found
     white = rng.normal(0, 1.5, coordinates.size)
+    if isinstance(coordinates.basis, LinearMap):  # whose rounding would swamp a difference
+        single, coordinates = coordinates, replace(coordinates, basis=coordinates.basis.in_double())
+        assert single(white)[0] == pytest.approx(coordinates(white)[0], abs=0.03)
     point = coordinates.unwhiten(white)
     assert density(point)[0] == pytest.approx(graphs_own(density, point), abs=1e-6)
     # The whitened gradient passes through the density's, and through the basis's transpose.
@@ -143,6 +150,38 @@ def test_the_basis_whitens_the_effects(name):
     values = np.linalg.eigvalsh(curvature + curvature.T) / 2e-3
     assert 0.4 < values.min() < values.max() < 1.8
     assert np.median(values) == pytest.approx(1, abs=0.05)
+
+
+def test_data_that_are_all_but_exact_get_a_smooth_density():
+    graph = bm.LocalTrend(likelihood="poisson").build(simulated.table(AGES, YEARS, exposure=3e7))
+    coordinates, _ = search(linear_density(graph))
+    white, step = np.random.default_rng(1).normal(size=(2, coordinates.size))
+    heights = [coordinates(white + k * 1e-3 * step)[0] for k in range(20)]
+    assert coordinates.basis.forward[2].dtype == float
+    assert np.diff(heights, 2).std() < 0.003
+
+
+def test_a_walk_with_a_drift_is_nearly_banded_once_its_echo_is_taken_out():
+    paths, gain, _ = trend_basis(np.arange(40.0), damping=0.9)
+    variances = 0.5 + gain
+    echo, band = banded(Term(None, (), np.ones((1, 1)), paths, []), variances)
+    upper = sum(np.diag(band[0, : 39 - lag, lag], lag) for lag in range(3))
+    series = paths[:, :39] @ np.linalg.inv(np.eye(39) - echo * np.eye(39, k=-1))
+    ratios = np.linalg.eigvals((upper + np.triu(upper, 1).T) @ (series.T * variances) @ series).real
+    assert 0.85 < ratios.min() < ratios.max() < 1.15
+
+
+def test_many_points_at_once_are_each_point_alone(monkeypatch):
+    monkeypatch.setattr("bayesmort.inference.linear.tape._CACHED_BYTES", 0)
+    model, data = CASES["negative_binomial"]()
+    coordinates, _ = search(linear_density(model.build(data)))
+    whites = np.random.default_rng(1).normal(size=(20, coordinates.size))
+    points, log_jacobians = coordinates.place(whites)
+    logps, gradients = zip(*map(coordinates, whites), strict=True)
+    np.testing.assert_array_equal(coordinates.gradients(whites), gradients)
+    np.testing.assert_array_equal(
+        log_jacobians + list(map(coordinates.density.value, points)), logps
+    )
 
 
 @dataclass(frozen=True)

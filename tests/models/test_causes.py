@@ -54,6 +54,7 @@ def test_the_quick_densities_of_the_two_stages_make_the_graphs_own():
     density, rng = linear_density(model._shares.alone(data, {})), np.random.default_rng(1)
     coordinates, found = search(density)
     assert found
+    coordinates = replace(coordinates, basis=coordinates.basis.in_double())  # for differences
     white = rng.normal(size=coordinates.size)
     point = coordinates.unwhiten(white)
     first = linear_density(bm.Coherent().build(data.all_causes()))

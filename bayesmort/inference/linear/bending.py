@@ -25,13 +25,13 @@ class BentCoordinates(Coordinates):
 
     is_nearly_normal = True
 
-    def _forward(self, white: np.ndarray) -> tuple[np.ndarray, float, Any]:
+    def _stretch(self, white: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, Any]:
         straight, first, slopes = straighten(white, self.bent, self.bends)
-        point, second, work = super()._forward(straight)
-        return point, first + second, (work, slopes)
+        point, weights, second, work = super()._stretch(straight)
+        return point, weights, first + second, (work, slopes)
 
-    def _backward(self, gradient: np.ndarray, work: Any) -> np.ndarray:
-        gradient = super()._backward(gradient, work[0])
+    def _unstretch(self, gradient: np.ndarray, by_weights: np.ndarray, work: Any) -> np.ndarray:
+        gradient = super()._unstretch(gradient, by_weights, work[0])
         unstraighten(gradient, self.bent, work[1])
         return gradient
 

@@ -36,11 +36,22 @@ def record_design(tape: Tape, cells: np.ndarray, source: int, pieces: Sequence[P
             _record_still(tape, cells, source + piece.place.start, piece)
 
 
-def by_year(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Inner products (year, mode, mode) of two sets of age curves, under weights (year, age)."""
-    if first.shape[-1] > second.shape[-1]:
+def by_year(first: Any, second: Any, weights: np.ndarray) -> np.ndarray:
+    """Inner products (year, mode, mode) of two sets of age curves, under weights (year, age).
+
+    Either may be a term's `sparse_ages`.
+    """
+    if sparse.issparse(first):
+        others = (second * weights[..., None]).reshape(weights.size, -1)
+        return (first @ others).reshape(len(weights), -1, others.shape[1])
+    if sparse.issparse(second) or first.shape[-1] > second.shape[-1]:
         return by_year(second, first, weights).mT
     return (first * weights[..., None]).mT @ second
+
+
+def quickest(term: Term, population: int = 0) -> Any:
+    """A term's age curves, in the form in which `by_year` is quickest."""
+    return term.ages_of(population) if term.sparse_ages is None else term.sparse_ages
 
 
 def information(first: Piece, second: Piece, weights: np.ndarray) -> np.ndarray:
@@ -56,7 +67,8 @@ def information(first: Piece, second: Piece, weights: np.ndarray) -> np.ndarray:
     elif _is_still(one) and _is_still(other) and most == 2:
         return (one.ages.T * np.tensordot(both, weights, 1).sum(axis=0)) @ other.ages
     else:
-        products = by_year(one.ages, other.ages, np.tensordot(both, weights, 1))
+        seconds = quickest(other) if one.sparse_ages is None else other.ages
+        products = by_year(quickest(one), seconds, np.tensordot(both, weights, 1))
     times = one.times[:, None, :] * other.times
     block = np.tensordot(times, products, 1)
     return block.transpose(2, 0, 3, 1).reshape(first.size, second.size)

@@ -18,10 +18,12 @@ from scipy import fft, linalg
 
 from bayesmort.inference.coordinates import Basis
 from bayesmort.inference.linear.banding import MEMORY, banded
-from bayesmort.inference.linear.design import by_year, gram, record_design
+from bayesmort.inference.linear.design import by_year, gram, quickest, record_design
 from bayesmort.inference.linear.posterior import LinearDensity
-from bayesmort.inference.linear.tape import Tape, span
+from bayesmort.inference.linear.tape import LinearMap, Tape, span
 from bayesmort.inference.linear.terms import Piece
+
+_ROUGHEST = 0.003  # noise in the log density, where a step of NUTS loses about 0.3
 
 
 class Factor(NamedTuple):
@@ -93,7 +95,13 @@ class Elimination:
         for *_, years in solved:
             if years:
                 years.record(tape, sds, weighted)
-        return Factor(tape.finished(), sds)
+        return Factor(self._precise_enough(tape.finished(), weights), sds)
+
+    def _precise_enough(self, basis: LinearMap, weights: np.ndarray) -> LinearMap:
+        """In double precision, if the data are so exact that they would feel single's rounding."""
+        white = np.random.default_rng(0).normal(size=self._size)
+        rounding = self._density.design @ (basis @ (3 * white) / 3 - basis @ white)
+        return basis if weights.ravel() @ rounding**2 < _ROUGHEST**2 else basis.in_double()
 
     def _record_block(
         self,
@@ -230,7 +238,7 @@ class _Years:
         """The information (year, mode, entry) between each year's values and a border piece."""
         term = piece.term
         products: Any = sum(
-            by_year(ages, term.ages_of(p), piece.loading[p] * weights[p])
+            by_year(ages, quickest(term, p), piece.loading[p] * weights[p])
             for p, ages in self._ages.items()
         )
         return (products[..., None] * term.times.T[:, None, None]).reshape(*products.shape[:2], -1)

@@ -7,11 +7,12 @@ one sparse factorisation and some hundred gradients.
 from collections import deque
 from collections.abc import Container
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayesmort.inference import pilot
-from bayesmort.inference.coordinates import Basis, Coordinates
+from bayesmort.inference.coordinates import Basis, Coordinates, products
 from bayesmort.inference.density import Gradient
 from bayesmort.inference.linear.area_elimination import AreaElimination
 from bayesmort.inference.linear.bending import bend
@@ -20,9 +21,8 @@ from bayesmort.inference.linear.posterior import AreaDensity, LinearDensity
 
 _ROUNDS, _MOST_STEPS = 30, 60
 _CLOSE = 0.1  # the squared distance from a mode, in standard deviations, that ends a search
-_STEP = 1e-3
-_LONG = 10  # times the usual step, for differences that outweigh the basis's single precision
-_SLOPE_PROBES, _SCORE_PROBES = 8, 12
+_STEP, _LONG_STEP = 1e-3, 1e-2  # the second's differences outweigh the basis's single precision
+_ROUGH_PROBES, _SLOPE_PROBES, _SCORE_PROBES = 3, 8, 12
 _TRUST = 1.0  # the furthest that a hyperparameter moves in a round
 _SETTLED = 0.15
 # Heavy-tailed effects start this many times too wide, so that a war goes to them, not the trend.
@@ -45,15 +45,13 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
     weights = density.information(point, crude)
     basis = elimination.factor(point, weights, _FIRST_SPREAD).basis
     point[count:] = basis @ ((weights.ravel() * (crude - density.offset)) @ density.design @ basis)
-    basis, sds = factor_at(point)
     trust, last = np.full(count, _TRUST), np.zeros(count)
     for _ in range(_ROUNDS):
         point = _conditional_mode(density, point, basis)
         basis, sds = factor_at(point)
-        coordinates = _linearise(density, point, basis, signs[:_SLOPE_PROBES])
-        score, curvature = _averaged(coordinates, signs)
-        root = pilot.inverse_root(curvature, 0.25)
-        move = np.clip(root @ (score[:count] @ root), -trust, trust)
+        coordinates = _linearise(density, point, basis, signs[:_ROUGH_PROBES])
+        root = pilot.inverse_root(_curvature(coordinates, signs[-1:]), 0.25)
+        move = np.clip(root @ (_score(coordinates, signs) @ root), -trust, trust)
         origin = np.concatenate([move, np.zeros(density.latents)])
         is_mode = np.sum((density(point)[1][count:] @ basis) ** 2) < 1
         if settled := bool(is_mode and np.all(np.abs(move) < _SETTLED)):
@@ -61,12 +59,14 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
         point = coordinates.unwhiten(origin)
         overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
+    pairs, factors = signs[-1:], set()
     if density.probes:
-        more = np.random.default_rng(1).choice([-1.0, 1.0], (density.probes, density.latents))
         parts = (part for piece in density.pieces for part in piece.term.variances)
-        factors = {scale for part in parts for scale in part.scales[1:]}
-        coordinates = _linearise(density, coordinates.pilot, basis, more, factors)
-        root = pilot.inverse_root(_averaged(coordinates, signs, len(signs))[1], 0.25)
+        pairs, factors = signs, {scale for part in parts for scale in part.scales[1:]}
+    shape = density.probes or _SLOPE_PROBES, density.latents
+    more = np.random.default_rng(1).choice([-1.0, 1.0], shape)
+    coordinates = _linearise(density, coordinates.pilot, basis, more, factors)
+    root = pilot.inverse_root(_curvature(coordinates, pairs), 0.25)
     tails = np.concatenate([np.full(piece.size, piece.term.tails) for piece in density.pieces])
     scales = np.sqrt(density.priors.variances(coordinates.pilot))
     return bend(replace(coordinates, origin=origin, hyper_basis=root), tails, scales, sds), settled
@@ -84,6 +84,20 @@ def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: Basis) -
     return moved(_climb(objective, np.zeros(density.latents)))
 
 
+def _responses(
+    density: LinearDensity, point: np.ndarray, basis: Basis, white: np.ndarray
+) -> np.ndarray:
+    """The whitened gradient's derivative (hyper, latent) in each hyperparameter, off `point`."""
+    count = density.hypers
+    here = np.concatenate([point[:count], point[count:] + basis @ white])
+    gradient, rows = density(here)[1][count:], np.empty((count, len(white)))
+    for j, row in enumerate(rows):
+        here[j] = point[j] + _STEP
+        row[:] = (density(here)[1][count:] - gradient) / _STEP
+        here[j] = point[j]
+    return products(basis, rows, transposed=True)
+
+
 def _linearise(
     density: LinearDensity,
     point: np.ndarray,
@@ -92,36 +106,31 @@ def _linearise(
     factors: Container[object] = (),
 ) -> Coordinates:
     """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
-    count = density.hypers
-
-    def responses(white: np.ndarray) -> np.ndarray:
-        """The whitened gradient's derivative (hyper, latent) in each hyperparameter."""
-        here = np.concatenate([point[:count], point[count:] + basis @ white])
-        gradient, rows = density(here)[1], np.empty((count, len(white)))
-        for j, row in enumerate(rows):
-            here[j] = point[j] + _STEP
-            row[:] = (density(here)[1] - gradient)[count:] @ basis / _STEP
-            here[j] = point[j]
-        return rows
-
+    responses = partial(_responses, density, point, basis)
     pull = responses(np.zeros(density.latents))
     # A small step measures the curvature at the mode, which is that of the basis.
-    growth = np.mean([(pull - responses(0.01 * row)) * row / 0.01 for row in signs], axis=0)
-    hyper, latent = np.arange(count), np.arange(count, len(point))
+    growth = np.zeros_like(pull)
+    for row in signs:
+        growth += (pull - responses(0.01 * row)) * row / (0.01 * len(signs))
+    hyper, latent = np.arange(density.hypers), np.arange(density.hypers, len(point))
     return pilot.following(density, point, hyper, latent, basis, growth, pull, factors)
 
 
-def _averaged(
-    coordinates: Coordinates, signs: np.ndarray, pairs: int = 1
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean gradient over typical points, and the curvature there in the hyperparameters."""
+def _score(coordinates: Coordinates, signs: np.ndarray) -> np.ndarray:
+    """The hyperparameters' mean gradient over typical points."""
     count = coordinates.hyper.size
     points = np.pad(np.vstack([signs, -signs]), [(0, 0), (count, 0)])
-    gradients = np.array([coordinates(point)[1] for point in points])
-    some = points[:: len(signs) // pairs]
-    axes = _LONG * np.eye(count)
-    curvatures = [pilot.curvature_along(coordinates, x, coordinates.hyper, axes) for x in some]
-    return gradients.mean(axis=0), np.mean(curvatures, axis=0) / _LONG**2
+    return coordinates.gradients(points)[:, :count].mean(axis=0)
+
+
+def _curvature(coordinates: Coordinates, signs: np.ndarray) -> np.ndarray:
+    """Their mean curvature over such points."""
+    count = coordinates.hyper.size
+    steps, total = _LONG_STEP * np.eye(count + 1, coordinates.size, -1), np.zeros((count, count))
+    for point in np.pad(np.vstack([signs, -signs]), [(0, 0), (count, 0)]):
+        gradients = coordinates.gradients(point + steps)[:, :count]
+        total += (gradients[0] - gradients[1:]) / _LONG_STEP
+    return (total + total.T) / (4 * len(signs))
 
 
 def _climb(objective: Gradient, point: np.ndarray) -> np.ndarray:

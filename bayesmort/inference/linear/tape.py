@@ -14,6 +14,7 @@ from bayesmort.inference.linear.lanes import PANEL, RUN, add_panel, add_run
 
 _EXACT, _ROUNDED, _RUNS, _ENTRIES = range(4)
 _SHORTEST_RUN = 12
+_CACHED_BYTES = 2**24  # as much as a processor's cache may hold
 # A step is nine integers: its kind plus four times its panels; the places that it writes and reads,
 # and that of its weights; its length; its repeats; and how far each of the places then moves.
 
@@ -154,15 +155,29 @@ class LinearMap:
 
     def __init__(self, tape: Tape, forward: np.ndarray, back: np.ndarray, pools: list) -> None:
         ends, size = (tape.inputs, tape.outputs), tape.size + PANEL
-        #: The arguments of `play` that follow the vector, for the map and for its transpose.
-        self.forward = forward, *pools, size, 0, *ends
-        self.back = back, *pools, size, tape.inputs, 0, tape.inputs
+        #: The arguments of `play` that follow the rows, for the map and for its transpose.
+        self.forward: tuple = forward, *pools, size, 0, *ends
+        self.back: tuple = back, *pools, size, tape.inputs, 0, tape.inputs
+        self._is_large = sum(pool.nbytes for pool in pools) > _CACHED_BYTES
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
-        return play(vector, *self.forward)
+        return play(vector[None], *self.forward)[0]
 
     def __rmatmul__(self, vector: np.ndarray) -> np.ndarray:
-        return play(vector, *self.back)
+        return play(vector[None], *self.back)[0]
+
+    def in_double(self) -> "LinearMap":
+        """The same map, with all of its arithmetic in double precision."""
+        other, singles = copy.copy(self), self.forward[2].astype(float)
+        other.forward, other.back = ((*x[:2], singles, *x[3:]) for x in (self.forward, self.back))
+        return other
+
+    def each(self, rows: np.ndarray, transposed: bool) -> np.ndarray:
+        """The product with each row. A large map is read from memory once for all of them."""
+        arguments = self.back if transposed else self.forward
+        if self._is_large:
+            return play(rows, *arguments)
+        return np.vstack([play(row[None], *arguments) for row in rows])
 
 
 def span(first: int, *shape: int) -> np.ndarray:
@@ -180,7 +195,7 @@ def _cut(stack: np.ndarray, kind: int) -> np.ndarray:
 
 @compiled
 def play(
-    vector: np.ndarray,
+    rows: np.ndarray,
     steps: np.ndarray,
     doubles: np.ndarray,
     singles: np.ndarray,
@@ -190,27 +205,34 @@ def play(
     result: int,
     length: int,
 ) -> np.ndarray:
-    work = np.zeros(size)
-    part = work[given:]
-    for i in range(len(vector)):
-        part[i] = vector[i]
+    """The map's product with each row."""
+    works, results = np.zeros((len(rows), size)), np.empty((len(rows), length))
+    for k in range(len(rows)):
+        row, part = rows[k], works[k, given:]
+        for i in range(len(row)):
+            part[i] = row[i]
     for s in range(len(steps)):
-        kind, panels = steps[s, 0] % 4, steps[s, 0] // 4
-        to, source, at, count = steps[s, 1], steps[s, 2], steps[s, 3], steps[s, 4]
-        if kind == _RUNS:
-            for i in range(0, count, RUN):
-                add_run(work, to + i, source + i, doubles, at + i)
-        elif kind == _ENTRIES:
-            for i in range(count):
-                value = doubles[np.uint64(at + i)] * work[places[np.uint64(source + i)]]
-                work[places[np.uint64(to + i)]] += value
-        else:
-            for _ in range(steps[s, 5]):
-                for panel in range(panels):
-                    first = at + panel * count * PANEL
-                    if kind == _EXACT:
-                        add_panel(work, to + panel * PANEL, source, doubles, first, count)
-                    else:
-                        add_panel(work, to + panel * PANEL, source, singles, first, count)
-                to, source, at = to + steps[s, 6], source + steps[s, 7], at + steps[s, 8]
-    return work[result : result + length]
+        kind, panels, count = steps[s, 0] % 4, steps[s, 0] // 4, steps[s, 4]
+        for work in works:
+            to, source, at = steps[s, 1], steps[s, 2], steps[s, 3]
+            if kind == _RUNS:
+                for i in range(0, count, RUN):
+                    add_run(work, to + i, source + i, doubles, at + i)
+            elif kind == _ENTRIES:
+                for i in range(count):
+                    value = doubles[np.uint64(at + i)] * work[places[np.uint64(source + i)]]
+                    work[places[np.uint64(to + i)]] += value
+            else:
+                for _ in range(steps[s, 5]):
+                    for panel in range(panels):
+                        first = at + panel * count * PANEL
+                        if kind == _EXACT:
+                            add_panel(work, to + panel * PANEL, source, doubles, first, count)
+                        else:
+                            add_panel(work, to + panel * PANEL, source, singles, first, count)
+                    to, source, at = to + steps[s, 6], source + steps[s, 7], at + steps[s, 8]
+    for k in range(len(rows)):
+        row, part = results[k], works[k, result:]
+        for i in range(length):
+            row[i] = part[i]
+    return results

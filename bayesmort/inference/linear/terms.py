@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from pytensor.graph import Variable
+from scipy import sparse
 
 
 class Variance(NamedTuple):
@@ -83,6 +85,13 @@ class Term:
     def shape(self) -> tuple[int, int]:
         """The modes and steps of one group."""
         return self.ages.shape[-1], len(self.times)
+
+    @cached_property
+    def sparse_ages(self) -> sparse.csr_array | None:
+        """Curves that move with time and are mostly zero, as a matrix (year * mode, year * age)."""
+        if self.ages.ndim != 3 or np.count_nonzero(self.ages) > self.ages.size / 10:
+            return None
+        return sparse.block_diag([sparse.coo_array(year.T) for year in self.ages], "csr")
 
     def ages_of(self, population: int) -> np.ndarray:
         return self.ages[population] if self.ages.ndim == 4 else self.ages
