@@ -5,11 +5,12 @@ Cold is a first run, with empty compile caches. Warm is any later one. Each is s
 0.2 (commit 7165dc3), in another environment whose Python is `BAYESMORT_RELEASE_PYTHON`.
 """
 
+import argparse
 import os
 import sys
 import tempfile
 import time
-from functools import partial
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +30,7 @@ OF_THE_OLD = [
     "renshaw-haberman",
     "cohort-cbd",
 ]
+KINDS = "cold", "warm"
 RUNS = {
     "default": [ENGLAND],
     "coherent": [*BOTH_SEXES, "--model", "coherent"],
@@ -57,10 +59,16 @@ def forecast(arguments: list[object], **options: str) -> dict[str, float]:
         }
 
 
-def cold_and_warm(arguments: list[object], python: str) -> pd.Series:
-    with empty_caches() as caches:
-        runs = {kind: forecast(arguments, python=python, **caches) for kind in ("cold", "warm")}
-    return pd.DataFrame(runs).unstack()
+def cold_and_warm(arguments: list[object], pythons: dict[str, str], repeats: int) -> pd.DataFrame:
+    """The medians of some rounds, in each of which the two releases take turns."""
+    runs = []
+    for _ in range(repeats):
+        with empty_caches() as first, empty_caches() as second:
+            for kind, (whose, caches) in product(KINDS, zip(pythons, (first, second), strict=True)):
+                cost = forecast(arguments, python=pythons[whose], **caches)
+                runs += [(kind, what, whose, value) for what, value in cost.items()]
+    table = pd.DataFrame(runs, columns=["run", "cost", "whose", "value"])
+    return table.pivot_table("value", ["run", "cost"], "whose", "median", sort=False)
 
 
 def countries(python: str) -> pd.Series:
@@ -71,9 +79,15 @@ def countries(python: str) -> pd.Series:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[*RUNS, "countries"])
+    parser.add_argument("--repeats", type=int, default=1)
+    asked = parser.parse_args()
     pythons = {"now": sys.executable, "release": os.environ["BAYESMORT_RELEASE_PYTHON"]}
-    for name in sys.argv[1:] or [*RUNS, "countries"]:
-        cost = countries if name == "countries" else partial(cold_and_warm, RUNS[name])
-        table = pd.DataFrame({key: cost(python) for key, python in pythons.items()})
+    for name in asked.names:
+        if name == "countries":
+            table = pd.DataFrame({whose: countries(python) for whose, python in pythons.items()})
+        else:
+            table = cold_and_warm(RUNS[name], pythons, asked.repeats)
         table["ratio"] = table["now"] / table["release"]
         print(name, table.round(2).to_string(), sep="\n", flush=True)

@@ -104,7 +104,9 @@ def data_groups(graph: pm.Model) -> dict[str, xr.Dataset]:
             for name, value in zip(variables, values, strict=True)
         }
         groups[group] = _with_coords(graph, xr.Dataset(arrays))
-    return groups
+    # Coordinates that only count the rows of a basis would take a third of the time of saving.
+    counts = [dim for dim in groups["constant_data"].dims if dim not in graph.coords]
+    return groups | {"constant_data": groups["constant_data"].drop_vars(counts)}
 
 
 def flat_draws(draws: xr.Dataset) -> dict[str, np.ndarray]:

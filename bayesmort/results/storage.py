@@ -2,12 +2,11 @@
 
 import io
 import json
-import sys
 from collections.abc import Callable
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import h5netcdf
 import pymc as pm
 import xarray as xr
 
@@ -51,16 +50,21 @@ def write(
         "bayesmort_graph": json.dumps(marks),
     }
     tree.attrs["bayesmort_checksums"] = json.dumps(integrity.checksums(tree))
-    # Beside a Dask client, xarray would ask the cluster for a lock on our buffer, and fail.
-    dask = sys.modules.get("dask")
-    alone = dask.config.set(scheduler="synchronous") if dask else nullcontext()
-    with alone, atomic_path(path, overwrite=overwrite) as temporary:
+    with atomic_path(path, overwrite=overwrite) as temporary:
         # HDF5 can crash the process when a disk fills, so it writes to memory and Python to disk.
-        tree.to_netcdf(memory := io.BytesIO(), engine="h5netcdf")
-        content = memory.getvalue()  # not a view, which crashes Python if an exception keeps it
+        content = _as_netcdf(tree)
         temporary.write_bytes(content)
         with temporary.open("ab") as file:
             file.write(integrity.seal(content))
+
+
+def _as_netcdf(tree: xr.DataTree) -> bytes:
+    """What `tree.to_netcdf` writes. That imports Dask, and beside a cluster asks it for a lock."""
+    with h5netcdf.File(memory := io.BytesIO(), "w") as file:
+        for node in tree.subtree:
+            store = xr.backends.H5NetCDFStore(file, node.path, mode="w")
+            node.to_dataset(inherit=False).dump_to_store(store)
+    return memory.getvalue()  # not a view, which crashes Python if an exception keeps it
 
 
 def read(

@@ -57,11 +57,12 @@ class EffectPriors:
             count += len(distinct)
         self._slots = np.concatenate(slots).astype(np.uint32)
         #: The arguments of `log_prior` that follow the point.
+        pairs = [pair for piece in pieces for pair in self._pairs(piece)]
         self.arrays = (
             self._formulas, self._fixed, np.array(parts), np.concatenate(weights).astype(float),
             np.bincount(self._slots).astype(float), self._slots, np.array(runs),
             np.array([piece.term.tails for piece in pieces], float),
-            np.array([x for piece in pieces for x in self._pairs(piece)], int).reshape(-1, 6),
+            np.array(pairs, int) if pairs else None,  # so that their loops need no compiling
             sum(piece.size * _constant(piece.term.tails) for piece in pieces),
         )  # fmt: skip
 
@@ -128,7 +129,7 @@ def log_prior(
     slots: np.ndarray,
     runs: np.ndarray,
     tails: np.ndarray,
-    pairs: np.ndarray,
+    pairs: np.ndarray | None,
     constant: float,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """What calling an `EffectPriors` gives."""
@@ -147,11 +148,13 @@ def log_prior(
         gradient[j] = c[1] + 2 * x * c[2] + slope * (c[3] + 2 * v * c[4]) - c[5] / e + c[6] * share
         values[0, j], values[1, j] = v, slope
 
-    apart = point.copy() if len(pairs) else point  # with each mode less its regression on others
-    for row in pairs:
-        size = _regression(values[0, row[3]], values[0, row[4]], values[0, row[5]])
-        for i in range(row[2]):
-            apart[free + row[0] + i] -= size * point[free + row[1] + i]
+    apart = point  # with each mode less its regression on others
+    if pairs is not None:
+        apart = point.copy()
+        for row in pairs:
+            size = _regression(values[0, row[3]], values[0, row[4]], values[0, row[5]])
+            for i in range(row[2]):
+                apart[free + row[0] + i] -= size * point[free + row[1] + i]
 
     variance, precision, squares = (
         np.zeros(len(counts)),
@@ -194,15 +197,17 @@ def log_prior(
                 squares[slot[i]] -= by_u[i] * u[i]
                 logp += by_u[i] * u[i] / 2
 
-    for row in pairs:  # in this order, a mode's gradient is read before later modes add to it
-        r, own, other = values[0, row[3]], values[0, row[4]], values[0, row[5]]
-        size, by_size = _regression(r, own, other), 0.0
-        for i in range(row[2]):
-            by_size -= gradient[free + row[0] + i] * point[free + row[1] + i]
-            gradient[free + row[1] + i] -= size * gradient[free + row[0] + i]
-        by_value[row[3]] += by_size * own / other / ((1 - r * r) * math.sqrt(1 - r * r))
-        by_value[row[4]] += by_size * size / own
-        by_value[row[5]] -= by_size * size / other
+    if pairs is not None:
+        # In this order, a mode's gradient is read before later modes add to it.
+        for row in pairs:
+            r, own, other = values[0, row[3]], values[0, row[4]], values[0, row[5]]
+            size, by_size = _regression(r, own, other), 0.0
+            for i in range(row[2]):
+                by_size -= gradient[free + row[0] + i] * point[free + row[1] + i]
+                gradient[free + row[1] + i] -= size * gradient[free + row[0] + i]
+            by_value[row[3]] += by_size * own / other / ((1 - r * r) * math.sqrt(1 - r * r))
+            by_value[row[4]] += by_size * size / own
+            by_value[row[5]] -= by_size * size / other
     for k in range(len(parts)):
         at, one, other = parts[k, 0], values[0, parts[k, 1]], values[0, parts[k, 2]]
         by_product = (squares[at] - counts[at]) * precision[at] * weights[k] * one * other
