@@ -1,6 +1,6 @@
 """What each piece of our own numerical code saves: `python benchmarks/own_code.py [NAME ...]`.
 
-A warm forecast, from file to report, runs with the piece and then with a library's in its place.
+A warm default forecast, from file to report, runs with the piece and then with a library's in its place.
 The part that uses it is timed against the rest of its own run, which cancels the machine's drift.
 """
 
@@ -13,13 +13,12 @@ from contextlib import suppress
 import numpy as np
 from arviz_stats.base import array_stats
 from common import in_process
-from scipy import optimize
 from wait import RUNS
 
 from bayesmort import cli
-from bayesmort.inference import coordinates, count_kernel, diagnostics, pilot, run, screening
+from bayesmort.inference import coordinates, count_kernel, diagnostics, run, screening
 from bayesmort.inference.kernels import compiled
-from bayesmort.inference.linear import effect_priors, lanes, search, tape
+from bayesmort.inference.linear import effect_priors, lanes, tape
 from bayesmort.inference.methods import METHODS
 
 PANEL, RUN = lanes.PANEL, lanes.RUN
@@ -44,10 +43,6 @@ def numbas_exp_and_log() -> None:
         module.exp, module.log = math.exp, math.log
 
 
-def dense_basis() -> None:
-    pilot.PackedBasis = np.asarray
-
-
 def arviz_on_every_entry() -> None:
     def screen(values):
         moving = np.flatnonzero(np.ptp(values, axis=(0, 1)) > screening.FIXED)
@@ -61,33 +56,17 @@ def arviz_on_every_entry() -> None:
     diagnostics.screen = screen
 
 
-def scipys_search() -> None:
-    def climb(objective, point):
-        def loss(white):
-            logp, gradient = objective(white)
-            return (-logp, -gradient) if np.isfinite(logp) else (1e300, 0 * white)
-
-        largest = 3 * np.sqrt(search._CLOSE / point.size)  # of a gradient as short as ours leaves
-        options = {"maxiter": search._MOST_STEPS, "maxcor": 8, "ftol": 0, "gtol": largest}
-        return optimize.minimize(loss, point, jac=True, method="L-BFGS-B", options=options).x
-
-    search._climb = climb
-
-
-# The run, the library's version, and the part that is timed
+# The library's version, and the part that is timed
 PIECES = {
-    "lanes": ("default", blas_panels, METHODS, "nuts"),
-    "elementary": ("default", numbas_exp_and_log, METHODS, "nuts"),
-    "screening": ("default", arviz_on_every_entry, vars(run), "mixing"),
-    "packing": ("state-space", dense_basis, METHODS, "nuts"),
-    "search": ("coherent-laplace", scipys_search, vars(search), "_conditional_mode"),
+    "lanes": (blas_panels, METHODS, "nuts"),
+    "elementary": (numbas_exp_and_log, METHODS, "nuts"),
+    "screening": (arviz_on_every_entry, vars(run), "mixing"),
 }
-CASES = RUNS | {"coherent-laplace": [*RUNS["coherent"], "--method", "laplace"]}
 
 
 def part_and_rest(name: str, whose: str) -> float:
     """The CPU time of the part that uses a piece, over that of the rest of this process."""
-    case, replace, owner, key = PIECES[name]
+    replace, owner, key = PIECES[name]
     if whose == "library":
         replace()
     part, seconds = owner[key], []
@@ -99,9 +78,9 @@ def part_and_rest(name: str, whose: str) -> float:
 
     owner[key] = timed
     with tempfile.TemporaryDirectory() as folder, suppress(SystemExit):
-        cli.main(["forecast", *map(str, CASES[case]), "--out", folder])
+        cli.main(["forecast", *map(str, RUNS["default"]), "--out", folder])
     # Other rounding may make a fit run on, so the sampler's first run stands for all.
-    return (sum(seconds) if name == "search" else seconds[0]) / (time.process_time() - sum(seconds))
+    return seconds[0] / (time.process_time() - sum(seconds))
 
 
 if __name__ == "__main__":

@@ -17,24 +17,14 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from bayesmort.sources import code_hash
 
 
-def compiled(function: Callable, **options: Any) -> Any:
+def compiled(function: Callable) -> Any:
     """Compile a function at its first call, with its arithmetic exactly as written.
 
     The machine code is kept until the function changes, or any function or constant that it uses.
     """
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     dispatcher._cache = _Cache(function, dispatcher.targetoptions)
     return dispatcher
-
-
-def compiled_alone(function: Callable) -> Any:
-    """The same, but sums may be reordered.
-
-    Only for functions that stand alone and are called from Python: a copy inside another function
-    is optimised again, and would round differently.
-    """
-    return compiled(function, fastmath={"reassoc", "contract"})
 
 
 class _Cache(NullCache):

@@ -16,16 +16,30 @@ from scipy import linalg, optimize
 
 from bayesmort.inference.coordinates import Basis, Coordinates, Whitening
 from bayesmort.inference.density import FlatGraph, Gradient
-from bayesmort.inference.packing import PackedBasis
 
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
-_PACKED_FROM = 300  # latent values; a smaller basis stays in the processor's cache
+_SINGLE_FROM = 300  # latent values; a smaller basis stays in the processor's cache
 _COSTLY = 600  # latent values, from which a round of the search takes seconds
 _STEP = 1e-3  # of finite differences, in posterior standard deviations
 _FLAT = 1e-8  # the least curvature that one round takes at its word
 _ROUNDS = 25
 _TRUST = 2.0  # the furthest that a hyperparameter moves before the coordinates are rebuilt
 _SETTLED = 0.3  # a move small enough for the coordinates to carry
+
+
+class SinglePrecision:
+    """A matrix in half the memory, which is quicker to multiply a vector with, on either side."""
+
+    __array_ufunc__ = None  # so that NumPy hands `vector @ self` over
+
+    def __init__(self, matrix: Basis) -> None:
+        self._matrix = np.asarray(matrix, np.float32)
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        return (self._matrix @ vector.astype(np.float32)).astype(float)
+
+    def __rmatmul__(self, vector: np.ndarray) -> np.ndarray:
+        return (vector.astype(np.float32) @ self._matrix).astype(float)
 
 
 def find_coordinates(density: FlatGraph) -> tuple[Coordinates, bool]:
@@ -52,8 +66,8 @@ def find_coordinates(density: FlatGraph) -> tuple[Coordinates, bool]:
     axes = np.eye(hyper.size)
     curvature = curvature_along(_smoothed(coordinates), np.zeros(point.size), hyper, axes)
     coordinates = replace(coordinates, hyper_basis=inverse_root(curvature, 0.25))
-    if latent.size >= _PACKED_FROM:
-        coordinates = replace(coordinates, basis=PackedBasis(np.asarray(coordinates.basis)))
+    if latent.size >= _SINGLE_FROM:
+        coordinates = replace(coordinates, basis=SinglePrecision(coordinates.basis))
     return coordinates, found and settled
 
 

@@ -11,6 +11,7 @@ from bayesmort.components.ages import age_loadings, age_profile
 from bayesmort.components.priors import PerAgeGroup, Prior, Priors, scale_prior
 from bayesmort.components.series import random_walk, walk_forward
 from bayesmort.data import MortalityData
+from bayesmort.inference.linear import hyperpriors
 from bayesmort.inference.linear.bilinear import Product, Vector
 from bayesmort.inference.linear.terms import Variance, offer_predictor
 from bayesmort.models.base import MortalityModel, State
@@ -67,8 +68,8 @@ class LeeCarter(MortalityModel):
 
 def _described(graph: pm.Model) -> Product | str:
     """The graph for the quick density, which takes only a normal prior on the drift."""
-    distribution, given = graph["drift"].tag.prior
-    if distribution != "Normal" or set(given) != {"mu", "sigma"}:
+    mean, sd = hyperpriors.normal(graph["drift"]) or (0, 0)
+    if not sd:
         return "the prior of drift is not a Normal"
 
     def stored(name: str) -> np.ndarray:
@@ -80,4 +81,4 @@ def _described(graph: pm.Model) -> Product | str:
     a = Vector(graph["a_coefficients"], stored("a_typical"), stored("a_axes"), levels)
     b = Vector(graph["b_coefficients"], stored("b_mean"), stored("b_axes"), spread)
     k = Vector(graph["k_steps"], np.zeros(()), stored("k_sums"), steps)
-    return Product(a, b, k, gaps, graph["drift"], float(given["mu"]), float(given["sigma"]))
+    return Product(a, b, k, gaps, graph["drift"], float(mean), float(sd))

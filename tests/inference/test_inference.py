@@ -14,8 +14,7 @@ from bayesmort.inference.density import Density
 from bayesmort.inference.diagnostics import diagnose
 from bayesmort.inference.methods import METHODS, Settings, advi
 from bayesmort.inference.nuts import nuts
-from bayesmort.inference.packing import PackedBasis
-from bayesmort.inference.pilot import find_coordinates
+from bayesmort.inference.pilot import SinglePrecision, find_coordinates
 from bayesmort.inference.progress import ProgressBar
 from bayesmort.inference.run import infer
 
@@ -169,14 +168,14 @@ def test_a_run_that_going_on_cannot_save_is_left_as_it_is():
     assert run("nuts", draws=10, longest=2)["posterior"].sizes["draw"] == 10
 
 
-def test_a_packed_basis_still_whitens_confounded_effects():
+def test_a_basis_in_single_precision_still_whitens_confounded_effects():
     rng = np.random.default_rng(1)
     basis = np.linalg.qr(rng.normal(size=(61, 61)))[0] * np.geomspace(1e-3, 1e3, 61)[:, None]
     basis[1] = basis[0] + 1e-5 * basis[0].std() * rng.normal(size=61)  # nearly the same effect
-    packed, axes = PackedBasis(basis), np.eye(61)
-    matrix = np.column_stack([packed @ axis for axis in axes])
+    single, axes = SinglePrecision(basis), np.eye(61)
+    matrix = np.column_stack([single @ axis for axis in axes])
     np.testing.assert_allclose(np.linalg.solve(basis, matrix), axes, atol=0.02)
-    np.testing.assert_allclose([axis @ packed for axis in axes], matrix, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose([axis @ single for axis in axes], matrix, rtol=1e-6, atol=1e-9)
 
 
 def test_other_data_reuse_the_compiled_code_and_get_their_own_density():

@@ -65,10 +65,8 @@ def coefficients(variable: Variable) -> np.ndarray | None:
         case "Uniform", {"lower": lower, "upper": upper} if lower < upper:
             row = _beta(1, 1) | {7: lower, 8: upper - lower}
         case "TruncatedNormal", {"mu": mu, "sigma": sd, "lower": lower, "upper": upper}:
-            if (
-                not (mass := special.ndtr((upper - mu) / sd) - special.ndtr((lower - mu) / sd))
-                > 1e-6
-            ):
+            mass = special.ndtr((upper - mu) / sd) - special.ndtr((lower - mu) / sd)
+            if not mass > 1e-6:
                 return None
             constant = np.log((upper - lower) / (np.sqrt(2 * np.pi) * sd * mass))
             row = _beta(1, 1) | {0: constant - (mu / sd) ** 2 / 2, 3: mu / sd**2, 4: -0.5 / sd**2}

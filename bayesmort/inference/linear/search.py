@@ -4,16 +4,15 @@ Traces over thousands of effects are estimated from a few vectors of random sign
 one sparse factorisation and some hundred gradients.
 """
 
-from collections import deque
 from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import optimize
 
 from bayesmort.inference import pilot
 from bayesmort.inference.coordinates import Basis, Coordinates, products
-from bayesmort.inference.density import Gradient
 from bayesmort.inference.linear.area_elimination import AreaElimination
 from bayesmort.inference.linear.bending import bend
 from bayesmort.inference.linear.elimination import Elimination, Factor
@@ -23,6 +22,7 @@ _ROUNDS, _MOST_STEPS = 30, 60
 _CLOSE = 0.1  # the squared distance from a mode, in standard deviations, that ends a search
 _STEP, _LONG_STEP = 1e-3, 1e-2  # the second's differences outweigh the basis's single precision
 _ROUGH_PROBES, _SLOPE_PROBES, _SCORE_PROBES = 3, 8, 12
+_IMPOSSIBLE = 1e30
 _TRUST = 1.0  # the furthest that a hyperparameter moves in a round
 _SETTLED = 0.15
 # Heavy-tailed effects start this many times too wide, so that a war goes to them, not the trend.
@@ -77,11 +77,16 @@ def _conditional_mode(density: LinearDensity, point: np.ndarray, basis: Basis) -
         return np.concatenate([point[: density.hypers], point[density.hypers :] + basis @ white])
 
     @np.errstate(all="ignore")
-    def objective(white: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss(white: np.ndarray) -> tuple[float, np.ndarray]:
         logp, gradient = density(moved(white))
-        return logp, gradient[density.hypers :] @ basis
+        by_white = gradient[density.hypers :] @ basis
+        if not np.isfinite(logp + (distance := by_white @ by_white)):
+            return _IMPOSSIBLE, np.zeros_like(white)
+        return -logp, -by_white * (distance > _CLOSE)  # a gradient of zero ends the search
 
-    return moved(_climb(objective, np.zeros(density.latents)))
+    options = {"maxiter": _MOST_STEPS, "ftol": 0}
+    start = np.zeros(density.latents)
+    return moved(optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x)
 
 
 def _responses(
@@ -131,28 +136,3 @@ def _curvature(coordinates: Coordinates, signs: np.ndarray) -> np.ndarray:
         gradients = coordinates.gradients(point + steps)[:, :count]
         total += (gradients[0] - gradients[1:]) / _LONG_STEP
     return (total + total.T) / (4 * len(signs))
-
-
-def _climb(objective: Gradient, point: np.ndarray) -> np.ndarray:
-    """The maximum of a function whose curvature is near one, by limited-memory BFGS.
-
-    SciPy's starts with a step of length one, and spends longer on each than a gradient takes.
-    """
-    (value, gradient), memory = objective(point), deque[tuple[np.ndarray, np.ndarray]](maxlen=8)
-    for _ in range(_MOST_STEPS):
-        if not gradient @ gradient > _CLOSE:
-            break
-        step, sizes = gradient.copy(), []
-        for moved, change in reversed(memory):
-            sizes.append(moved @ step / (moved @ change))
-            step -= sizes[-1] * change
-        for (moved, change), size in zip(memory, reversed(sizes), strict=True):
-            step += moved * (size - change @ step / (moved @ change))
-        while not (found := objective(point + step))[0] > value + 1e-4 * (gain := step @ gradient):
-            if not gain > 1e-9:
-                return point
-            step /= 3
-        if step @ (gradient - found[1]) > 0:
-            memory.append((step, gradient - found[1]))
-        point, (value, gradient) = point + step, found
-    return point
