@@ -29,8 +29,10 @@ from bayesmort.inference.linear.bilinear import BilinearDensity
 from bayesmort.inference.linear.posterior import LinearDensity
 
 AGES, YEARS, EXPOSURE = np.arange(60, 100, 5), np.arange(2000, 2008), 20_000.0
-HORIZON = 5
+HORIZON, DRAWS = 5, 100
 _BATCH = 50  # draws from the prior at a time
+
+type Replicate = dict[str, tuple[np.ndarray, float]]
 
 
 def case(name: str) -> tuple[bm.MortalityModel, bm.MortalityData]:
@@ -79,8 +81,8 @@ def _divided(deaths: np.ndarray, rates: np.ndarray, rng: np.random.Generator) ->
     return np.moveaxis(rng.multinomial(deaths.astype(int), shares), -1, -3)
 
 
-def ranks(fit: bm.Fit, truth: dict[str, np.ndarray], future: np.ndarray) -> dict[str, float]:
-    """The true value's place among the draws, from 0 to 1, for the first entry of each quantity."""
+def compared(fit: bm.Fit, truth: dict[str, np.ndarray], future: np.ndarray) -> Replicate:
+    """The draws and the true value of the first entry of each quantity."""
     draws, fitted = flat_draws(fit.posterior), fit.log_rates()
     names = [name for name in fit.model.default_priors() | fit.likelihood.priors if name in draws]
     # The shares' scales are conditioned on a constraint, and draws from the prior are not.
@@ -94,26 +96,39 @@ def ranks(fit: bm.Fit, truth: dict[str, np.ndarray], future: np.ndarray) -> dict
     totals = cells.reshape(len(cells), -1).sum(axis=1)
     pairs["log-likelihood"] = totals[:-1], totals[-1]
     return {
-        name: (np.sum(x.reshape(len(x), -1)[:, 0] < np.ravel(true)[0]) + 0.5) / (len(x) + 1)
+        name: (x.reshape(len(x), -1)[:, 0], np.ravel(true)[0])
         for name, (x, true) in pairs.items()
         if np.ptp(x, axis=0).any()
     }
 
 
-def calibrate(
-    model: bm.MortalityModel, template: bm.MortalityData, replicates: int, seed: int = 1
-) -> pd.DataFrame:
-    """Ranks (replicate, quantity), each from one short chain."""
-    rng, rows = np.random.default_rng(seed), []
+def replicate(
+    model: bm.MortalityModel, template: bm.MortalityData, count: int, seed: int = 1
+) -> list[Replicate]:
+    """So many replicates, each fitted by one short chain."""
+    rng, found = np.random.default_rng(seed), []
     with warnings.catch_warnings(), _known_standard(model, template):
         for category in (bm.ConvergenceWarning, bm.DataWarning):
             warnings.simplefilter("ignore", category)
-        for truth, future, data in itertools.islice(simulations(model, template, rng), replicates):
+        for truth, future, data in itertools.islice(simulations(model, template, rng), count):
             fit = model.fit(
-                data, seed=int(rng.integers(2**31)), draws=100, tune=80, chains=1, progress=False
+                data, seed=int(rng.integers(2**31)), draws=DRAWS, tune=80, chains=1, progress=False
             )
-            rows.append(ranks(fit, truth, future))
-    return pd.DataFrame(rows)
+            found.append(compared(fit, truth, future))
+    return found
+
+
+def ranks(replicates: list[Replicate], width: float = 1.0) -> pd.DataFrame:
+    """Each true value's place among its draws (replicate, quantity), from 0 to 1.
+
+    `width` plants a fault: it multiplies the draws' distances from their median.
+    """
+
+    def place(draws: np.ndarray, true: float) -> float:
+        middle = np.median(draws)
+        return (np.sum(width * (draws - middle) < true - middle) + 0.5) / (len(draws) + 1)
+
+    return pd.DataFrame([{name: place(*pair) for name, pair in x.items()} for x in replicates])
 
 
 def p_values(found: pd.DataFrame) -> pd.Series:
@@ -141,6 +156,8 @@ def without_jacobian() -> Iterator[None]:
         return logp - is_log @ point, gradient - is_log
 
     with ExitStack() as stack:
+        # The one compiled call would pass the broken methods by.
+        stack.enter_context(mock.patch("bayesmort.inference.nuts.in_one_call", lambda same: same))
         for kind in (Density, LinearDensity, BilinearDensity):
             method = partialmethod(broken, kind.__call__)
             stack.enter_context(mock.patch.object(kind, "__call__", method))
@@ -173,7 +190,7 @@ def main() -> None:
     options = parser.parse_args()
     with without_jacobian() if options.without_jacobian else nullcontext():
         for name in options.models:
-            found = calibrate(*case(name), options.replicates, options.seed)
+            found = ranks(replicate(*case(name), options.replicates, options.seed))
             print(f"{name}: {describe(found)}", flush=True)
 
 

@@ -1,6 +1,6 @@
 """What each piece of our own numerical code saves: `python benchmarks/own_code.py [NAME ...]`.
 
-A warm default forecast, from file to report, runs with the piece and then with a library's in its place.
+A warm default forecast, from file to report, runs with the piece and then with a library's.
 The part that uses it is timed against the rest of its own run, which cancels the machine's drift.
 """
 

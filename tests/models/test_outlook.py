@@ -1,7 +1,6 @@
 """Where LocalTrend's forecasts go in the long run, on simulated tables."""
 
 import functools
-import warnings
 
 import numpy as np
 import pytest
@@ -27,10 +26,7 @@ def table(lag=0.0, pace=1.0):
 
 @functools.cache
 def fitted(lag=0.0, pace=1.0, **options):
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return bm.LocalTrend(**options).fit(
-            table(lag, pace), "laplace", seed=1, draws=500, chains=1
-        )
+    return bm.LocalTrend(**options).fit(table(lag, pace), "laplace", seed=1, draws=500, chains=1)
 
 
 def changes(fit, horizon, **scenario):

@@ -26,7 +26,9 @@ TYPICAL = typical_slope(AGES + 0.5)
 @functools.cache
 def one_draw():
     """Of a simulated laggard, whose younger ages worsen, and whose last year is a crisis."""
-    log_rates = simulated.log_rates() + 0.7 + np.outer(np.linspace(0.08, -0.02, 30), YEARS - YEARS[-1])
+    log_rates = (
+        simulated.log_rates() + 0.7 + np.outer(np.linspace(0.08, -0.02, 30), YEARS - YEARS[-1])
+    )
     log_rates[:, -1] += 0.3
     deaths = np.random.default_rng(1).poisson(1e5 * np.exp(log_rates))
     model = bm.LocalTrend(crises=YEARS[-1])
