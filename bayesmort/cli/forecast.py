@@ -114,7 +114,8 @@ def forecast(
     report = Report(read, populations, source, title, interest, section)
     own_seed = seed if saved.is_given(context, "seed") else None  # or else each fit's
     options = scenario | ({"jump_off": jump_off} if jump_off else {})
-    results = Results(report, horizon, own_seed, options | {"futures": futures})
+    several = {"futures": futures} if futures > 1 else {}
+    results = Results(report, horizon, own_seed, options | several)
     by_cause = any(each.causes for each in parts or read)
     tables = [*TABLES, *(cause_tables.FILES if by_cause else ()), *[AREAS] * bool(section)]
     inputs = {file.resolve() for file in loaded}

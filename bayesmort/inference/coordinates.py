@@ -130,6 +130,8 @@ def batches(count: int) -> Iterator[slice]:
 
 def products(basis: Basis, rows: np.ndarray, transposed: bool = False) -> np.ndarray:
     """`basis @ row` for each row, or if `transposed`, `row @ basis`."""
+    if not len(rows):  # as where every scale is fixed
+        return rows
     if hasattr(basis, "each"):
         return basis.each(np.ascontiguousarray(rows), transposed)
     return np.array([row @ basis if transposed else basis @ row for row in rows])

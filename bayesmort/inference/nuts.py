@@ -23,13 +23,10 @@ STATS = {
 # Near a standard normal, NUTS follows that normal's orbits exactly, each of which takes 2 pi.
 # Seven steps of this length cover half of one. Longer steps would be accepted, but half an orbit
 # only changes a value's sign, so its size would mix slowly. A longer path would cost twice as much.
-_ON_ORBITS = {
-    "exact_normal_trajectory": True,
-    "initial_step": 0.4,
-    "max_step_size": 0.44,
-    "target_integration_time": 3.0,
-}
-_DEEPEST = 10  # doublings of a path
+# nutpie's `target_integration_time` would end a path there too, but its draws are not exact.
+_ON_ORBITS = {"exact_normal_trajectory": True, "initial_step": 0.4, "max_step_size": 0.44}
+_SEVEN_STEPS, _DEEPEST = 3, 10  # doublings of a path
+_LONG_ENOUGH, _PILOT_TUNE = 0.38, 30  # a step of which seven will do, and the draws that find it
 _TRIAL_SECONDS = 0.05
 _WORTH_THREADS = 1.7  # the least speed-up in the trial, of which a run keeps only part
 
@@ -57,30 +54,37 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
         ["point"],
         make_initial_point_fn=start,
     )
-    sampler = nutpie.sample(
+    shared: dict[str, float] = {"seed": settings.seed, "target_accept": settings.target_accept}
+    depth = _DEEPEST
+    if coordinates.is_nearly_normal:
+        shared |= _ON_ORBITS
+        pilot = _run(model, draws=1, tune=_PILOT_TUNE, chains=1, maxdepth=_SEVEN_STEPS, **shared)
+        if pilot.sample_stats["step_size_bar"].item() >= _LONG_ENOUGH:
+            depth = _SEVEN_STEPS
+    trace = _run(
         model,
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
         cores=min(cores, settings.chains),
-        seed=settings.seed,
-        target_accept=settings.target_accept,
-        maxdepth=_DEEPEST,
-        save_warmup=False,
-        progress_bar=False,
+        maxdepth=depth,
         progress_callback=progress,
-        blocking=False,  # a blocking run answers Ctrl-C with a short trace, as if it had finished
-        **(_ON_ORBITS if coordinates.is_nearly_normal else {}),
+        **shared,
     )
+    stats = {name: trace.sample_stats[own].to_numpy().ravel() for name, own in STATS.items()}
+    stats["reached_max_treedepth"] &= depth == _DEEPEST  # and not just the planned end
+    points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
+    return Sample(points, stats, {"target_accept": settings.target_accept})
+
+
+def _run(model: Any, **options: Any) -> Any:
+    # A blocking run answers Ctrl-C with a short trace, as if it had finished.
+    sampler = nutpie.sample(model, save_warmup=False, progress_bar=False, blocking=False, **options)
     try:
-        trace = sampler.wait()
+        return sampler.wait()
     except (KeyboardInterrupt, SystemExit):
         sampler.cancel()
         raise
-    stats = {name: trace.sample_stats[own].to_numpy().ravel() for name, own in STATS.items()}
-    stats["reached_max_treedepth"] &= stats["tree_depth"] == _DEEPEST  # not just its planned end
-    points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
-    return Sample(points, stats, {"target_accept": settings.target_accept})
 
 
 def _cores(coordinates: Coordinates, most: int) -> int:

@@ -141,3 +141,11 @@ def test_bad_input_is_status_2_with_the_cause(run, tmp_path, arguments, message)
     status, _, messages = run("forecast", *arguments, "--out", tmp_path / "out")
     assert (status, message in messages) == (2, True)
     assert not (tmp_path / "out").exists()
+
+
+def test_more_futures_give_other_ends_and_are_no_part_of_the_fit(run, tmp_path):
+    assert run("forecast", *QUICK, "--sex", "male", "--futures", 3, "--out", tmp_path)[0] == 0
+    fit, found = bm.load(tmp_path / "fit-male.nc"), pd.read_csv(tmp_path / "rates.csv")
+    expected = fit.forecast(found["year"].nunique(), futures=3).intervals()
+    np.testing.assert_allclose(found["upper_95"], expected["upper_95"], rtol=1e-5)
+    assert "forecast_options" not in fit.idata["sample_stats"].attrs

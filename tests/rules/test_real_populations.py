@@ -20,6 +20,7 @@ def scaled(data, deaths, exposure):
     return bm.MortalityData(data.dataset.assign(deaths=deaths, exposure=exposure))
 
 
+@pytest.mark.slow
 def test_random_eighths_of_a_country_stay_together():
     men = bm.datasets.denmark().select(sex="male", ages=(50, 99), years=(1993, 2012))
     men = men.regroup_ages(range(50, 100, 5))
@@ -28,9 +29,9 @@ def test_random_eighths_of_a_country_stay_together():
         f"r{i}": scaled(men, men.deaths.copy(data=shares[..., i]), men.exposure / 8)
         for i in range(8)
     }
-    rates = (
-        laplace(bm.Coherent(), bm.combine(parts)).select(region=["r0", "r1"]).forecast(100).rates
-    )
+    # The parts' scales are barely known, and Laplace overstates them.
+    fit = bm.Coherent().fit(bm.combine(parts), seed=1)
+    rates = fit.select(region=["r0", "r1"]).forecast(100).rates
     spread = np.log(rates[:, :, 0] / rates[:, :, 1]).mean("age").std(DRAWS)
     assert spread.max() < 0.1
 

@@ -54,10 +54,13 @@ def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
         move = np.clip(root @ (_score(coordinates, signs) @ root), -trust, trust)
         origin = np.concatenate([move, np.zeros(density.latents)])
         is_mode = np.sum((density(point)[1][count:] @ basis) ** 2) < 1
-        if settled := bool(is_mode and np.all(np.abs(move) < _SETTLED)):
+        # A move that is short only because it was cut short has further to go, unless it turns.
+        held_back = (np.abs(move) >= trust) & (move * last > 0)
+        if settled := bool(is_mode and np.all(np.abs(move) < _SETTLED) and not held_back.any()):
             break
         point = coordinates.unwhiten(origin)
         overshot = (move * last < 0) & (np.abs(move) >= _SETTLED)
+        trust = np.where(held_back, np.minimum(1.5 * trust, _TRUST), trust)
         trust, last = np.where(overshot, np.abs(move) / 2, trust), move
     pairs, factors = signs[-1:], set()
     if density.probes:
