@@ -23,7 +23,7 @@ class Ageing(Rule):
     least
         The least rise in log rate for each year of age.
     damping
-        The share of today's dips that is left a year later.
+        The rule sets in slowly: h years ahead, the share damping^h of a dip is left.
     """
 
     age: float = 40

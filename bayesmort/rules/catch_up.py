@@ -13,7 +13,8 @@ from bayesmort.terms.blocks import outer
 class CatchUp(CountryRule):
     """Countries that lag behind the best tend to close the gap, except the poorest.
 
-        change[x, h] = -rate (1 - rate)^h (1 - damping^h) max(lag[x], 0) exp(-(mean lag / reach)^2)
+        change[x, h] = -rate (1 - rate)^h (1 - damping^h) L[x] exp(-(mean lag / reach)^2)
+        L[x] = widest tanh(max(lag[x], 0) / widest)
 
     The lag is the height of its log rates above those of the countries with the lowest. A leader
     is left as it is.

@@ -17,7 +17,8 @@ class FutureCrises(CountryRule):
         each year, with the probability chance f, one of size f LogNormal(log size, spread)
         f = 1 + frailty max(mean lag, 0)
 
-    Each strikes along one of the age curves of `terms.Crises`, and then fades.
+    Each strikes along one of the age curves of `terms.Crises`, and then fades. The logarithm of
+    its size is capped at two standard deviations.
 
     Parameters
     ----------

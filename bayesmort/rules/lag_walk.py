@@ -13,7 +13,7 @@ from bayesmort.rules.countries import CountryRule, behind
 class LagWalk(CountryRule):
     """The future of a laggard is less sure than a leader's: its lag may close, or grow.
 
-        change[x, h] = max(lag[x], 0) (d + Normal(0, walk))
+        change[x, h] = widest tanh(max(lag[x], 0) / widest) (d + Normal(0, walk))
         d ~ StudentT(tails, 0, drift), and up to twice that as the mean lag goes from 1 to 2
 
     Parameters
