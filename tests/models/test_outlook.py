@@ -102,9 +102,15 @@ def test_rates_that_follow_a_formula_are_continued():
     last = bm.datasets.denmark().select(sex="female", ages=(60, 99), years=(2012, 2012))
     rates, years = last.rates.to_numpy() * 0.985 ** np.arange(1, 11), np.arange(2013, 2023)
     data = bm.MortalityData.from_arrays(rate=rates, ages=last.ages, years=years)
-    fit = bm.LocalTrend().fit(data, "laplace", seed=1, draws=400, chains=1)
     expected = bm.demography.life_expectancy(0.985 * data.rates, 60, year=2022).item()
-    assert fit.forecast(1).life_expectancy(60).median() == pytest.approx(expected, abs=0.1)
+    fits = (
+        bm.LocalTrend(crises=crises).fit(data, "laplace", seed=1, draws=400, chains=1)
+        for crises in ((), None)
+    )
+    calm, declared = (fit.forecast(1).life_expectancy(60) for fit in fits)
+    assert calm.median() == pytest.approx(expected, abs=0.1)
+    # By default 2020 to 2022 are crises, whose rates say little about the trend.
+    assert declared.quantile(0.025) < expected < declared.quantile(0.975)
 
 
 def test_rates_alone_with_many_zeros_are_refused(reference):
