@@ -21,7 +21,7 @@ from bayesmort.inference.linear.banding import MEMORY, banded
 from bayesmort.inference.linear.design import by_year, gram, quickest, record_design
 from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import LinearMap, Tape, span
-from bayesmort.inference.linear.terms import Piece
+from bayesmort.inference.linear.terms import Piece, Term
 
 _ROUGHEST = 0.003  # noise in the log density, where a step of NUTS loses about 0.3
 
@@ -222,7 +222,10 @@ class _Years:
             sds[own] = np.diagonal(roots, 0, 1, 2)[::-1].T[modes, : shape[1]]
             roots[: years - shape[1], modes] = 0
             to = span(white, years, width)[::-1].T[modes, : shape[1]]
-            tape.rows_times(to, own, np.eye(shape[1]) if piece.term.tails else waves(shape[1]))
+            for era in _eras(piece.term):
+                size = len(era)
+                mixing = np.eye(size) if piece.term.tails else waves(size)
+                tape.rows_times(to[:, era], own[:, era], mixing)
         tape.product(pull + width, pull, links.mT, years, (width, width))
         tape.product(white, pull, roots.mT, years)
         tape.product(values, white, roots, years)
@@ -242,6 +245,12 @@ class _Years:
             for p, ages in self._ages.items()
         )
         return (products[..., None] * term.times.T[:, None, None]).reshape(*products.shape[:2], -1)
+
+
+def _eras(term: Term) -> list[np.ndarray]:
+    """A term's steps, in runs within which the same scales act."""
+    acts = np.array([np.broadcast_to(x.weights, term.shape).any(axis=0) for x in term.variances])
+    return np.split(np.arange(term.shape[1]), np.flatnonzero(np.diff(acts).any(axis=0)) + 1)
 
 
 def normal_variances(density: LinearDensity, point: np.ndarray, spread: float) -> np.ndarray:
