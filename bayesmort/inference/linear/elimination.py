@@ -23,7 +23,7 @@ from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import LinearMap, Tape, span
 from bayesmort.inference.linear.terms import Piece, Term
 
-_ROUGHEST = 0.003  # noise in the log density, where a step of NUTS loses about 0.3
+_ROUGHEST = 0.03  # noise in the log density, where a step of NUTS loses about 0.3
 
 
 class Factor(NamedTuple):
