@@ -58,8 +58,7 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     depth = _DEEPEST
     if coordinates.is_nearly_normal:
         shared |= _ON_ORBITS
-        pilot = _run(model, draws=1, tune=_PILOT_TUNE, chains=1, maxdepth=_SEVEN_STEPS, **shared)
-        if pilot.sample_stats["step_size_bar"].item() >= _LONG_ENOUGH:
+        if (settings.step or _trial_step(model, shared)) >= _LONG_ENOUGH:
             depth = _SEVEN_STEPS
     trace = _run(
         model,
@@ -75,6 +74,11 @@ def nuts(coordinates: Coordinates, settings: Settings, report: Report) -> Sample
     stats["reached_max_treedepth"] &= depth == _DEEPEST  # and not just the planned end
     points = trace.posterior["point"].to_numpy().reshape(-1, coordinates.size)
     return Sample(points, stats, {"target_accept": settings.target_accept})
+
+
+def _trial_step(model: Any, options: dict[str, float]) -> float:
+    pilot = _run(model, draws=1, tune=_PILOT_TUNE, chains=1, maxdepth=_SEVEN_STEPS, **options)
+    return pilot.sample_stats["step_size_bar"].item()
 
 
 def _run(model: Any, **options: Any) -> Any:

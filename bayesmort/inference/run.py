@@ -48,7 +48,7 @@ def infer(
     with one_blas_thread():
         started, cpu_started = time.perf_counter(), time.process_time()
         bar.stage("finding the mode")
-        coordinates, found = search(density)
+        coordinates, found = search(density, rough=method == "nuts")
         bar.stage("sampling")
         posterior, stats, mixed = _until_mixed(coordinates, method, settings, bar, skip)
         # Along a normal's orbits, long steps can hold a chain in a scale's tail for a whole run.
@@ -73,10 +73,13 @@ def infer(
     return xr.DataTree.from_dict(groups), mixed
 
 
-def search(density: FlatGraph) -> tuple[Coordinates, bool]:
-    """Coordinates around the mode, by the route that suits `density`, and whether it was found."""
+def search(density: FlatGraph, rough: bool = False) -> tuple[Coordinates, bool]:
+    """Coordinates around the mode, by the route that suits `density`, and whether it was found.
+
+    If `rough`, they may whiten less well where that makes them quicker.
+    """
     if isinstance(density, LinearDensity):
-        return find_linear_coordinates(density)
+        return find_linear_coordinates(density, rough)
     return find_coordinates(density)
 
 
@@ -102,7 +105,8 @@ def _until_mixed(
         bar.stage("sampling more")
         needed = length * (_MARGIN * MIN_ESS / _least_ess(mixed) - 1)
         more = min(round(np.clip(needed, usual / 2, usual)), longest - length)
-        further = replace(settings, draws=more, seed=_next(settings.seed, length))
+        step = float(stats["step_size"].mean())
+        further = replace(settings, draws=more, seed=_next(settings.seed, length), step=step)
         length += more
         kept = min(length, max(usual, _FEWEST_KEPT // settings.chains))
         new = round(kept * more / length)

@@ -30,6 +30,8 @@ class Settings:
     longest: int = 1
     may_redo: bool = False
     strict: tuple[str, ...] = ()
+    #: The step of NUTS in an earlier run, which spares this one a trial.
+    step: float | None = None
     #: From two runs of draws, joined, to figures (2, draw, figure) that stand for their forecasts.
     probes: Callable[[dict[str, np.ndarray]], np.ndarray] | None = None
 

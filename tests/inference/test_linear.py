@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from pytensor.graph import graph_replace
 
 import bayesmort as bm
@@ -140,20 +141,37 @@ def test_the_one_call_that_chains_make_is_the_same_density(name):
     np.testing.assert_allclose(np.hstack(one_call(white)), np.hstack(coordinates(white)), 0, 1e-9)
 
 
-@pytest.mark.parametrize("name", ["negative_binomial", "M7", "sexes and regions", "many books"])
-def test_the_basis_whitens_the_effects(name):
-    model, data = CASES[name]()
-    coordinates, _ = search(linear_density(model.build(data)))
+def curvatures(coordinates):
     steps = 1e-3 * np.eye(coordinates.size)[coordinates.latent]
     here = coordinates(0 * steps[0])[1]
     curvature = np.array([here - coordinates(step)[1] for step in steps])[:, coordinates.latent]
-    values = np.linalg.eigvalsh(curvature + curvature.T) / 2e-3
+    return np.linalg.eigvalsh(curvature + curvature.T) / 2e-3
+
+
+@pytest.mark.parametrize("name", ["negative_binomial", "M7", "sexes and regions", "many books"])
+def test_the_basis_whitens_the_effects(name):
+    model, data = CASES[name]()
+    values = curvatures(search(linear_density(model.build(data)))[0])
     assert 0.4 < values.min() < values.max() < 1.8
     assert np.median(values) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize(("share", "is_apart"), [(1.0, True), (0.02, False)])
+def test_two_sexes_of_like_size_get_a_smaller_basis_that_still_whitens(share, is_apart):
+    table = bm.datasets.denmark().select(ages=(50, 79), years=(2001, 2012)).dataset
+    size = xr.where(table["sex"] == "female", share, 1)
+    data = bm.MortalityData(
+        table.assign(deaths=(table["deaths"] * size).round(), exposure=table["exposure"] * size)
+    )
+    density = linear_density(bm.Coherent().build(data))
+    exact, rough = (search(density, rough)[0] for rough in (False, True))
+    assert (rough.basis.forward[2].size < exact.basis.forward[2].size) == is_apart
+    values = curvatures(rough)
+    assert 0.4 < values.min() < values.max() < 1.8
+
+
 def test_data_that_are_all_but_exact_get_a_smooth_density():
-    graph = bm.LocalTrend(likelihood="poisson").build(simulated.table(AGES, YEARS, exposure=3e7))
+    graph = bm.LocalTrend(likelihood="poisson").build(simulated.table(AGES, YEARS, exposure=3e9))
     coordinates, _ = search(linear_density(graph))
     white, step = np.random.default_rng(1).normal(size=(2, coordinates.size))
     heights = [coordinates(white + k * 1e-3 * step)[0] for k in range(20)]

@@ -34,18 +34,22 @@ class Factor(NamedTuple):
 
 
 class Elimination:
-    """Makes bases for one density. The parts that never change are recorded once."""
+    """Makes bases for one density. The parts that never change are recorded once.
 
-    def __init__(self, density: LinearDensity) -> None:
+    With `halves`, each of those sets of pieces is a unit, and the rest are shared.
+    """
+
+    def __init__(self, density: LinearDensity, halves: Sequence[Sequence[Piece]] = ()) -> None:
         self._density, self._size = density, density.latents
         # The last in a block are drawn first, so a heavy-tailed effect has a direction to itself.
-        pieces = sorted(density.pieces, key=lambda piece: piece.term.tails > 0)
-        pairs = [(piece, set(density.units[piece.loading != 0])) for piece in pieces]
-        self._shared = [piece for piece, home in pairs if len(home) > 1]
-        self._units = [
-            _Unit([piece for piece, home in pairs if home == {label}], density.units == label)
-            for label in np.unique(density.units)
-        ]
+        pieces = sorted(density.pieces, key=_is_heavy)
+        members = [density.units == label for label in np.unique(density.units)]
+        homes = [[x for x in pieces if not x.loading[~is_member].any()] for is_member in members]
+        if halves:
+            members, homes = 2 * members, [sorted(half, key=_is_heavy) for half in halves]
+        housed = {piece.place.start for home in homes for piece in home}
+        self._shared = [piece for piece in pieces if piece.place.start not in housed]
+        self._units = list(map(_Unit, homes, members))
         self._units = [unit for unit in self._units if unit.core]  # a reference has none to itself
         self._border = [*self._shared, *(piece for unit in self._units for piece in unit.core)]
 
@@ -245,6 +249,10 @@ class _Years:
             for p, ages in self._ages.items()
         )
         return (products[..., None] * term.times.T[:, None, None]).reshape(*products.shape[:2], -1)
+
+
+def _is_heavy(piece: Piece) -> bool:
+    return piece.term.tails > 0
 
 
 def _eras(term: Term) -> list[np.ndarray]:

@@ -15,7 +15,8 @@ from bayesmort.inference import pilot
 from bayesmort.inference.coordinates import Basis, Coordinates, products
 from bayesmort.inference.linear.area_elimination import AreaElimination
 from bayesmort.inference.linear.bending import bend
-from bayesmort.inference.linear.elimination import Elimination, Factor
+from bayesmort.inference.linear.elimination import Elimination
+from bayesmort.inference.linear.halves import evened, halves
 from bayesmort.inference.linear.posterior import AreaDensity, LinearDensity
 
 _ROUNDS, _MOST_STEPS = 30, 60
@@ -29,26 +30,30 @@ _SETTLED = 0.15
 _FIRST_SPREAD = 10
 
 
-def find_linear_coordinates(density: LinearDensity) -> tuple[Coordinates, bool]:
+def find_linear_coordinates(density: LinearDensity, rough: bool) -> tuple[Coordinates, bool]:
     """Whitened coordinates with the mode at zero, and whether the search for it converged."""
     pilot.check_start(density, density.start)
-    elimination = (
-        AreaElimination(density) if isinstance(density, AreaDensity) else Elimination(density)
-    )
+    point, crude = density.start.copy(), density.scatter.crude(density.offset)
+    elimination: AreaElimination | Elimination
+    if isinstance(density, AreaDensity):
+        elimination, apart = AreaElimination(density), []
+    else:
+        apart = halves(density, density.information(point, crude)) if rough else []
+        elimination = Elimination(density, apart)
     count = density.hypers
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SCORE_PROBES, density.latents))
 
-    def factor_at(point: np.ndarray) -> Factor:
-        return elimination.factor(point, density.information(point, density.log_rates(point)))
+    def information(point: np.ndarray, log_rates: np.ndarray) -> np.ndarray:
+        weights = density.information(point, log_rates)
+        return evened(weights) if apart else weights
 
-    point, crude = density.start.copy(), density.scatter.crude(density.offset)
-    weights = density.information(point, crude)
+    weights = information(point, crude)
     basis = elimination.factor(point, weights, _FIRST_SPREAD).basis
     point[count:] = basis @ ((weights.ravel() * (crude - density.offset)) @ density.design @ basis)
     trust, last = np.full(count, _TRUST), np.zeros(count)
     for _ in range(_ROUNDS):
         point = _conditional_mode(density, point, basis)
-        basis, sds = factor_at(point)
+        basis, sds = elimination.factor(point, information(point, density.log_rates(point)))
         coordinates = _linearise(density, point, basis, signs[:_ROUGH_PROBES])
         root = pilot.inverse_root(_curvature(coordinates, signs[-1:]), 0.25)
         move = np.clip(root @ (_score(coordinates, signs) @ root), -trust, trust)

@@ -15,6 +15,7 @@ from bayesmort.inference.linear.lanes import PANEL, RUN, add_panel, add_run
 _EXACT, _ROUNDED, _RUNS, _ENTRIES = range(4)
 _SHORTEST_RUN = 12
 _CACHED_BYTES = 2**24  # as much as a processor's cache may hold
+_LINE = 64  # bytes that a processor reads at a time
 # A step is nine integers: its kind plus four times its panels; the places that it writes and reads,
 # and that of its weights; its length; its repeats; and how far each of the places then moves.
 
@@ -109,8 +110,8 @@ class Tape:
         steps = [np.array(each, np.int64).reshape(-1, 9) for each in self._steps]
         kinds = np.float64, np.float32, np.uint32
         pools = [
-            np.concatenate([*pool, np.zeros(1)], dtype=kind, casting="unsafe")
-            for pool, kind in zip(self._pools, kinds, strict=True)
+            np.concatenate([*pool, np.zeros(1)], out=_aligned(size + 1, kind), casting="unsafe")
+            for pool, size, kind in zip(self._pools, self._filled, kinds, strict=True)
         ]
         return LinearMap(self, steps[0], steps[1][::-1].copy(), pools)
 
@@ -120,9 +121,10 @@ class Tape:
         return places if is_run else span(self.reserve(places.size), *places.shape)
 
     def _store(self, pool: int, values: np.ndarray) -> int:
-        self._pools[pool].append(values.ravel())
-        self._filled[pool] += values.size
-        return self._filled[pool] - values.size
+        at, gap = self._filled[pool], np.zeros(-values.size % (_LINE // 4))
+        self._pools[pool] += [values.ravel(), gap]
+        self._filled[pool] += values.size + gap.size
+        return at
 
     def _panels(
         self, way: int, kind: int, to: int, source: int, stack: np.ndarray, repeats: int, *by: int
@@ -183,6 +185,12 @@ class LinearMap:
 def span(first: int, *shape: int) -> np.ndarray:
     """The places of an array that starts at `first`."""
     return first + np.arange(np.prod(shape)).reshape(shape)
+
+
+def _aligned(size: int, kind: type) -> np.ndarray:
+    """An empty array that starts on a line of the cache. A vector across two takes two reads."""
+    spare: np.ndarray = np.empty(size + _LINE, kind)
+    return spare[-spare.ctypes.data % _LINE // spare.itemsize :][:size]
 
 
 def _cut(stack: np.ndarray, kind: int) -> np.ndarray:
