@@ -5,14 +5,20 @@ As PyTensor compiles it, the negative binomial would be most of the cost of a gr
 
 import numpy as np
 
-from bayesmort.inference.elementary import exp, log
+from bayesmort.inference.elementary import exp, fused, log
 from bayesmort.inference.kernels import Kernel, compiled
 
 type Array = np.ndarray
 
 _NO_DISPERSION = 1e-6  # below it, rounding would outweigh the difference from Poisson
-_RUN = 1024  # cells at a time, whose terms stay in the processor's cache
+_RUN = 128  # cells at a time, each with its own sums, since one running sum would not be vectorised
+_FACTORS = 8  # multiplied together before their logarithm is taken
 _STIRLING_FROM = 15  # where five terms of Stirling's series are right to rounding
+# Its coefficients of x^-9, x^-7, ... x^-1, each with that of its derivative
+_STIRLING_TERMS = tuple(
+    (1 / k, -power / k)
+    for k, power in zip((1188, -1680, 1260, -360, 12), (9, 7, 5, 3, 1), strict=True)
+)
 
 
 @compiled
@@ -24,10 +30,9 @@ def log_likelihood(
     It leaves out deaths log(exposure) - log(deaths!), which no parameter changes.
     """
     by_rate, total, slope = np.empty(len(deaths)), 0.0, 0.0
-    terms, by_shape = np.empty(_RUN), np.empty(_RUN)  # a running sum would not be vectorised
-    is_poisson, shape = abs(dispersion[0]) < _NO_DISPERSION, 1 / dispersion[0] ** 2
-    at_zero, slope_at_zero = np.zeros(1), np.zeros(1)
-    _add_stirling_errors(np.zeros(1), shape, at_zero, slope_at_zero)
+    terms, by_shape, products = np.zeros(_RUN), np.zeros(_RUN), np.zeros(_RUN)
+    square = dispersion[0] ** 2
+    is_poisson, shape = abs(dispersion[0]) < _NO_DISPERSION, 1 / square
     for first in range(0, len(deaths), _RUN):
         last = min(first + _RUN, len(deaths))
         logs, seen, size = log_rate[first:last], deaths[first:last], exposure[first:last]
@@ -36,21 +41,32 @@ def log_likelihood(
             gradient[i] = size[i] * exp(logs[i])
         if is_poisson:
             for i in range(count):
-                total += seen[i] * logs[i] - gradient[i]
+                terms[i] += seen[i] * logs[i] - gradient[i]
                 gradient[i] = seen[i] - gradient[i]
             continue
+        if first % (_FACTORS * _RUN) == 0:
+            for i in range(_RUN):
+                products[i] = 1.0
         for i in range(count):
             mean, x = gradient[i], seen[i] + shape
             ratio = x / (shape + mean)
             log_ratio = log(ratio)
-            terms[i] = seen[i] * (logs[i] - 1) + x * log_ratio - log(x * dispersion[0] ** 2) / 2
+            terms[i] += seen[i] * (logs[i] - 1) + x * log_ratio
+            products[i] *= x * square
             gradient[i] = seen[i] - mean * ratio
-            by_shape[i] = log_ratio + (1 - ratio) + seen[i] / (2 * x * shape)
+            by_shape[i] += log_ratio + (1 - ratio) + seen[i] / (2 * x * shape)
         _add_stirling_errors(seen, shape, terms, by_shape)
-        for i in range(count):
-            total += terms[i] - at_zero[0]
-            slope += by_shape[i] - slope_at_zero[0]
-    by_dispersion = 0.0 if is_poisson else -2 * slope * shape / dispersion[0]
+        if last % (_FACTORS * _RUN) == 0 or last == len(deaths):
+            for i in range(_RUN):
+                terms[i] -= log(products[i]) / 2
+    for i in range(_RUN):
+        total, slope = total + terms[i], slope + by_shape[i]
+    by_dispersion = 0.0
+    if not is_poisson:
+        at_zero, slope_at_zero = np.zeros(1), np.zeros(1)
+        _add_stirling_errors(np.zeros(1), shape, at_zero, slope_at_zero)
+        total -= len(deaths) * at_zero[0]
+        by_dispersion = -2 * (slope - len(deaths) * slope_at_zero[0]) * shape / dispersion[0]
     return np.full(1, total), by_rate, np.full(1, by_dispersion)
 
 
@@ -124,5 +140,8 @@ def _add_stirling_errors(deaths: Array, shape: float, terms: Array, slopes: Arra
     for i in range(len(deaths)):
         r = 1 / (deaths[i] + shape)
         q = r * r
-        terms[i] += r * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q * (1 / 1680 - q * (1 / 1188)))))
-        slopes[i] -= q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q * (1 / 132)))))
+        error, slope = 0.0, 0.0
+        for term, by_x in _STIRLING_TERMS:
+            error, slope = fused(error, q, term), fused(slope, q, by_x)
+        terms[i] += r * error
+        slopes[i] += q * slope
