@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -53,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # PyMC and Numba make millions of lasting objects, which the collector need not keep seeing.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # Its products are small, and between them the threads of BLAS would spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A file or a pipe gets UTF-8, not a Windows code page. A terminal keeps its encoding.

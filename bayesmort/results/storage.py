@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import h5netcdf
+import h5py
 import pymc as pm
 import xarray as xr
 
@@ -58,9 +59,23 @@ def write(
             file.write(integrity.seal(content))
 
 
+class _Remembering(h5py.File):
+    """Opens each object once. h5netcdf asks for each dozens of times, which doubles a save."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._opened: dict[str, Any] = {}
+
+    def __getitem__(self, path: str) -> Any:
+        if path not in self._opened or self._opened[path].name != path:  # if moved or deleted
+            self._opened[path] = super().__getitem__(path)
+        return self._opened[path]
+
+
 def _as_netcdf(tree: xr.DataTree) -> bytes:
     """What `tree.to_netcdf` writes. That imports Dask, and beside a cluster asks it for a lock."""
-    with h5netcdf.File(memory := io.BytesIO(), "w") as file:
+    memory = io.BytesIO()
+    with _Remembering(memory, "w", track_order=True) as hdf, h5netcdf.File(hdf, "w") as file:
         for node in tree.subtree:
             store = xr.backends.H5NetCDFStore(file, node.path, mode="w")
             node.to_dataset(inherit=False).dump_to_store(store)
