@@ -45,10 +45,10 @@ RUNS = {
 }  # fmt: skip
 
 
-def forecast(arguments: list[object], **options: str) -> dict[str, float]:
+def forecast(arguments: list[object], seed: int, **options: str) -> dict[str, float]:
     """The cost of one run of the command."""
     with tempfile.TemporaryDirectory() as folder:
-        command = "-m", "bayesmort", "forecast", *arguments, "--seed", 1, "--out", folder
+        command = "-m", "bayesmort", "forecast", *arguments, "--seed", seed, "--out", folder
         started = time.perf_counter()
         _, seconds, peak = in_process("-P", *command, **options)
         return {
@@ -60,15 +60,19 @@ def forecast(arguments: list[object], **options: str) -> dict[str, float]:
 
 
 def cold_and_warm(arguments: list[object], pythons: dict[str, str], repeats: int) -> pd.DataFrame:
-    """The medians of some rounds, in each of which the two releases take turns."""
+    """The means of some rounds, in each of which the two releases take turns.
+
+    Each round has its own seed, which decides whether a fit must run on.
+    """
     runs = []
-    for _ in range(repeats):
+    for seed in range(1, repeats + 1):
         with empty_caches() as first, empty_caches() as second:
             for kind, (whose, caches) in product(KINDS, zip(pythons, (first, second), strict=True)):
-                cost = forecast(arguments, python=pythons[whose], **caches)
+                cost = forecast(arguments, seed, python=pythons[whose], **caches)
+                print(seed, kind, whose, f"{cost['CPU s']:.1f} CPU s", file=sys.stderr)
                 runs += [(kind, what, whose, value) for what, value in cost.items()]
     table = pd.DataFrame(runs, columns=["run", "cost", "whose", "value"])
-    return table.pivot_table("value", ["run", "cost"], "whose", "median", sort=False)
+    return table.pivot_table("value", ["run", "cost"], "whose", "mean", sort=False)
 
 
 def countries(python: str) -> pd.Series:
