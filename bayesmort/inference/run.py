@@ -13,6 +13,7 @@ from bayesmort.inference.blas import one_blas_thread
 from bayesmort.inference.coordinates import Coordinates
 from bayesmort.inference.density import Density, FlatGraph
 from bayesmort.inference.diagnostics import MIN_ESS, Mixing, diverges, higher_target_accept, mixing
+from bayesmort.inference.frames import Frame
 from bayesmort.inference.graphs import data_groups, label_draws
 from bayesmort.inference.linear.posterior import LinearDensity, quick_density
 from bayesmort.inference.linear.search import find_linear_coordinates
@@ -94,7 +95,7 @@ def _until_mixed(
 
     A longer run is thinned to the usual number of draws, which slow chains lose nothing by.
     """
-    posterior, stats = _draw(coordinates, method, settings, bar, skip)
+    posterior, stats, frame = _draw(coordinates, method, settings, bar, skip)
     length = usual = settings.draws
     longest = settings.longest * usual if method == "nuts" else usual
     while length < longest and not (settings.may_redo and _diverges(stats)):
@@ -104,16 +105,14 @@ def _until_mixed(
             return posterior, stats, mixed
         bar.stage("sampling more")
         needed = length * (_MARGIN * MIN_ESS / _least_ess(mixed) - 1)
-        more = min(round(np.clip(needed, usual / 2, usual)), longest - length)
-        step = float(stats["step_size"].mean())
-        further = replace(settings, draws=more, seed=_next(settings.seed, length), step=step)
+        more = min(round(np.clip(needed, usual / 3, usual)), longest - length)
+        further = replace(settings, draws=more, seed=_next(settings.seed, length), frame=frame)
         length += more
         kept = min(length, max(usual, _FEWEST_KEPT // settings.chains))
         new = round(kept * more / length)
         posterior, stats = (evenly(each, kept - new) for each in (posterior, stats))
-        posterior, stats = map(
-            _joined, (posterior, stats), _draw(coordinates, method, further, bar, skip, new)
-        )
+        *drawn, frame = _draw(coordinates, method, further, bar, skip, new)
+        posterior, stats = map(_joined, (posterior, stats), drawn)
         stats.attrs["thinned_from"] = length
     return posterior, stats, None
 
@@ -149,8 +148,8 @@ def _draw(
     bar: ProgressBar,
     skip: tuple[str, ...],
     kept: int | None = None,
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior and the statistics of one run, of which each chain may keep only some draws."""
+) -> tuple[xr.Dataset, xr.Dataset, Frame | None]:
+    """One run's posterior, statistics and frame. Each chain may keep only some of its draws."""
     sample, density = METHODS[method](coordinates, settings, bar.advance), coordinates.density
     if kept is not None:
         rows = _spaced(kept * settings.chains, len(sample.points))
@@ -158,7 +157,7 @@ def _draw(
         sample = replace(sample, points=sample.points[rows], stats=stats_of)
     posterior = label_draws(density.graph, density.constrain(sample.points, skip), settings.chains)
     stats = label_draws(density.graph, sample.stats, settings.chains)
-    return posterior, stats.assign_attrs(sample.facts)
+    return posterior, stats.assign_attrs(sample.facts), sample.frame
 
 
 def _joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:

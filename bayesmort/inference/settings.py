@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.errors import DataError
+from bayesmort.inference.frames import Frame
 
 type Report = Callable[[int, int], None]  # steps done, steps in all
 
@@ -30,8 +31,8 @@ class Settings:
     longest: int = 1
     may_redo: bool = False
     strict: tuple[str, ...] = ()
-    #: The step of NUTS in an earlier run, which spares this one a trial.
-    step: float | None = None
+    #: What an earlier run of NUTS learnt, which spares this one a pilot.
+    frame: Frame | None = None
     #: From two runs of draws, joined, to figures (2, draw, figure) that stand for their forecasts.
     probes: Callable[[dict[str, np.ndarray]], np.ndarray] | None = None
 
@@ -53,3 +54,4 @@ class Sample:
     points: np.ndarray
     stats: dict[str, np.ndarray]
     facts: dict[str, Any] = field(default_factory=dict)
+    frame: Frame | None = None  # for a further run
