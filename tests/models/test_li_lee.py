@@ -139,9 +139,14 @@ def test_large_populations_agree_with_the_two_step_fit(reference, country):
     data = data.select(ages=(0, 94), years=(1980, 2009))
     fit, classical = bm.LiLee().fit(data, "laplace", 1, draws=100), two_step_li_lee(data)
     mean = fit.posterior.mean(DRAWS)
-    error = mean["drift"] - 95 * np.diff(classical.K).mean()
-    assert abs(error) < 2 * fit.posterior["drift"].std()
+    assert float(mean["drift"]) / 95 == pytest.approx(np.diff(classical.K).mean(), rel=0.05)
     assert np.corrcoef(mean["K"], classical.K)[0, 1] > 0.995
-    assert np.corrcoef(mean["B"], classical.B)[0, 1] > 0.95
-    theirs = bm.demography.life_expectancy(data.rates.copy(data=np.exp(classical.log_rates)))
-    assert float(abs(fit.life_expectancy().mean(DRAWS) - theirs).mean()) < 0.25
+    assert np.corrcoef(mean["B"], classical.B)[0, 1] > 0.995
+    # The two-step fit weighs a child's few deaths like the many of the old, and so misses life
+    # expectancy by a fifth of a year. The observed one is therefore the reference.
+    observed, theirs = (
+        bm.demography.life_expectancy(data.rates.copy(data=rates))
+        for rates in (data.rates, np.exp(classical.log_rates))
+    )
+    error = float(abs(fit.life_expectancy().mean(DRAWS) - observed).mean())
+    assert error < 0.1 < float(abs(theirs - observed).mean())

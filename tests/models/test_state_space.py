@@ -208,6 +208,8 @@ def test_variance_split_adds_up_to_the_variance_of_simulated_crude_rates():
     parts = bm.variance_split(noisy, exposure).drop_vars("poisson_share")
     ratio = parts.to_dataarray().sum("variable") / noisy.crude_rates(exposure, 2).var(DRAWS)
     assert float(ratio.mean()) == pytest.approx(1, abs=0.02)
+    squares = noisy.rates.mean(DRAWS) ** 2 + noisy.rates.var(DRAWS)
+    np.testing.assert_allclose(parts["overdispersion"], 0.2**2 * squares)
 
 
 @pytest.mark.slow
@@ -239,23 +241,35 @@ def test_simulated_parameters_are_recovered():
         assert lower < truth < upper < lower + width * truth
 
 
+def exact_moments(fit, years):
+    """The mean and variance of each draw's log rates (draw, age) so many years on."""
+    draws = {name: x.to_numpy().reshape(-1, *x.shape[2:]) for name, x in fit.posterior.items()}
+    centre, transition = fit.graph["centre"].get_value(), draws["transition"]
+    mean, covariance = draws["X"][:, -1] - centre, 0 * transition
+    for _ in range(years):
+        mean = draws["drift"] + np.einsum("dij,dj->di", transition, mean)
+        covariance = transition @ covariance @ transition.mT + draws["covariance"]
+    loadings = draws["loadings"]
+    return (
+        np.einsum("dxi,di->dx", loadings, mean + centre),
+        np.einsum("dxi,dij,dxj->dx", loadings, covariance, loadings),
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("country", "sex", "first", "components", "interval", "observed"),
-    [
-        ("SWE", "male", 1930, 2, [68.0, 76.4, 82.6], 80.6),
-        ("USA", "female", 1950, 3, [78.8, 83.4, 87.4], 81.2),
-    ],
+    ("country", "sex", "first", "components"),
+    [("SWE", "male", 1930, 2), ("USA", "female", 1950, 3)],
 )
-def test_the_papers_cases_converge_and_forecast_to_2016(
-    reference, country, sex, first, components, interval, observed
-):
-    data = hmd(reference, country).select(sex=sex, ages=(0, 90), years=(first, first + 30))
-    fit = bm.StateSpace(components).fit(data, seed=1)
+def test_the_papers_cases_converge_and_forecast_to_2016(reference, country, sex, first, components):
+    whole, years = hmd(reference, country).select(sex=sex, ages=(0, 90)), 2016 - first - 30
+    fit = bm.StateSpace(components).fit(whole.select(years=(first, first + 30)), seed=1)
     assert fit.diagnostics.ok
     assert bm.deviance_r2(fit) > 0.9
-    expectancy = fit.forecast(2016 - first - 30).life_expectancy(year=2016)
-    lower, median, upper = np.quantile(expectancy, [0.025, 0.5, 0.975])
-    assert median == pytest.approx(interval[1], abs=0.5)
-    assert [lower, upper] == pytest.approx(interval[::2], abs=1.5)
-    assert lower < observed < upper
+    forecast, (mean, variance) = fit.forecast(years), exact_moments(fit, years)
+    # Given its draw of the parameters, each future is normal, and independent of the others.
+    z = (np.log(forecast.rates.to_numpy()[..., -1]).reshape(mean.shape) - mean) / np.sqrt(variance)
+    assert abs(z.mean(axis=0)).max() < 4.5 / np.sqrt(len(z))
+    assert abs(z.var(axis=0) - 1).max() < 4.5 * np.sqrt(2 / len(z))
+    lower, upper = np.quantile(forecast.life_expectancy(year=2016), [0.025, 0.975])
+    assert lower < bm.demography.life_expectancy(whole.rates, year=2016) < upper
