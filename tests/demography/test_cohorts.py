@@ -29,6 +29,12 @@ def test_a_group_takes_its_mean_over_the_years_spent_in_it():
     assert_allclose(table.mx, [0.012, 0.017, 0.0245])
 
 
+def test_part_of_a_year_in_a_group_counts_for_that_part():
+    rates = labelled(0.01 + 0.001 * (YEARS[None] - 2000), [60, 62.5], YEARS, last_width=2.5)
+    table = life_table(rates, 60, "cohort", to_age=65, year=2000)
+    assert_allclose(table.mx, np.array([0.01 + 0.011 + 0.006, 0.006 + 0.013 + 0.014]) / 2.5)
+
+
 @pytest.mark.parametrize("age", [65, 67])
 def test_grouped_ages_come_close_to_single_ages(age):
     single, grouped = (

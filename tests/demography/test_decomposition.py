@@ -34,6 +34,18 @@ def test_only_ages_whose_rates_differ_contribute():
     assert_allclose(life_expectancy_gap(base, rates), -gap)
 
 
+def test_each_age_gets_the_mean_of_replacing_rates_in_turn_both_ways():
+    first = gompertz(SINGLE)
+    second = first * np.random.default_rng(1).lognormal(-0.5, 0.2, first.shape)
+
+    def gains(start, end):
+        mixed = (xr.where(start.age < age, end, start) for age in (70, 71))
+        return np.diff([life_expectancy(start.copy(data=x)).item() for x in mixed]).item()
+
+    expected = (gains(first, second) - gains(second, first)) / 2
+    assert_allclose(life_expectancy_gap(second, first).sel(age=70), expected, rtol=1e-3)
+
+
 def test_populations_that_do_not_match_are_refused():
     rates = improving(SINGLE, [2000, 2001])
     with pytest.raises(DataError, match="different age groups"):

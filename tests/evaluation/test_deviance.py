@@ -52,3 +52,11 @@ def test_residuals_are_those_of_the_negative_binomial():
     best, found = (stats.nbinom.logpmf(deaths, shape, shape / (shape + m)) for m in (deaths, mean))
     wanted = np.sign(deaths - mean) * np.sqrt(2 * (best - found))
     np.testing.assert_allclose(fit.deviance_residuals(), wanted, atol=1e-5)
+
+
+def test_the_null_weighs_each_year_by_its_exposure():
+    deaths, exposure = np.array([[10.0, 300, 20]]), np.array([[1e3, 1e4, 4e3]])
+    data = bm.MortalityData.from_arrays(
+        deaths=deaths, exposure=exposure, ages=[60], years=[2000, 2001, 2002]
+    )
+    assert bm.deviance_r2(0 * data.rates + 330 / 15_000, data) == pytest.approx(0, abs=1e-12)

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayesmort as bm
-from bayesmort.evaluation.scores import score
+from bayesmort.evaluation.scores import crps, score
 from tests.evaluation.forecasts import steady
 
 AGES, YEARS, DRAWS = [60, 65, 70], np.arange(2000, 2006), 20_000
@@ -126,3 +126,10 @@ def test_a_true_forecast_of_small_counts_covers_as_often_as_it_says():
     assert scores["cover_80"].mean() == pytest.approx(0.8, abs=0.015)
     assert scores["cover_95"].mean() == pytest.approx(0.95, abs=0.01)
     assert scores["life_cover_80"][:, 0].mean() == pytest.approx(0.8, abs=0.15)
+
+
+@pytest.mark.parametrize("observed", [-3.0, 0.2, 4.0])
+def test_crps_of_a_few_draws_is_its_definition(observed):
+    draws = np.sort(np.random.default_rng(1).normal(size=7))
+    expected = abs(draws - observed).mean() - abs(draws[:, None] - draws).mean() / 2
+    assert crps(draws, np.array(observed)) == pytest.approx(expected)
