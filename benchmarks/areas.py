@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import in_process, run_length
+from common import in_process, log, markdown, run_length
 
 import bayesmort as bm
 
@@ -67,7 +67,7 @@ def coverage(method: str = "nuts", areas: int = 200) -> pd.DataFrame:
         found = {"Chiang": (middle, middle - 1.96 * error, middle + 1.96 * error)}
         for name, model in {"map": bm.SmallAreas(adjacency), "no map": bm.SmallAreas()}.items():
             fit = model.fit(data, method, seed=1, cores=1)
-            print(years, seed, name, fit.diagnostics, flush=True)
+            log(years, seed, name, fit.diagnostics)
             found[name] = bm.area_table(fit).iloc[:, :3].to_numpy().T
         for name, (middle, low, high) in found.items():
             is_defined, truth = np.isfinite(middle + low), overall if name == "Chiang" else last
@@ -84,6 +84,16 @@ def coverage(method: str = "nuts", areas: int = 200) -> pd.DataFrame:
     return means.assign(error=np.sqrt(means.pop("squared")))
 
 
+def coverage_rows(means: pd.DataFrame) -> list[dict[str, object]]:
+    log(means.round(3).to_string())
+    cells = means.xs("all", level="people").apply(lambda x: f"{x.error:.2f}, {x.held:.1%}", axis=1)
+    headings = {"Chiang": "Chiang's method", "no map": "with no map", "map": "with the map"}
+    return [
+        {"years of data": years} | {text: cells[years, name] for name, text in headings.items()}
+        for years in MAPS
+    ]
+
+
 def run(folder: str, method: str) -> None:
     """From the files to every area's life expectancy in every year, and the published table."""
     started = time.process_time()
@@ -93,6 +103,7 @@ def run(folder: str, method: str) -> None:
     bm.intervals(fit.life_expectancy()).to_csv(f"{folder}/life_expectancy.csv")
     bm.area_table(fit).to_csv(f"{folder}/areas.csv")
     print(f"{fitted - started:.0f} s to read and fit, {run_length(fit)} draws. {fit.diagnostics}")
+    print("yes" if fit.diagnostics.ok else "no")
 
 
 def write(folder: Path, areas: int) -> None:
@@ -101,11 +112,18 @@ def write(folder: Path, areas: int) -> None:
     pd.DataFrame(adjacency.edges, columns=["a", "b"]).to_csv(folder / "edges.csv", index=False)
 
 
-def cost(method: str, areas: int) -> str:
+def cost(method: str, areas: int) -> dict[str, object]:
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder), areas)
         output, seconds, peak = in_process(__file__, "run", folder, method)
-    return f"{areas} areas by {method}: {seconds:.0f} CPU s, {peak:.1f} GB. {output.strip()}"
+    log(f"{areas} areas by {method}: {seconds:.0f} CPU s, {peak:.1f} GB. {output.strip()}")
+    return {
+        "method": method,
+        "areas": f"{areas:,}",
+        "CPU minutes": f"{seconds / 60:.1f}",
+        "peak GB": f"{peak:.1f}",
+        "converged": output.split()[-1],
+    }
 
 
 if __name__ == "__main__":
@@ -113,9 +131,8 @@ if __name__ == "__main__":
         case ["run", folder, method]:
             run(folder, method)
         case ["cost", method, areas]:
-            print(cost(method, int(areas)))
+            print(markdown([cost(method, int(areas))]))
         case ["cost"]:
-            for method, areas in ((x, n) for x in ("laplace", "nuts") for n in (300, 3000)):
-                print(cost(method, areas), flush=True)
+            print(markdown([cost(x, n) for x in ("laplace", "nuts") for n in (300, 3000)]))
         case _:
-            print(coverage().round(3).to_string())
+            print(markdown(coverage_rows(coverage())))

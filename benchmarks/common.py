@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,6 +28,18 @@ def england_and_wales(ages: tuple[int, int]) -> bm.MortalityData:
 def run_length(fit: bm.Fit) -> int:
     """The draws that each chain made, before any thinning."""
     return fit.idata["sample_stats"].attrs.get("thinned_from", fit.posterior.sizes["draw"])
+
+
+def markdown(rows: Sequence[Mapping[str, object]]) -> str:
+    """A table for the manual, with the rows' keys as its headings."""
+    lines = [" | ".join(map(str, cells)) for cells in (rows[0], *(row.values() for row in rows))]
+    heading, *body = (f"| {line} |" for line in lines)
+    return "\n".join([heading, "|---" * len(rows[0]) + "|", *body])
+
+
+def log(*values: object) -> None:
+    """Print what is not part of a page's table."""
+    print(*values, file=sys.stderr, flush=True)
 
 
 def in_process(

@@ -5,32 +5,36 @@ import sys
 import time
 
 import numpy as np
-from common import hmd
+from common import hmd, log, markdown, run_length
 
 import bayesmort as bm
 
 
-def cost(model: bm.MortalityModel, data: bm.MortalityData) -> None:
-    started = time.process_time()
-    fit = model.fit(data, seed=1)
-    seconds, usage = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF)
-    draws, steps = fit.posterior.sizes["draw"], fit.idata["sample_stats"]["n_steps"].mean().item()
-    print(f"{data.shape}: {seconds:.1f} CPU s, peak {usage.ru_maxrss / 1e6:.1f} GB,", end=" ")
-    print(f"{draws} draws of {steps:.0f} steps. {fit.diagnostics}", flush=True)
+def costs(*cases: tuple[bm.MortalityModel, bm.MortalityData]) -> None:
+    """Print a table of default fits, after a small one has loaded the compiled code."""
+    model, data = cases[0]
+    model.fit(data.select(ages=(60, 79)), seed=1, progress=False)
+    rows = []
+    for model, data in cases:
+        started = time.process_time()
+        fit = model.fit(data, seed=1, progress=False)
+        seconds, usage = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF)
+        log(f"{fit.idata['sample_stats']['n_steps'].mean().item():.0f} steps. {fit.diagnostics}")
+        rows.append({
+            "model": f"`{type(model).__name__}`",
+            "cells": " by ".join(map(str, data.shape)),
+            "draws a chain": f"{run_length(fit):,}",
+            "CPU seconds": f"{seconds:.1f}",
+            "peak GB": f"{usage.ru_maxrss * 1024 / 1e9:.1f}",
+            "converged": "yes" if fit.diagnostics.ok else "no",
+        })  # fmt: skip
+    print(markdown(rows))
 
 
 def france() -> None:
     """The cost of the last 21 years of French females, and of all 208."""
     data = hmd("FRATNP").select(sex="female")
-    cost(bm.LocalTrend(), data.select(years=(data.years[-21], None)))
-    cost(bm.LocalTrend(), data)
-
-
-def sexes() -> None:
-    """The cost of one sex, and of both together."""
-    data = hmd("SWE").select(ages=(0, 94), years=(1980, 2009))
-    cost(bm.LocalTrend(), data.select(sex="male"))
-    cost(bm.Coherent(), data)
+    costs((bm.LocalTrend(), data.select(years=(data.years[-21], None))), (bm.LocalTrend(), data))
 
 
 def curves() -> None:
@@ -74,5 +78,5 @@ def first_age() -> None:
 
 
 if __name__ == "__main__":
-    checks = france, sexes, curves, annuities, first_age
+    checks = france, curves, annuities, first_age
     {check.__name__: check for check in checks}[sys.argv[1]]()

@@ -1,12 +1,12 @@
 """The age-period-cohort presets on England and Wales males: `python benchmarks/stmomo.py`.
 
-Prints convergence with defaults for three seeds, and the distance of Poisson fits from StMoMo's.
+Prints the distance of their fits from StMoMo's, under each likelihood.
 """
 
 import numpy as np
 import pandas as pd
 from cohort_models import PRESETS
-from common import REFERENCE, england_and_wales
+from common import REFERENCE, england_and_wales, log, markdown
 
 import bayesmort as bm
 
@@ -21,12 +21,15 @@ def distance(fit: bm.Fit) -> float:
 
 def main() -> None:
     data = england_and_wales((55, 89))
-    for kind in PRESETS:
-        for seed in (1, 2, 3):
-            fit = kind().fit(data, seed=seed)
-            print(f"{kind.__name__}, seed {seed}: {fit.diagnostics} RMS {distance(fit):.4f}")
-        fit = kind(likelihood="poisson").fit(data, seed=1)
-        print(f"{kind.__name__}, Poisson: {fit.diagnostics} RMS {distance(fit):.4f}")
+    rows = []
+    for likelihood in ("poisson", "negative_binomial"):
+        rows.append({"likelihood": f"`{likelihood}`"})
+        for kind in PRESETS:
+            fit = kind(likelihood=likelihood).fit(data, seed=1, progress=False)
+            log(kind.__name__, likelihood, fit.diagnostics)
+            doubt = "" if fit.diagnostics.ok else ", not converged"
+            rows[-1][f"`{kind.__name__}`"] = f"{distance(fit):.4f}{doubt}"
+    print(markdown(rows))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The wait, from the start of a process to its end: `python benchmarks/wait.py [NAME ...]`.
 
 A name is a model's, `default`, or `countries` for sixteen of them in Python, by Laplace.
-Cold is a first run, with empty compile caches. Warm is any later one. Each is set beside release
-0.2 (commit 7165dc3), in another environment whose Python is `BAYESMORT_RELEASE_PYTHON`.
+Cold is a first run, with empty compile caches. Warm is any later one. To set each beside
+a release, install that in another environment, and give its Python as `BAYESMORT_RELEASE_PYTHON`.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
-from common import REFERENCE, empty_caches, in_process
+from common import REFERENCE, empty_caches, in_process, log, markdown
 
 ENGLAND, SWEDEN = REFERENCE / "data" / "ew_male.csv", REFERENCE / "data" / "hmd" / "SWE"
 STATES = REFERENCE / "data" / "us_states"
@@ -67,9 +67,11 @@ def cold_and_warm(arguments: list[object], pythons: dict[str, str], repeats: int
     runs = []
     for seed in range(1, repeats + 1):
         with empty_caches() as first, empty_caches() as second:
-            for kind, (whose, caches) in product(KINDS, zip(pythons, (first, second), strict=True)):
+            for kind, (whose, caches) in product(
+                KINDS, zip(pythons, (first, second), strict=False)
+            ):
                 cost = forecast(arguments, seed, python=pythons[whose], **caches)
-                print(seed, kind, whose, f"{cost['CPU s']:.1f} CPU s", file=sys.stderr)
+                log(seed, kind, whose, f"{cost['CPU s']:.1f} CPU s")
                 runs += [(kind, what, whose, value) for what, value in cost.items()]
     table = pd.DataFrame(runs, columns=["run", "cost", "whose", "value"])
     return table.pivot_table("value", ["run", "cost"], "whose", "mean", sort=False)
@@ -82,16 +84,34 @@ def countries(python: str) -> pd.Series:
     return pd.Series(in_process(script, "cost", python=python)[1:], ["CPU s", "peak GB"])
 
 
+def row(name: str, kind: str, cost: pd.Series) -> dict[str, str]:
+    return {
+        "model": name,
+        "run": kind,
+        "CPU seconds": f"{cost['CPU s']:.0f}",
+        "seconds on two cores": f"{cost['wall s']:.0f}",
+        "peak GB": f"{cost['peak GB']:.1f}",
+        "saved fit, MB": f"{cost['saved MB']:.0f}",
+    }
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[*RUNS, "countries"])
     parser.add_argument("--repeats", type=int, default=1)
     asked = parser.parse_args()
-    pythons = {"now": sys.executable, "release": os.environ["BAYESMORT_RELEASE_PYTHON"]}
+    pythons = {"now": sys.executable}
+    if release := os.environ.get("BAYESMORT_RELEASE_PYTHON"):
+        pythons["release"] = release
+    rows = []
     for name in asked.names:
         if name == "countries":
             table = pd.DataFrame({whose: countries(python) for whose, python in pythons.items()})
         else:
             table = cold_and_warm(RUNS[name], pythons, asked.repeats)
-        table["ratio"] = table["now"] / table["release"]
-        print(name, table.round(2).to_string(), sep="\n", flush=True)
+            rows += [row(name, kind, table["now"][kind]) for kind in KINDS]
+        if release:
+            table["ratio"] = table["now"] / table["release"]
+        log(f"{name}\n{table.round(3).to_string()}")
+    if rows:
+        print(markdown(rows))
