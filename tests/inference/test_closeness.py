@@ -58,12 +58,12 @@ def test_a_projection_that_cannot_be_repeated_raises_no_false_alarm(quirk):
 @pytest.mark.xdist_group("lee-carter")
 def test_an_approximation_that_nuts_contradicts_is_not_ok():
     # Danish women hardly improved in these years, which leaves the age pattern of change loose.
-    data = bm.datasets.denmark().select(sex="female", ages=(50, 89), years=(1980, 1992))
+    data = bm.datasets.denmark().select(sex="female", ages=(60, 79), years=(1980, 1992))
     with pytest.warns(bm.ConvergenceWarning) as caught:
-        fits = [bm.LeeCarter().fit(data, x, seed=1, draws=150) for x in ("laplace", "nuts")]
+        fits = [bm.LeeCarter().fit(data, x, seed=1, draws=400) for x in ("laplace", "nuts")]
     rough, exact = (summarise(np.log(np.vstack(x.forecast(10).rates.to_numpy()))) for x in fits)
     apart = np.quantile(exact, [0.1, 0.9], axis=0) - np.quantile(rough, [0.1, 0.9], axis=0)
-    assert np.abs(apart / rough.std(axis=0)).max() > 0.6
+    assert np.abs(apart / rough.std(axis=0)).max() > 0.6  # it is 1.05, give or take 0.1
     assert not fits[0].diagnostics.ok
     assert "too rough to forecast from" in str(caught[0].message)
 

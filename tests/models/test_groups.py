@@ -48,7 +48,9 @@ def test_ordered_groups_recover_their_rates_and_go_on_widening(fit, forecast):
 def test_a_group_without_data_lies_between_its_neighbours():
     cells = MEN.dataset
     data = bm.MortalityData(cells.assign(deaths=cells.deaths.where(cells.education != "middle")))
-    logs = np.log(bm.Coherent(ordered="education").fit(data, **QUICK).rates).mean(("age", "year"))
+    # The probability is 0.96, which so many draws tell from 0.95 by five standard errors.
+    fit = bm.Coherent(ordered="education").fit(data, **QUICK | {"draws": 10_000})
+    logs = np.log(fit.rates).mean(("age", "year"))
     low, middle, high = logs.transpose("education", ...)
     assert ((high < middle) & (middle < low)).mean() > 0.95
 
