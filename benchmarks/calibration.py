@@ -98,7 +98,7 @@ def compared(fit: bm.Fit, truth: dict[str, np.ndarray], future: np.ndarray) -> R
     return {
         name: (x.reshape(len(x), -1)[:, 0], np.ravel(true)[0])
         for name, (x, true) in pairs.items()
-        if np.ptp(x, axis=0).any()
+        if np.any(x != true)  # which leaves out a fixed value, and not a chain that is stuck
     }
 
 

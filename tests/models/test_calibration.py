@@ -36,6 +36,7 @@ def test_so_many_replicates_find_intervals_of_half_the_width(width, least, most)
 def test_each_path_is_calibrated_and_would_not_be_with_half_the_width(name):
     found = replicate(*case(name), REPLICATES)
     assert {"forecast", "log-likelihood"} < set(found[0])
+    assert ranks(found).notna().all(axis=None)
     assert p_values(ranks(found)).min() > FALSE_ALARMS > p_values(ranks(found, 0.5)).min()
 
 

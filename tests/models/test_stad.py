@@ -172,7 +172,7 @@ def test_every_forecast_draw_is_a_proper_distribution():
     ("model", "data"), [(bm.STAD(), table()), (bm.STAD(dynamics="var"), life_tables(ABRIDGED))]
 )
 def test_known_shifts_and_stretches_are_recovered(model, data):
-    mean = model.fit(data, seed=1, target_accept=0.9).posterior.mean(DRAWS)
+    mean = model.fit(data, seed=1).posterior.mean(DRAWS)
     assert_recovered(mean["s"], mean["b_L"], mean["b_U"], 0.01)
 
 
