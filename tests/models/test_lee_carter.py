@@ -30,10 +30,9 @@ def test_projection_has_the_graphs_own_dynamics():
         model.project(state, data, 2012 + ahead, np.random.default_rng(1))[:, 0, -1]
         for ahead in (np.arange(1.0, 12), np.array([1.0, 6, 11]))
     ]
-    sd = 0.8 * np.sqrt(11)
     for change in (k[:, 3] - k[:, 2], *ends):  # each over eleven years
-        assert change.mean() == pytest.approx(-5.5, abs=4 * sd / np.sqrt(4000))
-        assert change.std() == pytest.approx(sd, rel=4 / np.sqrt(2 * 4000))
+        assert change.mean() == pytest.approx(-5.5, abs=0.15)
+        assert change.std() == pytest.approx(0.8 * np.sqrt(11), rel=0.04)
 
 
 def test_three_years_of_rates_forecast_with_the_drifts_uncertainty():
