@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesmort as bm
-from bayesmort.inference.graphs import evaluate, evaluate_draws
+from bayesmort.inference.graphs import evaluate, evaluate_draws, flat_draws
 from tests import simulated
 from tests.models.test_age_period_cohort import hmd, prior_state
 
@@ -243,7 +243,7 @@ def test_simulated_parameters_are_recovered():
 
 def exact_moments(fit, years):
     """The mean and variance of each draw's log rates (draw, age) so many years on."""
-    draws = {name: x.to_numpy().reshape(-1, *x.shape[2:]) for name, x in fit.posterior.items()}
+    draws = flat_draws(fit.posterior)
     centre, transition = fit.graph["centre"].get_value(), draws["transition"]
     mean, covariance = draws["X"][:, -1] - centre, 0 * transition
     for _ in range(years):
