@@ -26,9 +26,11 @@ PANEL, RUN = lanes.PANEL, lanes.RUN
 
 def blas_panels() -> None:
     @compiled
-    def add_panel(work, to, source, pool, at, count):
+    def add_panel(work, starts, to, source, pool, at, count):
         matrix = pool[at : at + count * PANEL].reshape(count, PANEL)
-        work[to : to + PANEL] += work[source : source + count].astype(pool.dtype) @ matrix
+        for start in starts:
+            values = work[start + source :][:count].astype(pool.dtype)
+            work[start + to : start + to + PANEL] += values @ matrix
 
     @compiled
     def add_run(work, to, source, pool, at):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesmort.inference.linear.terms import Term
+from bayesmort.inference.linear.terms import Piece, Term
 
 MEMORY = 2
 _ECHOES = np.arange(0, 0.9, 0.05)
@@ -24,6 +24,20 @@ class Banded(NamedTuple):
 
     echo: float
     band: np.ndarray
+
+
+class Bands:
+    """The `banded` prior of any piece. Units mostly have the same ones, which are made once."""
+
+    def __init__(self, variances: np.ndarray) -> None:
+        self._variances = variances
+        self._made: dict[tuple[int, bytes], Banded] = {}
+
+    def __call__(self, piece: Piece) -> Banded:
+        own = self._variances[piece.place]
+        if (key := (id(piece.term), own.tobytes())) not in self._made:
+            self._made[key] = banded(piece.term, own)
+        return self._made[key]
 
 
 def banded(term: Term, variances: np.ndarray) -> Banded:

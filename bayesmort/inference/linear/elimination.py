@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from bayesmort.inference.coordinates import Basis
-from bayesmort.inference.linear.banding import MEMORY, banded
+from bayesmort.inference.linear.banding import MEMORY, Banded, Bands
 from bayesmort.inference.linear.design import by_year, gram, quickest, record_design
 from bayesmort.inference.linear.posterior import LinearDensity
 from bayesmort.inference.linear.tape import LinearMap, Tape, span
@@ -69,23 +69,20 @@ class Elimination:
             blocks = [prior_precision(piece, variances, values, density) for piece in pieces]
             return linalg.block_diag(*blocks) + gram(pieces, pieces, weights)
 
-        shared = precision(self._shared) if self._shared else np.empty((0, 0))
-        solved = []
+        # Only the upper triangles of these blocks are kept up, which halves their arithmetic.
+        shared = np.asfortranarray(precision(self._shared) if self._shared else np.empty((0, 0)))
+        solved, bands = [], Bands(variances)
         for unit in self._units:
-            count = sum(piece.size for piece in unit.core)
-            cross = gram(unit.core, self._shared, weights)
-            own = np.block([[precision(unit.core), cross], [cross.T, np.zeros_like(shared)]])
-            years = (
-                _Years(unit, weights, variances, [*unit.core, *self._shared])
-                if unit.local
-                else None
-            )
-            if years:
-                own -= years.explained()
-            root = inverse_root(own[:count, :count])
-            scaled = root.T @ own[:count, count:]
-            shared += own[count:, count:] - scaled.T @ scaled
-            solved.append((unit, root, -root @ scaled, years))
+            own, cross, years = precision(unit.core), gram(unit.core, self._shared, weights), None
+            if unit.local:
+                years = _Years(unit, weights, list(map(bands, unit.local)))
+                with_own, with_shared = (years.explain(x, weights) for x in (unit.core, self._shared))
+                own, shared = _less_square(own.T, with_own), _less_square(shared, with_shared)
+                cross -= with_own.T @ with_shared
+            root = inverse_root(own)
+            scaled = _triangle_times(root, cross, transposed=True)
+            shared = _less_square(shared, scaled)
+            solved.append((unit, root, _triangle_times(-root, scaled), years))
 
         sds = np.empty(self._size)
         above = (
@@ -157,39 +154,29 @@ class _Unit:
 
 
 class _Years:
-    """A unit's local effects, given the `border`: a block-banded Cholesky factor."""
+    """A unit's local effects, given its core and the shared ones: a block-banded Cholesky factor."""
 
-    def __init__(
-        self, unit: _Unit, weights: np.ndarray, variances: np.ndarray, border: Sequence[Piece]
-    ) -> None:
+    def __init__(self, unit: _Unit, weights: np.ndarray, priors: Sequence[Banded]) -> None:
         self._unit, years, width = unit, weights.shape[1], unit.modes[-1].stop
         self._ages = {population: unit.ages(population) for population in unit.populations}
         seen: Any = sum(by_year(ages, ages, weights[p]) for p, ages in self._ages.items())
-        self._cross = np.concatenate([self._with(piece, weights) for piece in border], axis=2)
         # band[t, :, lag] is the block between the years t and t + lag.
         band = np.zeros((years + MEMORY, width, MEMORY + 1, width))
-        priors = [banded(piece.term, variances[piece.place]) for piece in unit.local]
         # The unknowns are the series u of `banding`, through which the data see two years at once.
         echo = self._echo = np.concatenate([np.full(len(x.band), x.echo) for x in priors])
         band[:years, :, 0], band[: years - 1, :, 1] = seen, -seen[:-1] * echo
         band[1:years, :, 0] += echo[:, None] * seen[:-1] * echo
-        for t in range(years - 1, 0, -1):
-            self._cross[t] -= echo[:, None] * self._cross[t - 1]
         turn = np.eye(width)
         for piece, modes, prior in zip(unit.local, unit.modes, priors, strict=True):
             at, steps = np.arange(modes.start, modes.stop), piece.term.shape[1]
             if steps < years:  # it is zero in the last year, where a placeholder stands
-                band[steps, modes], band[steps, :, :, modes], self._cross[steps, modes] = 0, 0, 0
-                band[steps - 1, :, 1, modes] = 0
+                band[steps, modes], band[steps, :, :, modes], band[steps - 1, :, 1, modes] = 0, 0, 0
             band[:, at, :, at] += prior.band
             if not piece.term.tails:  # so that a scale acts on nearly one entry at a time
                 turn[modes, modes] = np.linalg.eigh(seen[:, modes, modes].sum(axis=0))[1]
 
         # From here on the years run backward. The first is then drawn first, and a crisis forward.
-        band[:years, :, 0], self._cross = (
-            band[years - 1 :: -1, :, 0].copy(),
-            self._cross[::-1].copy(),
-        )
+        band[:years, :, 0] = band[years - 1 :: -1, :, 0].copy()
         for lag in range(1, min(MEMORY + 1, years)):
             band[: years - lag, :, lag] = band[years - lag - 1 :: -1, :, lag].mT.copy()
         self._roots = np.empty((years, width, width))
@@ -197,18 +184,27 @@ class _Years:
         for t in range(years):
             root = self._roots[t] = turn @ inverse_root(turn.T @ band[t, :, 0] @ turn)
             later = root.T @ band[t, :, 1:].reshape(width, -1)
-            self._links[t], self._cross[t] = -root @ later, root.T @ self._cross[t]
+            self._links[t] = -root @ later
             update = (later.T @ later).reshape(MEMORY, width, MEMORY, width)
             for lag in range(MEMORY):
                 band[t + 1 + lag, :, : MEMORY - lag] -= update[lag, :, lag:]
-            ahead = self._cross[t + 1 : t + 1 + MEMORY].reshape(-1, self._cross.shape[2])
-            ahead -= later.T[: len(ahead)] @ self._cross[t]
 
-    def explained(self) -> np.ndarray:
-        """The part of the border's precision that these effects take up. Call it once."""
-        flat = self._cross.reshape(-1, self._cross.shape[2])
-        del self._cross  # the largest array here
-        return flat.T @ flat
+    def explain(self, pieces: Sequence[Piece], weights: np.ndarray) -> np.ndarray:
+        """E, such that E'E is the part of these pieces' precision that the local effects take."""
+        years, width, _ = self._roots.shape
+        ends = np.cumsum([0, *(piece.size for piece in pieces)])
+        cross = np.zeros((years + MEMORY, width, ends[-1]))
+        for piece, first, last in zip(pieces, ends, ends[1:], strict=False):
+            cross[years - 1 :: -1, :, first:last] = self._with(piece, weights)
+        for t in range(years - 1):
+            cross[t] -= self._echo[:, None] * cross[t + 1]
+        for piece, modes in zip(self._unit.local, self._unit.modes, strict=True):
+            cross[: years - piece.term.shape[1], modes] = 0
+        for t in range(years):
+            ahead = cross[t + 1 : t + 1 + MEMORY].reshape(MEMORY * width, -1)
+            ahead += self._links[t].T @ cross[t]
+            cross[t] = self._roots[t].T @ cross[t]
+        return cross[:years].reshape(years * width, -1)
 
     def record(self, tape: Tape, sds: np.ndarray, weighted: np.ndarray) -> None:
         """Draw the local effects. `weighted` holds the border's surface times the weights."""
@@ -287,8 +283,20 @@ def prior_precision(
     return precisions[0] * (np.diag(inner) - link * beside)
 
 
+def _less_square(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The upper triangle of `matrix - rows.T @ rows`, in the place of a Fortran-ordered `matrix`."""
+    return linalg.blas.dsyrk(-1.0, rows.T, 1.0, matrix, overwrite_c=True) if rows.size else matrix
+
+
+def _triangle_times(upper: np.ndarray, matrix: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """`upper @ matrix`, or `upper.T @ matrix`."""
+    if not matrix.size:
+        return matrix
+    return linalg.blas.dtrmm(1.0, upper, matrix.T, side=True, trans_a=not transposed).T
+
+
 def inverse_root(precision: np.ndarray) -> np.ndarray:
-    """The upper triangular R with R R' the inverse of `precision`."""
+    """The upper triangular R with R R' the inverse of `precision`, from its upper half."""
     root, failed = linalg.lapack.dpotrf(precision, clean=True)
     if failed:  # rounding, where the data outweigh a prior by many orders of magnitude
         root = linalg.cholesky(precision + 1e-8 * np.diag(np.abs(np.diag(precision))))

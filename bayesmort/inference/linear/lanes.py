@@ -18,28 +18,35 @@ RUN = 8  # results of one `add_run`
 
 @intrinsic
 def add_panel(
-    _: Any, work: Any, to: Any, source: Any, pool: Any, at: Any, count: Any
+    _: Any, work: Any, starts: Any, to: Any, source: Any, pool: Any, at: Any, count: Any
 ) -> tuple[Any, Any]:
-    """work[to : to + PANEL] += work[source : source + count] @ a matrix (count, PANEL) at `at`."""
+    """work[to : to + PANEL] += work[source : source + count] @ a matrix (count, PANEL) at `at`.
+
+    Both places count from each of a tuple of `starts`, which share the reading of the matrix.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        work, pool = (_data(context, builder, signature, arguments, i) for i in (0, 3))
-        to, source, at, count = (arguments[i] for i in (1, 2, 4, 5))
+        work, pool = (_data(context, builder, signature, arguments, i) for i in (0, 4))
+        works = [builder.gep(work, [x]) for x in cgutils.unpack_tuple(builder, arguments[1])]
+        to, source, at, count = (arguments[i] for i in (2, 3, 5, 6))
         kind, doubles = (ir.VectorType(x.type.pointee, PANEL) for x in (pool, work))
-        total = cgutils.alloca_once_value(builder, ir.Constant(kind, [0.0] * PANEL))
+        totals = [cgutils.alloca_once_value(builder, kind([0.0] * PANEL)) for _ in works]
+        first = ir.VectorType(ir.IntType(32), PANEL)([0] * PANEL)
         with cgutils.for_range(builder, count) as loop:
             row = builder.add(at, builder.mul(loop.index, loop.index.type(PANEL)))
             weights = builder.load(_vector(builder, pool, row, PANEL), align=1)
-            value = builder.load(builder.gep(work, [builder.add(source, loop.index)]))
-            value = builder.fptrunc(value, kind.element)  # which leaves a double as it is
-            one = builder.insert_element(kind(ir.Undefined), value, ir.IntType(32)(0))
-            first = ir.VectorType(ir.IntType(32), PANEL)([0] * PANEL)
-            product = builder.fmul(weights, builder.shuffle_vector(one, one, first), flags=_FUSED)
-            builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
-        result = builder.fpext(builder.load(total), doubles)
-        _add(builder, _vector(builder, work, to, PANEL), result)
+            for work, total in zip(works, totals, strict=True):
+                value = builder.load(builder.gep(work, [builder.add(source, loop.index)]))
+                value = builder.fptrunc(value, kind.element)  # which leaves a double as it is
+                one = builder.insert_element(kind(ir.Undefined), value, ir.IntType(32)(0))
+                values = builder.shuffle_vector(one, one, first)
+                product = builder.fmul(weights, values, flags=_FUSED)
+                builder.store(builder.fadd(builder.load(total), product, flags=_FUSED), total)
+        for work, total in zip(works, totals, strict=True):
+            result = builder.fpext(builder.load(total), doubles)
+            _add(builder, _vector(builder, work, to, PANEL), result)
 
-    return types.void(work, to, source, pool, at, count), generate
+    return types.void(work, starts, to, source, pool, at, count), generate
 
 
 @intrinsic

@@ -53,8 +53,8 @@ def _whitened(
     straight, first, slopes = straighten(white, *bends)
     point, weights, second, work = stretch(straight, *moves)
     hypers = len(point) - len(weights)
-    _add(point[hypers:], play(weights.reshape(1, -1), *basis)[0])
-    log_rates = play(point[hypers:].reshape(1, -1), *design)[0]
+    _add(point[hypers:], play(weights, *basis))
+    log_rates = play(point[hypers:], *design)
     _add(log_rates, offset)
 
     logp, gradient, values, _ = log_prior(point, *priors)
@@ -67,8 +67,8 @@ def _whitened(
     if 0 <= noise < hypers:
         gradient[noise] += by_noise[0] * values[1, noise]
 
-    _add(gradient[hypers:], play(by_rate.reshape(1, -1), *design_back)[0])
-    by_weights = play(gradient[hypers:].reshape(1, -1), *basis_back)[0]
+    _add(gradient[hypers:], play(by_rate, *design_back))
+    by_weights = play(gradient[hypers:], *basis_back)
     gradient = unstretch(gradient, by_weights, work, *moves[3:])
     unstraighten(gradient, bends[0], slopes)
     return logp + (total[0] + constant) + (first + second), gradient

@@ -7,6 +7,7 @@ one sparse factorisation and some hundred gradients.
 from collections.abc import Container
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -103,10 +104,13 @@ def _responses(
     """The whitened gradient's derivative (hyper, latent) in each hyperparameter, off `point`."""
     count = density.hypers
     here = np.concatenate([point[:count], point[count:] + basis @ white])
-    gradient, rows = density(here)[1][count:], np.empty((count, len(white)))
+    of_priors, rows = density.priors(here)[1], np.empty((count, len(white)))
     for j, row in enumerate(rows):
+        # The likelihood, which is most of the cost, has only one of them.
+        part: Any = density if j == density.noise else density.priors
+        before = density(here)[1] if part is density else of_priors
         here[j] = point[j] + _STEP
-        row[:] = (density(here)[1][count:] - gradient) / _STEP
+        row[:] = (part(here)[1] - before)[count:] / _STEP
         here[j] = point[j]
     return products(basis, rows, transposed=True)
 

@@ -157,16 +157,16 @@ class LinearMap:
 
     def __init__(self, tape: Tape, forward: np.ndarray, back: np.ndarray, pools: list) -> None:
         ends, size = (tape.inputs, tape.outputs), tape.size + PANEL
-        #: The arguments of `play` that follow the rows, for the map and for its transpose.
+        #: The arguments of `play` that follow the vector, for the map and for its transpose.
         self.forward: tuple = forward, *pools, size, 0, *ends
         self.back: tuple = back, *pools, size, tape.inputs, 0, tape.inputs
         self._is_large = sum(pool.nbytes for pool in pools) > _CACHED_BYTES
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
-        return play(vector[None], *self.forward)[0]
+        return play(vector, *self.forward)
 
     def __rmatmul__(self, vector: np.ndarray) -> np.ndarray:
-        return play(vector[None], *self.back)[0]
+        return play(vector, *self.back)
 
     def in_double(self) -> "LinearMap":
         """The same map, with all of its arithmetic in double precision."""
@@ -177,9 +177,14 @@ class LinearMap:
     def each(self, rows: np.ndarray, transposed: bool) -> np.ndarray:
         """The product with each row. A large map is read from memory once for all of them."""
         arguments = self.back if transposed else self.forward
-        if self._is_large:
-            return play(rows, *arguments)
-        return np.vstack([play(row[None], *arguments) for row in rows])
+        if not self._is_large:
+            return np.array([play(row, *arguments) for row in rows])
+        *tape, size, given, result, length = arguments
+        # NumPy asks for large pages, where Numba's small ones would cost as much as the products.
+        works = np.zeros((len(rows) + len(rows) % 2, size))
+        works[: len(rows), given : given + rows.shape[1]] = rows
+        _take_steps(works.ravel(), (0, size), *tape, size)
+        return works[: len(rows), result : result + length].copy()
 
 
 def span(first: int, *shape: int) -> np.ndarray:
@@ -203,7 +208,7 @@ def _cut(stack: np.ndarray, kind: int) -> np.ndarray:
 
 @compiled
 def play(
-    rows: np.ndarray,
+    vector: np.ndarray,
     steps: np.ndarray,
     doubles: np.ndarray,
     singles: np.ndarray,
@@ -213,16 +218,35 @@ def play(
     result: int,
     length: int,
 ) -> np.ndarray:
-    """The map's product with each row."""
-    works, results = np.zeros((len(rows), size)), np.empty((len(rows), length))
-    for k in range(len(rows)):
-        row, part = rows[k], works[k, given:]
-        for i in range(len(row)):
-            part[i] = row[i]
+    """The map's product with a vector."""
+    work, product = np.zeros(size), np.empty(length)
+    part = work[given:]
+    for i in range(len(vector)):
+        part[i] = vector[i]
+    _take_steps(work, (0,), steps, doubles, singles, places, size)
+    part = work[result:]
+    for i in range(length):
+        product[i] = part[i]
+    return product
+
+
+@compiled
+def _take_steps(
+    works: np.ndarray,
+    starts: tuple[int, ...],
+    steps: np.ndarray,
+    doubles: np.ndarray,
+    singles: np.ndarray,
+    places: np.ndarray,
+    size: int,
+) -> None:
+    """Play a tape on arrays that lie end to end, as many at once as there are `starts`."""
     for s in range(len(steps)):
         kind, panels, count = steps[s, 0] % 4, steps[s, 0] // 4, steps[s, 4]
-        for work in works:
-            to, source, at = steps[s, 1], steps[s, 2], steps[s, 3]
+        first = 0
+        while first < len(works):
+            work, to, source, at = works[first:], steps[s, 1], steps[s, 2], steps[s, 3]
+            first += size if kind >= _RUNS else size * len(starts)
             if kind == _RUNS:
                 for i in range(0, count, RUN):
                     add_run(work, to + i, source + i, doubles, at + i)
@@ -233,14 +257,9 @@ def play(
             else:
                 for _ in range(steps[s, 5]):
                     for panel in range(panels):
-                        first = at + panel * count * PANEL
+                        row, weights = to + panel * PANEL, at + panel * count * PANEL
                         if kind == _EXACT:
-                            add_panel(work, to + panel * PANEL, source, doubles, first, count)
+                            add_panel(work, starts, row, source, doubles, weights, count)
                         else:
-                            add_panel(work, to + panel * PANEL, source, singles, first, count)
+                            add_panel(work, starts, row, source, singles, weights, count)
                     to, source, at = to + steps[s, 6], source + steps[s, 7], at + steps[s, 8]
-    for k in range(len(rows)):
-        row, part = results[k], works[k, result:]
-        for i in range(length):
-            row[i] = part[i]
-    return results
