@@ -198,7 +198,7 @@ def unstretch(
 ) -> np.ndarray:
     """The chain rule through `stretch`, given the gradients for the point and for v."""
     n, result = latent.size, gradient.copy()
-    by_drawn, by_t = np.empty(n), np.empty(n)
+    by_drawn, by_t = np.empty(n, pull.dtype), np.empty(n, slopes.dtype)
     for i in range(n):
         result[latent[i]] = dv[i] * work[0, i]
     for i in range(n):

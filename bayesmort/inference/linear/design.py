@@ -64,8 +64,11 @@ def information(first: Piece, second: Piece, weights: np.ndarray) -> np.ndarray:
         products = sum(
             by_year(one.ages_of(p), other.ages_of(p), both[p] * weights[p]) for p in each
         )
-    elif _is_still(one) and _is_still(other) and most == 2:
-        return (one.ages.T * np.tensordot(both, weights, 1).sum(axis=0)) @ other.ages
+    elif _is_still(one) and _is_still(other) and one.ages.ndim == 2:
+        summed = np.tensordot(both, weights, 1)
+        if most == 2:
+            return (one.ages.T * summed.sum(axis=0)) @ other.ages
+        return one.ages.T @ np.einsum("ya,yam->am", summed, other.ages)
     else:
         seconds = quickest(other) if one.sparse_ages is None else other.ages
         products = by_year(quickest(one), seconds, np.tensordot(both, weights, 1))

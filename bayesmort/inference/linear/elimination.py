@@ -76,7 +76,9 @@ class Elimination:
             own, cross, years = precision(unit.core), gram(unit.core, self._shared, weights), None
             if unit.local:
                 years = _Years(unit, weights, list(map(bands, unit.local)))
-                with_own, with_shared = (years.explain(x, weights) for x in (unit.core, self._shared))
+                with_own, with_shared = (
+                    years.explain(x, weights) for x in (unit.core, self._shared)
+                )
                 own, shared = _less_square(own.T, with_own), _less_square(shared, with_shared)
                 cross -= with_own.T @ with_shared
             root = inverse_root(own)
@@ -154,7 +156,7 @@ class _Unit:
 
 
 class _Years:
-    """A unit's local effects, given its core and the shared ones: a block-banded Cholesky factor."""
+    """A unit's local effects, given all others: a block-banded Cholesky factor."""
 
     def __init__(self, unit: _Unit, weights: np.ndarray, priors: Sequence[Banded]) -> None:
         self._unit, years, width = unit, weights.shape[1], unit.modes[-1].stop
@@ -284,7 +286,7 @@ def prior_precision(
 
 
 def _less_square(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The upper triangle of `matrix - rows.T @ rows`, in the place of a Fortran-ordered `matrix`."""
+    """The upper triangle of `matrix - rows.T @ rows`, written over a Fortran array."""
     return linalg.blas.dsyrk(-1.0, rows.T, 1.0, matrix, overwrite_c=True) if rows.size else matrix
 
 

@@ -130,7 +130,9 @@ def _linearise(
     for row in signs:
         growth += (pull - responses(0.01 * row)) * row / (0.01 * len(signs))
     hyper, latent = np.arange(density.hypers), np.arange(density.hypers, len(point))
-    return pilot.following(density, point, hyper, latent, basis, growth, pull, factors)
+    found = pilot.following(density, point, hyper, latent, basis, growth, pull, factors)
+    # Reading these is most of their cost, and any values give one posterior.
+    return replace(found, slopes=found.slopes.astype("f4"), pull=found.pull.astype("f4"))
 
 
 def _score(coordinates: Coordinates, signs: np.ndarray) -> np.ndarray:

@@ -161,6 +161,7 @@ class LinearMap:
         self.forward: tuple = forward, *pools, size, 0, *ends
         self.back: tuple = back, *pools, size, tape.inputs, 0, tape.inputs
         self._is_large = sum(pool.nbytes for pool in pools) > _CACHED_BYTES
+        self._works = np.empty((0, size))  # kept, as fresh memory costs a third of the products
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         return play(vector, *self.forward)
@@ -175,13 +176,15 @@ class LinearMap:
         return other
 
     def each(self, rows: np.ndarray, transposed: bool) -> np.ndarray:
-        """The product with each row. A large map is read from memory once for all of them."""
+        """The product with each row. A large map is read once for all, by one thread at a time."""
         arguments = self.back if transposed else self.forward
         if not self._is_large:
             return np.array([play(row, *arguments) for row in rows])
         *tape, size, given, result, length = arguments
-        # NumPy asks for large pages, where Numba's small ones would cost as much as the products.
-        works = np.zeros((len(rows) + len(rows) % 2, size))
+        if len(self._works) < (count := len(rows) + len(rows) % 2):
+            self._works = np.empty((count, size))
+        works = self._works[:count]
+        works.fill(0)
         works[: len(rows), given : given + rows.shape[1]] = rows
         _take_steps(works.ravel(), (0, size), *tape, size)
         return works[: len(rows), result : result + length].copy()
