@@ -43,9 +43,15 @@ def log(*values: object) -> None:
 
 
 def in_process(
-    *arguments: object, python: str = sys.executable, **environment: str
+    *arguments: object,
+    python: str = sys.executable,
+    allowed: Sequence[int] = (),
+    **environment: str,
 ) -> tuple[str, float, float]:
-    """Run Python with these arguments, and give its output, CPU seconds and peak memory in GB."""
+    """Run Python with these arguments, and give its output, CPU seconds and peak memory in GB.
+
+    Any exit status but zero and those `allowed` is an error.
+    """
     command = [python, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as messages:
         with subprocess.Popen(
@@ -57,7 +63,7 @@ def in_process(
         ) as process:
             output = process.stdout.read()
             _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if os.waitstatus_to_exitcode(status) not in (0, *allowed):
             messages.seek(0)
             raise RuntimeError(f"{command} failed:\n{messages.read()}")
     return output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9

@@ -16,6 +16,9 @@ from pathlib import Path
 import pandas as pd
 from common import REFERENCE, empty_caches, in_process, log, markdown
 
+import bayesmort as bm
+from bayesmort.cli.status import NOT_CONVERGED
+
 ENGLAND, SWEDEN = REFERENCE / "data" / "ew_male.csv", REFERENCE / "data" / "hmd" / "SWE"
 STATES = REFERENCE / "data" / "us_states"
 BOTH_SEXES = SWEDEN / "Deaths_1x1.txt", "--exposure", SWEDEN / "Exposures_1x1.txt"
@@ -50,12 +53,14 @@ def forecast(arguments: list[object], seed: int, **options: str) -> dict[str, fl
     with tempfile.TemporaryDirectory() as folder:
         command = "-m", "bayesmort", "forecast", *arguments, "--seed", seed, "--out", folder
         started = time.perf_counter()
-        _, seconds, peak = in_process("-P", *command, **options)
+        _, seconds, peak = in_process("-P", *command, allowed=[NOT_CONVERGED], **options)
+        wall, fits = time.perf_counter() - started, list(Path(folder).glob("*.nc"))
         return {
             "CPU s": seconds,
-            "wall s": time.perf_counter() - started,
+            "wall s": wall,
             "peak GB": peak,
-            "saved MB": sum(file.stat().st_size for file in Path(folder).glob("*.nc")) / 1e6,
+            "saved MB": sum(file.stat().st_size for file in fits) / 1e6,
+            "converged": all(bm.load(file).diagnostics.ok for file in fits),
         }
 
 
@@ -71,7 +76,7 @@ def cold_and_warm(arguments: list[object], pythons: dict[str, str], repeats: int
                 KINDS, zip(pythons, (first, second), strict=False)
             ):
                 cost = forecast(arguments, seed, python=pythons[whose], **caches)
-                log(seed, kind, whose, f"{cost['CPU s']:.1f} CPU s")
+                log(seed, kind, whose, cost)
                 runs += [(kind, what, whose, value) for what, value in cost.items()]
     table = pd.DataFrame(runs, columns=["run", "cost", "whose", "value"])
     return table.pivot_table("value", ["run", "cost"], "whose", "mean", sort=False)
@@ -92,6 +97,7 @@ def row(name: str, kind: str, cost: pd.Series) -> dict[str, str]:
         "seconds on two cores": f"{cost['wall s']:.0f}",
         "peak GB": f"{cost['peak GB']:.1f}",
         "saved fit, MB": f"{cost['saved MB']:.0f}",
+        "converged": f"{cost['converged']:.0%}",
     }
 
 
