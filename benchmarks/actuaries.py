@@ -3,7 +3,6 @@
 `schemes` and `refits` also take a method and a number of repeats, for a quicker reading.
 """
 
-import sys
 import tempfile
 import time
 import warnings
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import REFERENCE, hmd, in_process
+from common import REFERENCE, choose, hmd, in_process, log, show
 
 import bayesmort as bm
 
@@ -24,7 +23,7 @@ def lives() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bm.datasets.simulate_scheme(1_000_000).records.to_csv(f"{folder}/a.csv", index=False)
         script = f"import bayesmort as bm; bm.read_lives('{folder}/a.csv', 'band', end=2019)"
-        print("{1:.1f} CPU s, {2:.2f} GB".format(*in_process("-c", script)))
+        print("It takes {1:.0f} CPU seconds and {2:.1f} GB.".format(*in_process("-c", script)))
 
 
 def poisson_regression(records: pd.DataFrame, group: str) -> pd.DataFrame:
@@ -66,10 +65,18 @@ def effects(name: str, group: str, method: str = "nuts") -> pd.DataFrame:
 
 
 def groups() -> None:
+    rows = []
     for case in (
         ("olmsted", "flc_tenth"), ("sundsvall", "marital_status"), ("sundsvall", "class_at_50"),
     ):  # fmt: skip
-        print(*case, "\n", effects(*case).round(3).to_string())
+        log(*case, "\n", (found := effects(*case)).round(3).to_string())
+        rows.append({
+            "lives": case[0].capitalize(),
+            "group": f"`{case[1]}`",
+            "largest difference, in standard errors": f"{found['errors_apart'].abs().max():.2f}",
+            "converged": found["converged"].all(),
+        })  # fmt: skip
+    show(rows)
 
 
 def true_liability(scheme) -> float:
@@ -99,23 +106,24 @@ def schemes(method: str = "nuts", count: str = "100") -> None:
             row["national bias"] = plain.best_estimate / truth - 1
         rows.append(row | {"bias": float(own.mean()) / truth - 1, "sd": float(own.std()) / truth})
     table = pd.DataFrame(rows).astype(float)
-    print(pd.DataFrame({"mean": table.mean(), "error": table.sem()}).round(4))
+    log(pd.DataFrame({"mean": table.mean(), "error": table.sem()}).round(4))
+    row = {
+        "95% intervals that hold the true liability": f"{table['held'].sum():.0f} of {count}",
+        "bias": f"{table['bias'].mean():+.1%}",
+        "bias on the nation's rates": f"{table['national bias'].mean():+.1%}",
+        "fits that converged": f"{table['converged'].sum():.0f} of {count}",
+    }
+    show([row])
 
 
 def scale() -> None:
     """Both American sexes from age 40 in the last 50 years, with a long-term rate."""
     data = hmd("USA").select(sex=["female", "male"], ages=(40, None), years=(1974, 2023))
     fit = bm.Coherent().fit(data, seed=1)
-    print(fit.diagnostics)
     forecasts = [fit.forecast(60, seed, long_term_rate=LONG_TERM) for seed in (1, 2)]
     first, second = (100 * bm.improvement_scale(x).sel(age=slice(55, 100)) for x in forecasts)
     bends = first.sel(year=slice(2024, None)).diff("year", 2)
     settled = first.sel(age=slice(None, 85), year=slice(2063, None))
-    print(
-        f"Second differences: sd {bends.std():.4f} points, and {bends.std('year').max():.4f} at "
-        f"the worst age. Seeds differ by {abs(first - second).max():.4f}. From 2063, to age 85: "
-        f"{settled.min():.3f} to {settled.max():.3f}%."
-    )
     members = pd.DataFrame({"sex": ["m", "f"] * 25, "age": np.arange(50, 100), "pension": 1})
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "tables.xlsx"
@@ -125,9 +133,15 @@ def scale() -> None:
     drawn = bm.value(forecasts[0], members)
     each = on_table["liability"] / drawn.members["liability"] - 1
     whole = on_table["liability"].sum() / drawn.best_estimate - 1
-    print(
-        f"On the exported table: {whole:+.3%}, and {each.min():+.3%} to {each.max():+.3%} a life."
-    )
+    figures = {
+        "Sd of the scale's future second differences, ages 55-100": f"{bends.std():.3f} points",
+        "Largest difference between two seeds' scales": f"{abs(first - second).max():.3f} points",
+        "The scale to age 85, from 2063": f"{settled.min():.2f}% to {settled.max():.2f}%",
+        "A liability on the exported table, against the forecast's": f"{whole:+.2%}",
+        "The same for one life": f"{each.min():+.1%} to {each.max():+.1%}",
+        "The fit converged": fit.diagnostics.ok,
+    }
+    show({"figure": name, "value": value} for name, value in figures.items())
 
 
 def refits(method: str = "nuts", count: str = "200") -> None:
@@ -139,8 +153,9 @@ def refits(method: str = "nuts", count: str = "200") -> None:
     fit, fitted = bm.LocalTrend().fit(data, seed=1, cores=1), time.process_time()
     forecast = fit.forecast(1)
     valuation, valued = bm.value(forecast, members), time.process_time()
-    print(valuation.one_year_risk().round(4))
-    print(f"{time.process_time() - valued:.2f} CPU s, and the fit {fitted - started:.1f}.")
+    risk = valuation.one_year_risk()
+    share = (time.process_time() - valued) / (fitted - started)
+    log(risk)
 
     exposure = data.exposure.isel(year=[-1]).assign_coords(year=[2013])
     deaths, bests, converged = forecast.deaths(exposure, 2).stack(each=("chain", "draw")), [], 0
@@ -153,12 +168,15 @@ def refits(method: str = "nuts", count: str = "200") -> None:
     changes = 100 * (3 * np.array(bests) / valuation.best_estimate - 1)
     squares = (changes - changes.mean()) ** 2
     error = squares.std() / np.sqrt(len(squares)) / (2 * changes.std())
-    print(
-        f"{converged} of {count} refits converged. The changes average {changes.mean():.3f}%"
-        f" and have the sd {changes.std(ddof=1):.4f}%, with an error of {error:.4f}."
-    )
+    row = {
+        "its sd": f"{risk['percent'].iloc[0]:.2f}%",
+        "the sd of the refits' changes": f"{changes.std(ddof=1):.2f}% ± {error:.2f}",
+        "its time over one fit's": f"{share:.1%}",
+        "refits that converged": f"{converged} of {count}",
+    }
+    show([row])
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.ConvergenceWarning)  # each verdict is counted or printed
-    {x.__name__: x for x in (lives, groups, schemes, scale, refits)}[sys.argv[1]](*sys.argv[2:])
+    choose(lives, groups, schemes, scale, refits)

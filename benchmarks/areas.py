@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import in_process, log, markdown, run_length
+from common import in_process, log, run_length, show
 
 import bayesmort as bm
 
@@ -131,8 +131,8 @@ if __name__ == "__main__":
         case ["run", folder, method]:
             run(folder, method)
         case ["cost", method, areas]:
-            print(markdown([cost(method, int(areas))]))
+            show([cost(method, int(areas))])
         case ["cost"]:
-            print(markdown([cost(x, n) for x in ("laplace", "nuts") for n in (300, 3000)]))
+            show([cost(x, n) for x in ("laplace", "nuts") for n in (300, 3000)])
         case _:
-            print(markdown(coverage_rows(coverage())))
+            show(coverage_rows(coverage()))

@@ -9,6 +9,7 @@ ranks each true value among its draws. If the sampler is exact, the ranks are un
 
 import argparse
 import itertools
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -171,13 +172,12 @@ def _known_standard(model: bm.MortalityModel, template: bm.MortalityData) -> Abs
     return mock.patch("bayesmort.models.stad._classical", return_value=model.classical(template))
 
 
-def describe(found: pd.DataFrame) -> str:
+def row(name: str, found: pd.DataFrame) -> str:
     """One model's row of the table."""
     p, inside = p_values(found), np.abs(found - 0.5) < 0.45
     return (
-        f"{len(found)} replicates, {len(p)} quantities, least p {p.min():.2g} ({p.idxmin()}); 90% "
-        f"intervals hold {inside.mean(axis=None):.0%}, and {inside['forecast'].mean():.0%} of "
-        "forecasts"
+        f"| `{by_name(name).__name__}` | {len(found)} | {len(p)} | {p.min():.2g} | "
+        f"{inside.mean(axis=None):.0%} | {inside['forecast'].mean():.0%} |"
     )
 
 
@@ -188,10 +188,13 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--without-jacobian", action="store_true")
     options = parser.parse_args()
+    print("| model | replicates | quantities | least p | 90% intervals hold | of forecasts |")
+    print("|---" * 6 + "|")
     with without_jacobian() if options.without_jacobian else nullcontext():
         for name in options.models:
             found = ranks(replicate(*case(name), options.replicates, options.seed))
-            print(f"{name}: {describe(found)}", flush=True)
+            print(name, p_values(found).nsmallest(3).to_dict(), file=sys.stderr)
+            print(row(name, found), flush=True)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,9 @@ Each fit is of the last 20 years in 19 age groups, by default NUTS, in a process
 
 import json
 import sys
-import time
-import warnings
 
 import pandas as pd
-from common import REFERENCE, in_process, run_length
+from common import REFERENCE, in_process, log, show, timed_fit
 
 import bayesmort as bm
 
@@ -23,31 +21,28 @@ def fit(case: str, name: str) -> None:
     table = table[(table["region"] == region) & (table["sex"] == sex)]
     data = bm.read(table[table["year"] > table["year"].max() - YEARS])
     model, data = getattr(bm, name)(), data if name == "Causes" else data.all_causes()
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        bm.LocalTrend().fit(data.all_causes(), seed=1, draws=10, chains=1)  # loads the kernels
-        started = time.process_time()
-        made = model.fit(data, seed=1, cores=1, progress=False)
-    seconds = time.process_time() - started
+    timed_fit(bm.LocalTrend(), data.all_causes(), draws=10, chains=1)  # loads the kernels
+    made, cost = timed_fit(model, data, cores=1)
     assert name != "Causes" or made.forecast(10).cause_rates.sizes["cause"] == len(data.causes)
-    print(json.dumps([seconds, f"{run_length(made)} draws. {made.diagnostics}"]))
+    print(json.dumps(cost))
 
 
-def measure(cases: tuple[str, ...] = CASES) -> dict[str, object]:
-    figures = {}
-    for case in cases:
-        seconds = []
-        for name in ("LocalTrend", "Causes"):
-            output, _, peak = in_process(__file__, "--fit", case, name)
-            cpu, verdict = json.loads(output)
-            seconds.append(cpu)
-            figures[f"{case}: {name}"] = f"{cpu:.1f} CPU s, {peak:.2f} GB, {verdict}"
-        figures[f"{case}: ratio"] = round(seconds[1] / seconds[0], 1)
-    return figures
+def row(case: str) -> dict[str, object]:
+    runs = [in_process(__file__, "--fit", case, name) for name in ("LocalTrend", "Causes")]
+    total, causes = (json.loads(output) for output, *_ in runs)
+    log(case, total, causes)
+    ratio = float(causes["CPU seconds"]) / float(total["CPU seconds"])
+    return {
+        "population": case.replace(",", ", "),
+        "CPU seconds": causes["CPU seconds"],
+        "times the all-cause fit's": f"{ratio:.1f}",
+        "peak GB": f"{runs[1][2]:.1f}",
+        "converged": causes["converged"],
+    }
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--fit"]:
         fit(*sys.argv[2:])
     else:
-        for case in sys.argv[1:] or CASES:
-            print(*(f"{k}: {v}" for k, v in measure((case,)).items()), sep="\n", flush=True)
+        show(map(row, sys.argv[1:] or CASES))

@@ -1,19 +1,21 @@
-"""What the benchmarks share: reference data, timing, and the textbook baseline."""
+"""What the benchmarks share: reference data, timing, and tables for the manual."""
 
-import functools
-import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 import bayesmort as bm
 
-REFERENCE = Path(os.environ["BAYESMORT_REFERENCE_DATA"])
-TEXTBOOK = Path(__file__).with_name("textbook.py")
+REFERENCE = Path(os.environ.get("BAYESMORT_REFERENCE_DATA", "$BAYESMORT_REFERENCE_DATA"))
 
 
 def hmd(country: str) -> bm.MortalityData:
@@ -30,11 +32,48 @@ def run_length(fit: bm.Fit) -> int:
     return fit.idata["sample_stats"].attrs.get("thinned_from", fit.posterior.sizes["draw"])
 
 
-def markdown(rows: Sequence[Mapping[str, object]]) -> str:
-    """A table for the manual, with the rows' keys as its headings."""
-    lines = [" | ".join(map(str, cells)) for cells in (rows[0], *(row.values() for row in rows))]
-    heading, *body = (f"| {line} |" for line in lines)
-    return "\n".join([heading, "|---" * len(rows[0]) + "|", *body])
+def show(rows: Iterable[Mapping[str, object]]) -> None:
+    """Print a table for the manual, with the rows' keys as its headings, and a blank line."""
+
+    def cell(value: object) -> str:
+        return ("no", "yes")[int(value)] if isinstance(value, bool | np.bool_) else str(value)
+
+    rows = list(rows)
+    cells = [rows[0], *(row.values() for row in rows)]
+    heading, *body = (f"| {' | '.join(map(cell, each))} |" for each in cells)
+    print(heading, "|---" * len(rows[0]) + "|", *body, "", sep="\n", flush=True)
+
+
+def show_counts(outcomes: Mapping[str, int]) -> None:
+    total = sum(outcomes.values())
+    show(
+        {"outcome": kind.capitalize(), "number": f"{count:,}", "share": f"{count / total:.1%}"}
+        for kind, count in outcomes.items()
+    )
+
+
+def choose(*commands: Callable[..., None]) -> None:
+    """Run the function that the first argument names, with the other arguments."""
+    named = {each.__name__: each for each in commands}
+    if len(sys.argv) < 2 or sys.argv[1] not in named:
+        raise SystemExit(f"Name one of: {', '.join(named)}.")
+    named[sys.argv[1]](*sys.argv[2:])
+
+
+def timed_fit(
+    model: bm.MortalityModel, data: bm.MortalityData, *arguments: object, **options: object
+) -> tuple[bm.Fit, dict[str, object]]:
+    """A seeded fit, and a row of its cost and verdict. The peak is that of the process so far."""
+    started = time.process_time()
+    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
+        fit = model.fit(data, *arguments, seed=1, progress=False, **options)
+    seconds, usage = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF)
+    log(f"{data.shape}: {seconds:.1f} CPU s. {fit.diagnostics}")
+    return fit, {
+        "CPU seconds": f"{seconds:.{int(seconds < 20)}f}",
+        "peak GB": f"{usage.ru_maxrss * 1024 / 1e9:.1f}",
+        "converged": fit.diagnostics.ok,
+    }
 
 
 def log(*values: object) -> None:
@@ -74,11 +113,3 @@ def empty_caches() -> Iterator[dict[str, str]]:
     """The environment of a first run, in which nothing has been compiled."""
     with tempfile.TemporaryDirectory() as cache:
         yield {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
-
-
-@functools.cache
-def baseline() -> dict[str, float]:
-    """`textbook.py`, once it is compiled: sampling_seconds, script_seconds (CPU) and min_ess."""
-    in_process(TEXTBOOK, "compile")
-    output, seconds, _ = in_process(TEXTBOOK)
-    return json.loads(output) | {"script_seconds": seconds}

@@ -38,7 +38,7 @@ def measure() -> dict[str, object]:
         runs = []
         for size in (small, small, large):  # the first only fills the compile caches
             with tempfile.TemporaryDirectory() as folder:
-                runs.append(forecast([*write(Path(folder), *size), "--model", model]))
+                runs.append(forecast([*write(Path(folder), *size), "--model", model], seed=1))
         for unit in ("CPU s", "peak GB"):
             few, many = (run[unit] for run in runs[1:])
             figures[f"{model}: {unit}"] = f"{few:.2f} and {many:.2f}, or {many / few:.1f} times"

@@ -7,6 +7,7 @@ with 1 if any is misread, with or without a warning, or if under 95% are right.
 import sys
 from collections import Counter
 
+from benchmarks.common import log, show_counts
 from tests.reading.habits import outcome, with_habit
 from tests.reading.layouts import make_case
 
@@ -17,9 +18,9 @@ def main(first: int = 0, count: int = 2000) -> int:
         kind, message = outcome(with_habit(seed) if seed % 2 else make_case(seed))
         outcomes[kind] += 1
         if not kind.startswith("right"):
-            print(f"seed {seed}, {kind}: {message[:200]}")
-    for kind in ("right with no option", "right by following advice", "refused", "misread"):
-        print(f"{kind}: {outcomes[kind]:,} ({outcomes[kind] / count:.1%})")
+            log(f"seed {seed}, {kind}: {message[:200]}")
+    kinds = "right with no option", "right by following advice", "refused", "misread"
+    show_counts({kind: outcomes[kind] for kind in kinds})
     return int(outcomes["misread"] > 0 or outcomes["refused"] > 0.05 * count)
 
 

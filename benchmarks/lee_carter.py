@@ -1,23 +1,25 @@
-"""Least bulk ESS per CPU second of Lee-Carter, over the textbook form's on the same data."""
+"""Lee-Carter's sampling beside the textbook form's: `python benchmarks/lee_carter.py`."""
 
-from common import baseline, england_and_wales
+import json
+from pathlib import Path
+
+from common import england_and_wales, in_process, show
 
 import bayesmort as bm
 
 
-def measure() -> dict[str, float]:
-    data, figures = england_and_wales((50, 90)), {}
-    textbook = baseline()["min_ess"] / baseline()["sampling_seconds"]
-    for likelihood in ("poisson", "negative_binomial"):
-        model = bm.LeeCarter(likelihood=likelihood)
-        model.fit(data.select(years=(1961, 1990)), "laplace", seed=1, draws=10)
-        result = model.fit(data, seed=1).diagnostics
-        figures |= {
-            f"{likelihood}: least ESS": result.min_ess,
-            f"{likelihood}: CPU s": result.cpu_seconds,
-            f"{likelihood}: ESS per CPU s over the baseline's": (
-                result.min_ess / result.cpu_seconds / textbook
-            ),
-            f"{likelihood}: seconds compiling the second fit": result.compile_seconds,
-        }
-    return figures
+def row(name: str, seconds: float, min_ess: float) -> dict[str, str]:
+    return {
+        "form": name,
+        "CPU seconds": f"{seconds:.1f}",
+        "least ESS": f"{min_ess:,.0f}",
+        "ESS a second": f"{min_ess / seconds:,.0f}",
+    }
+
+
+if __name__ == "__main__":
+    data, model = england_and_wales((50, 90)), bm.LeeCarter(likelihood="poisson")
+    model.fit(data.select(years=(1961, 1990)), "laplace", seed=1, draws=10)  # loads the kernels
+    ours = model.fit(data, seed=1).diagnostics
+    textbook = json.loads(in_process(Path(__file__).with_name("textbook.py"))[0])
+    show([row("`LeeCarter`", ours.cpu_seconds, ours.min_ess), row("The textbook's", **textbook)])

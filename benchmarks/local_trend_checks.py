@@ -1,40 +1,21 @@
 """Checks of LocalTrend and Coherent by NUTS: `python benchmarks/local_trend_checks.py NAME`."""
 
-import resource
-import sys
-import time
-
 import numpy as np
-from common import hmd, log, markdown, run_length
+import pandas as pd
+from common import choose, hmd, run_length, show, timed_fit
 
 import bayesmort as bm
 
 
-def costs(*cases: tuple[bm.MortalityModel, bm.MortalityData]) -> None:
-    """Print a table of default fits, after a small one has loaded the compiled code."""
-    model, data = cases[0]
-    model.fit(data.select(ages=(60, 79)), seed=1, progress=False)
-    rows = []
-    for model, data in cases:
-        started = time.process_time()
-        fit = model.fit(data, seed=1, progress=False)
-        seconds, usage = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF)
-        log(f"{fit.idata['sample_stats']['n_steps'].mean().item():.0f} steps. {fit.diagnostics}")
-        rows.append({
-            "model": f"`{type(model).__name__}`",
-            "cells": " by ".join(map(str, data.shape)),
-            "draws a chain": f"{run_length(fit):,}",
-            "CPU seconds": f"{seconds:.1f}",
-            "peak GB": f"{usage.ru_maxrss * 1024 / 1e9:.1f}",
-            "converged": "yes" if fit.diagnostics.ok else "no",
-        })  # fmt: skip
-    print(markdown(rows))
-
-
 def france() -> None:
     """The cost of the last 21 years of French females, and of all 208."""
-    data = hmd("FRATNP").select(sex="female")
-    costs((bm.LocalTrend(), data.select(years=(data.years[-21], None))), (bm.LocalTrend(), data))
+    whole, rows = hmd("FRATNP").select(sex="female"), []
+    recent = whole.select(years=(whole.years[-21], None))
+    timed_fit(bm.LocalTrend(), recent.select(ages=(60, 79)))  # loads the kernels
+    for data in (recent, whole):
+        fit, cost = timed_fit(bm.LocalTrend(), data)
+        rows.append({"years": len(data.years), "draws a chain": f"{run_length(fit):,}"} | cost)
+    show(rows)
 
 
 def curves() -> None:
@@ -57,6 +38,7 @@ def curves() -> None:
 
 def annuities() -> None:
     """By how much a monthly pension at 65 is overvalued when the last group opens early."""
+    errors = []
     for country in ("SWE", "USA", "JPN", "RUS", "FRATNP"):
         data = hmd(country).select(sex="male", ages=(40, 110))
         last, values = min(2019, data.years[-1]), {}
@@ -64,7 +46,9 @@ def annuities() -> None:
             table = data.select(years=(last - 24, last)).regroup_ages(range(40, top + 1, 5))
             fit = bm.LocalTrend().fit(table, "laplace", 1, draws=200, chains=1)
             values[top] = fit.forecast(1).annuity(65, interest=0.03, frequency=12).mean().item()
-        print(country, *(f"{top}+ {x / values[110] - 1:.1%}" for top, x in values.items()))
+        errors.append({f"{top}+": x / values[110] - 1 for top, x in values.items() if top < 110})
+    ends = pd.DataFrame(errors).agg(["min", "max"]).set_axis(["least", "most"])
+    show(ends.map("{:z.0%}".format).reset_index(names="last group").to_dict("records"))
 
 
 def first_age() -> None:
@@ -78,5 +62,4 @@ def first_age() -> None:
 
 
 if __name__ == "__main__":
-    checks = france, curves, annuities, first_age
-    {check.__name__: check for check in checks}[sys.argv[1]]()
+    choose(france, curves, annuities, first_age)

@@ -2,13 +2,24 @@
 
 import numpy as np
 import pandas as pd
-from cohort_models import united_states
-from common import REFERENCE
+from common import REFERENCE, hmd, log, show
 
 import bayesmort as bm
 
 DRAWS = ("chain", "draw")
 DEGREES = {"male": 1, "female": 2}
+# The paper's own estimates: the level and slope for males, and the three coefficients for females
+PAPER = {
+    "Own lag": [0.39, 0.34, 0.28, 0.27, 0.29],
+    "Intercept": [-0.0095, -0.0024, -0.0127, -0.0016, -0.0038],
+    "Sd of the shocks": [0.017, 0.016, 0.020, 0.017, 0.035],
+    "Effect of a percentage point of smoking": [0.0036, 0.0010, 0.0036, 0.0037, 0.0],
+}
+COEFFICIENTS = "males: level", "males: slope", "females: level", "females: slope", "curvature"
+
+
+def united_states(sex: str) -> bm.MortalityData:
+    return hmd("USA").select(sex=sex, ages=(35, 100), years=(1933, 2014))
 
 
 def smoking(sex: str) -> pd.Series:
@@ -24,52 +35,55 @@ def r_squared(fit: bm.Fit) -> float:
     return 1 - np.average((crude - fitted) ** 2, weights=deaths) / np.cov(crude, aweights=deaths)
 
 
-def laplace_gap(exact: bm.Fit, approximate: bm.Fit) -> float:
-    """The largest difference in mean cohort life expectancy at 35, for births in 1898-1930.
-
-    These cohorts are seen from 35 to 84 or beyond.
-    """
-    first, second = (
-        fit.thin(4).life_expectancy(35, "cohort", year=range(1933, 1966)).mean(DRAWS)
-        for fit in (exact, approximate)
-    )
-    return float(np.abs(first - second).max())
-
-
-def describe(fit: bm.Fit) -> None:
-    """Print the VAR, and each decade's gain in life expectancy at 35."""
+def estimates(fit: bm.Fit) -> dict[str, np.ndarray]:
+    """The VAR's, under the names of `PAPER`."""
     mean = fit.posterior.mean(DRAWS)
-    print(f"{fit.diagnostics} R2 {r_squared(fit):.4f}")
-    table = {"own lag": np.diag(mean["transition"]), "constant": mean["intercept"]}
-    table["shock sd"], scenario = np.sqrt(np.diag(mean["covariance"])), {}
-    if "covariate_effect" in mean:
-        table["smoking"], scenario = mean["covariate_effect"][0], {"decline": 0.03}
-    print(pd.DataFrame(table, index=mean["coefficient"].to_numpy()).round(4))
+    found = [np.diag(mean["transition"]), mean["intercept"], np.sqrt(np.diag(mean["covariance"]))]
+    found += [mean["covariate_effect"][0]] if "covariate_effect" in mean else []
+    return dict(zip(PAPER, found, strict=False))
+
+
+def gains(fit: bm.Fit) -> dict[str, str]:
+    """Each decade's median gain in life expectancy at 35."""
+    scenario = {"decline": 0.03} if "covariate_effect" in fit.posterior else {}
     forecast = fit.thin(max(fit.posterior.sizes["draw"] // 250, 1)).forecast(1, **scenario)
     e35 = forecast.life_expectancy(35, "cohort", year=range(1935, 2016, 10), by="birth_year")
-    gains = e35.diff("birth_year", label="lower")
-    least = gains.argmin("birth_year")
-    table = {"e35": e35.median(DRAWS)[:-1], "gain in the next ten years": gains.median(DRAWS)}
-    table["chance that it is least"] = np.bincount(least.values.ravel(), minlength=8) / least.size
-    print(pd.DataFrame(table, index=gains["birth_year"].to_numpy()).round(2))
+    steps = e35.diff("birth_year", label="lower")
+    medians = steps.median(DRAWS).to_series()
+    row = {
+        f"{x}s": f"**{y:z.1f}**" if y == medians.min() else f"{y:z.1f}" for x, y in medians.items()
+    }
+    chance = (steps.idxmin("birth_year") == 1950).mean()
+    return row | {"chance that the 1950s gain least": f"{chance:.2f}"}
 
 
 def main() -> None:
+    fits = {"Default": [], "With smoking": [], "Two-step": []}
     for sex, degree in DEGREES.items():
-        data, model = united_states(sex), bm.CohortCBD(degree)
-        fit = model.fit(data, seed=1)
-        print(f"\n{sex}, learned VAR, in {fit.diagnostics.cpu_seconds:.0f} CPU s")
-        describe(fit)
-        approximate = model.fit(data, "laplace", 1, draws=250)
-        print(f"Laplace against NUTS: {laplace_gap(fit, approximate):.3f} years")
-        if degree == 2:
-            linear = bm.CohortCBD(1).fit(data, "laplace", 1, draws=250)
-            print(bm.compare({"quadratic": approximate, "linear": linear}))
-        print(f"\n{sex}, learned VAR with smoking")
-        describe(bm.CohortCBD(degree, smoking(sex)).fit(data, "laplace", 1, draws=250))
-        print(f"\n{sex}, the paper's route")
         paper = bm.CohortCBD(degree, smoking(sex), two_step=True, likelihood="weighted_lognormal")
-        describe(paper.fit(data, "laplace", 1, draws=250))
+        models = bm.CohortCBD(degree), bm.CohortCBD(degree, smoking(sex)), paper
+        for name, model in zip(fits, models, strict=True):
+            options = {} if name == "Default" else {"method": "laplace", "draws": 250}
+            fits[name].append(model.fit(united_states(sex), seed=1, **options))
+            log(sex, name, fits[name][-1].diagnostics)
+    show(
+        {"fit": name}
+        | {f"R² for {sex}s": f"{r_squared(x):.4f}" for sex, x in zip(DEGREES, both, strict=True)}
+        | {"both converged": all(x.diagnostics.ok for x in both)}
+        for name, both in fits.items()
+    )
+    found, rows = {name: list(map(estimates, both)) for name, both in fits.items()}, []
+    for (figure, theirs), digits in zip(PAPER.items(), (2, 4, 3, 4), strict=True):
+        ours = {k: np.r_[a[figure], b[figure]] for k, (a, b) in found.items() if figure in a}
+        for name, values in ({"Paper": theirs} | ours).items():
+            cells = {k: f"{x:z.{digits}f}" for k, x in zip(COEFFICIENTS, values, strict=True)}
+            rows.append({"estimate": figure * (name == "Paper"), "fit": name} | cells)
+    show(rows)
+    show(
+        {"sex": sex, "fit": name} | gains(both[i])
+        for i, sex in enumerate(DEGREES)
+        for name, both in fits.items()
+    )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Exits with 1 if any gives another liability than its known one, with no warning 
 import sys
 from collections import Counter
 
+from benchmarks.common import log, show_counts
 from tests.applications.member_files import outcome
 
 
@@ -16,8 +17,8 @@ def main(first: int = 0, count: int = 2000) -> int:
         kind, message = outcome(seed)
         outcomes[kind] += 1
         if message:
-            print(f"seed {seed}, {kind}: {message[:400]}")
-    print(*(f"{kind}: {n:,} ({n / count:.1%})" for kind, n in outcomes.items()), sep="\n")
+            log(f"seed {seed}, {kind}: {message[:400]}")
+    show_counts(outcomes)
     return int(outcomes["misread"] > 0)
 
 

@@ -9,7 +9,7 @@ Each case is one population, sex and origin: thirty years to fit and ten to scor
 import argparse
 
 import pandas as pd
-from common import hmd
+from common import hmd, log, show
 
 import bayesmort as bm
 from bayesmort.cli.fitting import make_model
@@ -23,7 +23,7 @@ def table(cases: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     means = cases.groupby(["model", *by]).mean()
     errors = means[["crps", "life_mae"]]
     ratios = (errors / errors.loc[BASELINE]).add_suffix("_ratio")
-    return ratios.join(means[["cover_80", "cover_95", "life_cover_80", "unconverged"]]).round(3)
+    return ratios.join(means[["cover_80", "cover_95", "life_cover_80", "unconverged"]])
 
 
 def main() -> None:
@@ -40,6 +40,7 @@ def main() -> None:
     options = parser.parse_args()
 
     data = {code: hmd(code).select(ages=tuple(options.ages)) for code in options.populations}
+    rows = []
     for name in options.models:
         result = bm.backtest(
             {name: make_model(name)}, data, options.origins, horizon=10, window=30,
@@ -47,9 +48,19 @@ def main() -> None:
             draws=options.draws, tune=options.tune, chains=options.chains,
         )  # fmt: skip
         cases = result.summary(["population", "sex", "origin"])
-        print(f"{name}: {len(cases) // 2} cases scored")
-        print(table(cases, []).to_string())
-        print(table(cases, ["population"]).loc[name].to_string(), flush=True)
+        log(f"{name}\n{table(cases, ['population']).loc[name].round(3).to_string()}")
+        means, count = table(cases, []).loc[name], len(cases) // 2
+        converged = count - round(cases.loc[name, "unconverged"].sum())
+        rows.append({
+            "model": f"`{name}`",
+            "CRPS": f"{means['crps_ratio']:.2f}",
+            "life expectancy": f"{means['life_mae_ratio']:.2f}",
+            "counts in the 80% and 95% intervals": f"{means.cover_80:.0%}, {means.cover_95:.0%}",
+            "life expectancies in the 80% interval": f"{means['life_cover_80']:.0%}",
+            "fits that converged": f"{converged} of {count}",
+        })  # fmt: skip
+        log(rows[-1], table(cases, []).loc[BASELINE].to_dict())
+    show(rows)
 
 
 if __name__ == "__main__":

@@ -3,9 +3,9 @@
 pystmomo needs an older pandas, so give it an environment of its own:
 
     python -m venv peer && peer/bin/pip install pystmomo
-    PYSTMOMO_PYTHON=peer/bin/python python benchmarks/run.py peer
+    PYSTMOMO_PYTHON=peer/bin/python python benchmarks/peer.py
 
-Run as a script with `bayesmort` or `pystmomo`, it prints that package's figures as JSON. Both take
+Run with `bayesmort` or `pystmomo`, it prints that package's figures as JSON. Both take
 England and Wales males aged 50-90, and their time leaves out importing and compiling.
 """
 
@@ -51,22 +51,26 @@ def by_bayesmort() -> tuple[np.ndarray, float]:
     return last[["lower_95", "upper_95"]].to_numpy(), time.process_time() - started
 
 
-def measure() -> dict[str, object]:
-    from common import in_process
+def compare() -> None:
+    from common import in_process, show
 
-    pythons, figures = {"bayesmort": sys.executable, "pystmomo": os.environ["PYSTMOMO_PYTHON"]}, {}
+    pythons, rows = {"bayesmort": sys.executable, "pystmomo": os.environ["PYSTMOMO_PYTHON"]}, []
     in_process(__file__, "bayesmort")  # which fills the compile caches
     for name, python in pythons.items():
         output, whole, _ = in_process(__file__, name, python=python)
-        bounds, seconds = json.loads(output)
-        figures |= {
-            f"{name}: CPU s": seconds,
-            f"{name}: whole script, CPU s": whole,
-            f"{name}: 95% interval per 1,000 at {AGE}": np.round(np.multiply(bounds, 1000), 2),
-        }
-    return figures
+        (low, high), seconds = json.loads(output)
+        rows.append({
+            "package": name,
+            "CPU seconds for the fit and intervals": f"{seconds:.1f}",
+            "for the whole script": f"{whole:.0f}",
+            f"95% interval at age {AGE} in 2031, per 1,000": f"{1e3 * low:.1f} to {1e3 * high:.1f}",
+        })  # fmt: skip
+    show(rows)
 
 
 if __name__ == "__main__":
-    bounds, seconds = {"bayesmort": by_bayesmort, "pystmomo": by_pystmomo}[sys.argv[1]]()
-    print(json.dumps([bounds.tolist(), seconds]))
+    if sys.argv[1:]:
+        bounds, seconds = {"bayesmort": by_bayesmort, "pystmomo": by_pystmomo}[sys.argv[1]]()
+        print(json.dumps([bounds.tolist(), seconds]))
+    else:
+        compare()

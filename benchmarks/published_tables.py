@@ -1,4 +1,4 @@
-"""Read pymort's every table, beside pymort: `python benchmarks/published_tables.py`.
+"""Read pymort's every table, beside pymort: `python -m benchmarks.published_tables`.
 
 A file of several tables is tried whole, and then a table at a time.
 """
@@ -13,6 +13,7 @@ import numpy as np
 from pymort import MortXML
 
 import bayesmort as bm
+from benchmarks.common import log, show
 
 FOLDER = Path(str(files("pymort") / "table_xml"))
 KINDS = (
@@ -42,7 +43,15 @@ def main() -> None:
         count = path.read_bytes().count(b"<Table>")
         if count > 1 and found in ("refused: select", "refused: several tables"):
             parts.update(outcome(path, number + 1) for number in range(count))
-    print(f"{whole.total()} files: {dict(whole)}\nTheir tables, with table=: {dict(parts)}")
+    log(f"Files: {dict(whole)}\nTheir tables, with table=: {dict(parts)}")
+    refused = sum(count for kind, count in whole.items() if kind.startswith("refused"))
+    row = {
+        "files": whole.total(),
+        "read to pymort's own values": whole["read"],
+        "refused by kind": refused,
+        "tables read with `table=` from files that hold several": parts["read"],
+    }
+    show([{name: f"{count:,}" for name, count in row.items()}])
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+from common import log, show
 
 import bayesmort as bm
 
@@ -60,27 +61,28 @@ def in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def misses_target(style: str) -> bool:
-    print(f"With {style}:")
+def misses_target(style: str, rows: list[dict[str, str]]) -> bool:
+    """Adds this style's figures to `rows`."""
     results = {}
     with tempfile.TemporaryDirectory() as folder:
         paths = {n: Path(folder) / f"{n}.csv" for n in (1, 10, 100)}
         for n, path in paths.items():
             in_new_process(simulate, path, n, style)
-        print(f"{'rows':>10} {'reader':>10} {'CPU s':>7} {'peak MB':>8}")
         for n in (10, 100):
-            for reader in ("pandas", "bayesmort"):
+            rows.append({"rows": f"{n * 10_000:,}", "separators": style})
+            for reader in ("bayesmort", "pandas"):
                 seconds, peak = results[reader, n] = in_new_process(
                     measure, reader, paths[n], paths[1], style
                 )
-                print(f"{n * 10_000:>10,} {reader:>10} {seconds:>7.2f} {peak:>8.0f}")
+                rows[-1] |= {
+                    f"{reader}, CPU s": f"{seconds:.2f}",
+                    f"{reader}, peak MB": f"{peak:.0f}",
+                }
 
     ratio = results["bayesmort", 100][0] / results["pandas", 100][0]
     time_growth, memory_growth = np.divide(results["bayesmort", 100], results["bayesmort", 10])
-    print(
-        f"A million rows take {ratio:.1f} times as long as in pandas (target: under {MAX_RATIO})."
-    )
-    print(
+    log(f"A million rows take {ratio:.1f} times as long as in pandas (target: under {MAX_RATIO}).")
+    log(
         f"Ten times the rows take {time_growth:.1f} times as long and {memory_growth:.1f} times "
         f"the memory (target: at most {MAX_GROWTH})."
     )
@@ -88,4 +90,7 @@ def misses_target(style: str) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(sum(map(misses_target, STYLES)) > 0)
+    table = []
+    missed = [misses_target(style, table) for style in STYLES]
+    show(table)
+    sys.exit(any(missed))

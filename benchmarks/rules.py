@@ -4,20 +4,17 @@ Both sexes of sixteen countries are fitted by Laplace to the 30 years through 19
 25 with one rule left out. Each CRPS is a ratio to that with all the rules, under the same noise.
 """
 
-import sys
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import REFERENCE, hmd
+from common import hmd, show
+from yardstick import scorer
 
 import bayesmort as bm
 
-sys.path.insert(0, str(REFERENCE / "yardsticks"))
-import baselines
-import national
-
+baselines, national = scorer("baselines"), scorer("national")
 ORIGIN, HORIZON = 1991, 25
 
 
@@ -25,9 +22,9 @@ def variants() -> dict[str, bm.MortalityModel]:
     model = bm.LocalTrend()
     lasting = replace(model.terms["gamma"], fade=0, span=None)
     return {
-        "all": model,
-        **{name: model.without(name) for name in model.rules},
-        "cohorts fade": model.without("gamma").plus(gamma=lasting),
+        "nothing": model,
+        **{f"`{name}`": model.without(name) for name in model.rules},
+        "the fading and staying of cohort effects": model.without("gamma").plus(gamma=lasting),
     }
 
 
@@ -37,25 +34,29 @@ def score(fit: bm.Fit, later: bm.MortalityData) -> dict[str, float]:
     rates = baselines.crps(*(np.log((x + 0.5) / exposure) for x in (simulated, deaths)))
     lives = [baselines.years_lived(x / exposure) for x in (simulated, deaths)]
     return {
-        "rates, 10 years": rates[..., :10].mean(),
-        "rates, 25 years": rates.mean(),
-        "life expectancy": baselines.crps(*lives).mean(),
+        "CRPS of rates, 10 years": rates[..., :10].mean(),
+        "25 years": rates.mean(),
+        "CRPS of life expectancy": baselines.crps(*lives).mean(),
         "held": baselines.coverage(*lives, 0.95, np.random.default_rng(1)),
     }
 
 
 def main() -> None:
-    rows = []
+    rows, verdicts = [], []
     for country in national.POPULATIONS + national.MORE:
         for data in hmd(country).select(sex=["female", "male"], ages=(0, 94)).by_sex().values():
             past = data.select(years=(ORIGIN - national.WINDOW + 1, ORIGIN))
             later = data.select(years=(ORIGIN + 1, min(ORIGIN + HORIZON, data.years[-1])))
             with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
                 fit = bm.LocalTrend().fit(past, "laplace", 1, draws=250, chains=1)
+            verdicts.append(fit.diagnostics.ok)
             for name, model in variants().items():
-                rows.append({"without": name} | score(bm.Fit(model, past, fit.idata), later))
-    means = pd.DataFrame(rows).groupby("without", sort=False).mean()
-    print((means / means.loc["all"]).assign(held=means["held"]).round(3).to_string())
+                rows.append({"left out": name} | score(bm.Fit(model, past, fit.idata), later))
+    means = pd.DataFrame(rows).groupby("left out", sort=False).mean()
+    held = means.pop("held").map("{:.1%}".format).rename("its 95% coverage")
+    table = (means / means.loc["nothing"]).map("{:.3f}".format).join(held)
+    show(table.reset_index().to_dict("records"))
+    print(f"Of the {len(verdicts)} fits, {sum(verdicts)} converged.")
 
 
 if __name__ == "__main__":

@@ -5,16 +5,15 @@ the differences of their means and of their standard deviations are set against 
 """
 
 import sys
-import time
 import warnings
 
 import arviz as az
 import numpy as np
-import pandas as pd
 import pymc as pm
 from scipy import stats
 
 import bayesmort as bm
+from benchmarks.common import log, show
 
 DRAWS, ACCEPT = 5000, 0.99  # so small a table leaves funnels, which need short steps
 CHANCE = 0.01  # that any difference of a model passes the bound, if the samplers agree
@@ -66,20 +65,21 @@ def agreement(ours: bm.Fit, theirs: bm.Fit) -> dict[str, float]:
 
 def main() -> None:
     warnings.simplefilter("ignore", bm.ConvergenceWarning)  # the table has the verdicts
-    rows = {}
+    rows = []
     for name in sys.argv[1:] or CASES:
         model, data = CASES[name]()
-        started = time.process_time()
-        ours, middle = model.fit(data, seed=1, target_accept=ACCEPT), time.process_time()
-        theirs = plain_fit(model, data)
-        rows[name] = agreement(ours, theirs) | {
-            "ours converged": ours.diagnostics.ok,
-            "plain converged": theirs.diagnostics.ok,
-            "our CPU s": middle - started,
-            "plain CPU s": time.process_time() - middle,
-        }
-        print(name, ours.diagnostics, theirs.diagnostics, sep="\n  ", flush=True)
-    print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string())
+        ours, theirs = model.fit(data, seed=1, target_accept=ACCEPT), plain_fit(model, data)
+        found = agreement(ours, theirs)
+        log(name, found, ours.diagnostics, theirs.diagnostics)
+        rows.append({
+            "model": f"`{type(model).__name__}`",
+            "differences": f"{found['figures']:,}",
+            "root mean square": f"{found['rms']:.2f}",
+            "largest": f"{found['largest']:.1f}",
+            "bound": f"{found['bound']:.1f}",
+            "both converged": ours.diagnostics.ok and theirs.diagnostics.ok,
+        })  # fmt: skip
+    show(rows)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 """The tables of docs/models/state-space.md: the paper's cases, forecast to 2016."""
 
-import pandas as pd
 import xarray as xr
-from common import hmd
+from common import hmd, show, timed_fit
 
 import bayesmort as bm
 
 SWEDEN, USA = ("SWE", "male", 1930, 1960), ("USA", "female", 1950, 1980)
+NAMES = {"SWE": "Swedish", "USA": "US"}
 CASES = [
     *((SWEDEN, bm.StateSpace(components)) for components in (1, 2, 3)),
     *(
@@ -23,40 +23,48 @@ def coverage(draws: xr.DataArray, seen: xr.DataArray, level: float) -> float:
     return float(((lower <= seen) & (seen <= upper)).mean())
 
 
-def study(population: tuple, model: bm.StateSpace) -> dict[str, float]:
-    country, sex, first, last = population
-    data = hmd(country).select(sex=sex, ages=(0, 90))
-    past, future = data.select(years=(first, last)), data.select(years=(last + 1, 2016))
-    fit = model.fit(past, seed=1, progress=False)
-    forecast = fit.thin(3).forecast(2016 - last)
+def score(fit: bm.Fit, future: bm.MortalityData) -> dict[str, str]:
+    forecast = fit.forecast(len(future.years))
     crude = forecast.crude_rates(future.exposure, seed=1)
-    expectancy = bm.intervals(forecast.life_expectancy(year=[2016]), 0.95).iloc[0]
-    figures = {
-        "converged": fit.diagnostics.ok,
-        "CPU s": fit.diagnostics.cpu_seconds,
-        "R-hat": fit.diagnostics.max_rhat,
-        "ESS": fit.diagnostics.min_ess,
-        "divergences": fit.diagnostics.divergences,
-        "R2 fitted": bm.deviance_r2(fit.thin(3)),
-        "R2 held out": bm.deviance_r2(forecast, future),
-        "95% coverage, ten years": coverage(crude[..., :10], future.rates[:, :10], 0.95),
-        "80% coverage": coverage(crude, future.rates, 0.8),
-        "95% coverage": coverage(crude, future.rates, 0.95),
-        **{f"e0 in 2016, {name}": expectancy[name] for name in ("median", "lower_95", "upper_95")},
-        "e0 in 2016, observed": float(bm.demography.life_expectancy(future.rates)[-1]),
+    first = coverage(crude[..., :10], future.rates[:, :10], 0.95)
+    held = (f"{coverage(crude, future.rates, share):.0%}" for share in (0.8, 0.95))
+    ends = forecast.life_expectancy(year=2016).quantile([0.5, 0.025, 0.975])
+    return {
+        "R², fitted": f"{bm.deviance_r2(fit):.3f}",
+        "R², forecast": f"{bm.deviance_r2(forecast, future):.3f}",
+        "95% coverage, first ten years": f"{first:.0%}",
+        "80% and 95% coverage, to 2016": ", ".join(held),
+        "life expectancy at birth in 2016 (95%)": "{:.1f} ({:.1f}-{:.1f})".format(*ends),
+        "observed": f"{bm.demography.life_expectancy(future.rates)[-1]:.1f}",
     }
-    if model == bm.StateSpace(3):
-        print(country, model.r2_by_components(past).round(3).to_string(), sep="\n")
-        splits = [bm.variance_split(fit.thin(3)), bm.variance_split(forecast, future.exposure)]
-        share = xr.concat([split["poisson_share"] for split in splits], "year")
-        years = [last - 15, last + 1, last + 10, 2016]
-        print(share.sel(age=[0, 10, 40, 80], year=years).to_pandas().round(2))
-    return figures
+
+
+def poisson_shares(fit: bm.Fit, future: bm.MortalityData) -> list[dict[str, object]]:
+    forecast, last = fit.forecast(len(future.years)), fit.data.years[-1]
+    splits = bm.variance_split(fit), bm.variance_split(forecast, future.exposure)
+    share = xr.concat([split["poisson_share"] for split in splits], "year")
+    return [
+        {"year": f"{year}, fitted" if year <= last else year}
+        | {f"age {age}": f"{share.sel(age=age, year=year):.2f}" for age in (0, 10, 40, 80)}
+        for year in (last - 15, last + 1, last + 10, 2016)
+    ]
+
+
+def main() -> None:
+    scores, explained, shares = [], [], []
+    for (country, sex, first, last), model in CASES:
+        data = hmd(country).select(sex=sex, ages=(0, 90))
+        past, future = data.select(years=(first, last)), data.select(years=(last + 1, 2016))
+        (fit, cost), name = timed_fit(model, past), {"population": f"{NAMES[country]} {sex}s"}
+        components = f"{model.components}{', random drift' * model.random_drift}"
+        case = name | {"fitted to": f"{first}-{last}", "components": components}
+        scores.append(case | score(fit.thin(3), future) | {"converged": cost["converged"]})
+        if model == bm.StateSpace(3):
+            explained.append(name | model.r2_by_components(past).map("{:.3f}".format).to_dict())
+            shares += [name | row for row in poisson_shares(fit.thin(3), future)]
+    for table in (scores, explained, shares):
+        show(table)
 
 
 if __name__ == "__main__":
-    table = {
-        (*population, model.components, model.random_drift): study(population, model)
-        for population, model in CASES
-    }
-    print(pd.DataFrame(table).astype(float).round(3).to_string())
+    main()

@@ -6,7 +6,7 @@ Prints the distance of their fits from StMoMo's, under each likelihood.
 import numpy as np
 import pandas as pd
 from cohort_models import PRESETS
-from common import REFERENCE, england_and_wales, log, markdown
+from common import REFERENCE, england_and_wales, log, show
 
 import bayesmort as bm
 
@@ -29,7 +29,7 @@ def main() -> None:
             log(kind.__name__, likelihood, fit.diagnostics)
             doubt = "" if fit.diagnostics.ok else ", not converged"
             rows[-1][f"`{kind.__name__}`"] = f"{distance(fit):.4f}{doubt}"
-    print(markdown(rows))
+    show(rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The baseline of every speed figure: Lee-Carter as a PyMC tutorial would write it.
+"""A baseline for speed: Lee-Carter as a PyMC tutorial would write it.
 
 Dirichlet b, non-centred k, Poisson deaths and nutpie's defaults, on England and Wales males aged
 50-90. Run as a script, it prints its CPU seconds of sampling and its least bulk ESS as JSON.
@@ -6,7 +6,6 @@ Dirichlet b, non-centred k, Poisson deaths and nutpie's defaults, on England and
 
 import json
 import os
-import sys
 import time
 from pathlib import Path
 
@@ -32,15 +31,13 @@ def main() -> None:
         pm.Poisson("deaths", exposure * pt.exp(a[:, None] + b[:, None] * k), observed=deaths)
 
     compiled = nutpie.compile_pymc_model(graph)
-    if sys.argv[1:] == ["compile"]:
-        return
     started = time.process_time()
     trace = nutpie.sample(compiled, chains=4, seed=1, progress_bar=False)
     seconds = time.process_time() - started
     posterior = trace.posterior.to_dataset()[["a", "b", "k", "drift", "volatility"]]
     ess = az.ess(posterior.isel(k_dim_0=slice(1, None)))  # the first k is a constant
     least = min(float(values.min()) for values in ess.data_vars.values())
-    print(json.dumps({"sampling_seconds": seconds, "min_ess": least}))
+    print(json.dumps({"seconds": seconds, "min_ess": least}))
 
 
 if __name__ == "__main__":

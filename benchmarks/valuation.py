@@ -1,6 +1,5 @@
 """CPU time and memory of valuing simulated members, beside those of the fit."""
 
-import json
 import sys
 import tempfile
 import time
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import hmd, in_process
+from common import hmd, in_process, show, timed_fit
 
 import bayesmort as bm
 
@@ -29,27 +28,27 @@ def simulated_members(n: int) -> pd.DataFrame:
     )
 
 
-def measure() -> dict[str, float]:
+def main() -> None:
     data = hmd("SWE").select(ages=(25, 110), years=(1970, 2019)).regroup_ages(range(25, 101))
-    started = time.process_time()
-    fit = bm.Coherent().fit(data, seed=1)
-    figures = {"fit: CPU s": time.process_time() - started, "fit: converged": fit.diagnostics.ok}
+    fit, cost = timed_fit(bm.Coherent(), data)
+    assert cost.pop("converged")
+    rows = [{"step": "The fit"} | cost]
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        fit.thin(max(1, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // 2000)).save(
-            folder / "fit.nc"
-        )
+        fit.save(Path(name, "fit.nc"))
         for n in (10_000, 100_000, 1_000_000):
-            simulated_members(n).to_csv(folder / "members.csv", index=False)
-            output, _, memory = in_process(__file__, folder)
-            found = json.loads(output) | {"peak GB": memory}
-            figures |= {f"{n:,} members: {figure}": x for figure, x in found.items()}
-    return figures
+            simulated_members(n).to_csv(Path(name, "members.csv"), index=False)
+            seconds, _, peak = in_process(__file__, name)
+            cost = {"CPU seconds": f"{float(seconds):.1f}", "peak GB": f"{peak:.1f}"}
+            rows.append({"step": f"Valuing {n:,} members"} | cost)
+    show(rows)
+
+
+def value(folder: str) -> None:
+    fit, valued = bm.load(Path(folder, "fit.nc")), bm.value  # which imports its module
+    started = time.process_time()
+    valued(fit, Path(folder, "members.csv"))
+    print(time.process_time() - started)
 
 
 if __name__ == "__main__":
-    fit, value = bm.load(Path(sys.argv[1], "fit.nc")), bm.value
-    started = time.process_time()
-    valuation = value(fit, Path(sys.argv[1], "members.csv"))
-    seconds = time.process_time() - started
-    print(json.dumps({"draws": valuation.liability.size, "CPU s, with reading": seconds}))
+    value(sys.argv[1]) if sys.argv[1:] else main()

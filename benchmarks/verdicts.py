@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from common import hmd
+from common import hmd, log, show
 
 import bayesmort as bm
 from bayesmort.data.future import without_chains
@@ -77,9 +77,19 @@ def main() -> None:
         for label, data in tables()
         for row in compare(getattr(bm, name)(), data, models.get(name, ["laplace"]))
     )
-    print(rows.round(2).to_string(index=False))
-    band = pd.cut(rows["measured"], [0, 0.3, 0.6, np.inf])
-    print(pd.crosstab(band, rows["ok"]), pd.crosstab(band, rows["pareto_k"] < 0.7), sep="\n")
+    log(rows.round(2).to_string(index=False))
+    names = ["up to 0.3", "0.3 to 0.6", "above 0.6"]
+    bands = pd.cut(rows["measured"], [0, 0.3, 0.6, np.inf], labels=names)
+    show(
+        {
+            "error measured against NUTS": name,
+            "fits": len(part),
+            "`ok`": part["ok"].sum(),
+            "Pareto k below 0.7": (part["pareto_k"] < 0.7).sum(),
+            "whose NUTS fit converged": part["nuts_ok"].sum(),
+        }
+        for name, part in rows.groupby(bands, observed=False)
+    )
 
 
 if __name__ == "__main__":

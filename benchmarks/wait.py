@@ -14,7 +14,7 @@ from itertools import product
 from pathlib import Path
 
 import pandas as pd
-from common import REFERENCE, empty_caches, in_process, log, markdown
+from common import REFERENCE, empty_caches, in_process, log, show
 
 import bayesmort as bm
 from bayesmort.cli.status import NOT_CONVERGED
@@ -85,8 +85,10 @@ def cold_and_warm(arguments: list[object], pythons: dict[str, str], repeats: int
 def countries(python: str) -> pd.Series:
     """The whole of a script that reads and fits them, once the kernels are compiled."""
     script = Path(__file__).with_name("countries.py")
-    in_process(script, "compile", python=python)
-    return pd.Series(in_process(script, "cost", python=python)[1:], ["CPU s", "peak GB"])
+    in_process(script, "kernels", python=python)
+    table, seconds, peak = in_process(script, "cost", python=python)
+    log(table)  # of the fit alone
+    return pd.Series({"CPU s": seconds, "peak GB": peak})
 
 
 def row(name: str, kind: str, cost: pd.Series) -> dict[str, str]:
@@ -120,4 +122,4 @@ if __name__ == "__main__":
             table["ratio"] = table["now"] / table["release"]
         log(f"{name}\n{table.round(3).to_string()}")
     if rows:
-        print(markdown(rows))
+        show(rows)

@@ -25,3 +25,11 @@ def test_a_command_that_fails_leaves_its_table_and_commit(tmp_path):
     with pytest.raises(subprocess.CalledProcessError):
         renew(page, "abc")
     assert page.read_text() == text
+
+
+def test_a_command_that_stands_twice_fills_its_places_in_turn(tmp_path):
+    code = "[print(x, end=2 * chr(10)) for x in ('first', 'second')]"
+    (page := tmp_path / "page.md").write_text(f"{block(code)}\nBetween\n{block(code)}")
+    renew(page, "abc")
+    first, second = (block(code, x, "abc") for x in ("first", "second"))
+    assert page.read_text() == f"{first}\nBetween\n{second}"
