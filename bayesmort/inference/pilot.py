@@ -22,6 +22,7 @@ _SINGLE_FROM = 300  # latent values; a smaller basis stays in the processor's ca
 _COSTLY = 600  # latent values, from which a round of the search takes seconds
 _STEP = 1e-3  # of finite differences, in posterior standard deviations
 _FLAT = 1e-8  # the least curvature that one round takes at its word
+_STALE = 0.4  # the log of a curvature, in a basis that should make it one
 _ROUNDS = 25
 _TRUST = 2.0  # the furthest that a hyperparameter moves before the coordinates are rebuilt
 _SETTLED = 0.3  # a move small enough for the coordinates to carry
@@ -117,7 +118,14 @@ def _linearise(
 ) -> Coordinates:
     """Coordinates that follow the latent mode and precision as each hyperparameter moves."""
     gradient, steps = density(point)[1], np.ascontiguousarray(_STEP * basis.T)
-    here, single = _differences(density, point, latent, steps), basis.astype(np.float32)
+    here = _differences(density, point, latent, steps)
+    curvature = _symmetric(here @ basis) / _STEP
+    # The basis was measured before the last move, and a curved law can change much within it.
+    if np.abs(np.log(np.abs(linalg.eigvalsh(curvature)) + _FLAT)).max(initial=0) > _STALE:
+        basis = _whitened(basis, curvature)
+        steps = np.ascontiguousarray(_STEP * basis.T)
+        here = _differences(density, point, latent, steps)
+    single = basis.astype(np.float32)
     pull, changes = np.empty((hyper.size, latent.size)), []
     for j, index in enumerate(hyper):
         moved = point.copy()
@@ -125,7 +133,7 @@ def _linearise(
         pull[j] = (density(moved)[1] - gradient)[latent] @ basis / _STEP
         moved[latent] += _STEP * basis @ pull[j]
         change = (_differences(density, moved, latent, steps) - here).astype(np.float32) @ single
-        changes.append((change + change.T) / (2 * _STEP**2))
+        changes.append(_symmetric(change) / _STEP**2)
     axes = _common_axes(changes, latent.size)
     growth = np.array([np.sum(axes * (change @ axes), axis=0) for change in changes])
     growth = growth.reshape(pull.shape).astype(float)
@@ -215,7 +223,11 @@ def curvature_along(
 ) -> np.ndarray:
     """Minus the Hessian over `indices`, along the columns of `basis`."""
     curvature = _differences(density, point, indices, np.ascontiguousarray(_STEP * basis.T)) @ basis
-    return (curvature + curvature.T) / (2 * _STEP)
+    return _symmetric(curvature) / _STEP
+
+
+def _symmetric(matrix: np.ndarray) -> np.ndarray:
+    return (matrix + matrix.T) / 2
 
 
 def _differences(

@@ -117,6 +117,16 @@ def test_a_heavy_tailed_effect_on_a_flat_ridge_stretches_no_more_than_a_normal_o
     assert np.abs(coordinates.slopes).max() == pytest.approx(2)
 
 
+def test_the_basis_whitens_at_the_mode_though_the_curvature_changes_on_the_way_there():
+    # One death where 0.3 are expected: the start is under a standard deviation from the mode.
+    with pm.Model() as graph:
+        effect = pm.Normal("effect", 0, 10)
+        pm.Poisson("y", 0.3 * pm.math.exp(effect), observed=pm.Data("value", 1))
+    coordinates, _ = find_coordinates(Density(graph))
+    curvature = 0.3 * np.exp(coordinates.pilot[0]) + 1 / 10**2
+    assert coordinates.basis[0, 0] ** 2 * curvature == pytest.approx(1, abs=0.01)
+
+
 def test_a_point_that_overflows_is_rejected_and_gives_no_warning():
     coordinates, _ = find_coordinates(Density(hierarchy()))
     for far in (1e4, -1e4, 1e200):
