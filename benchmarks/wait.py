@@ -37,7 +37,7 @@ KINDS = "cold", "warm"
 RUNS = {
     "default": [ENGLAND],
     "coherent": [*BOTH_SEXES, "--model", "coherent"],
-    "li-lee": [*BOTH_SEXES, "--model", "li-lee", "--ages", "0-89", "--years", "1990-2019"],
+    "li-lee": [*BOTH_SEXES, "--model", "li-lee", "--ages", "55-89", "--years", "1990-2019"],
     **{name: [ENGLAND, "--model", name, "--ages", "55-89"] for name in OF_THE_OLD},
     "spatial-siler": [
         STATES / "observed_1999_2019_sex_age10.csv", "--model", "spatial-siler", "--sex", "male",
