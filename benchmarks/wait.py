@@ -91,7 +91,18 @@ def countries(python: str) -> pd.Series:
     return pd.Series({"CPU s": seconds, "peak GB": peak})
 
 
-def row(name: str, kind: str, cost: pd.Series) -> dict[str, str]:
+def row(name: str, costs: pd.Series) -> dict[str, str]:
+    """A model's costs on a machine that may be busy, which leaves wall time meaningless."""
+    return {
+        "model": f"`{name}`",
+        **{f"CPU seconds, {kind}": f"{costs[kind, 'CPU s']:.0f}" for kind in KINDS},
+        "peak GB": f"{costs['warm', 'peak GB']:.1f}",
+        "saved fit, MB": f"{costs['warm', 'saved MB']:.0f}",
+        "converged": costs[:, "converged"].min() == 1,
+    }
+
+
+def idle_row(name: str, kind: str, cost: pd.Series) -> dict[str, str]:
     return {
         "model": name,
         "run": kind,
@@ -107,6 +118,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[*RUNS, "countries"])
     parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--busy", action="store_true", help="leave out wall time")
     asked = parser.parse_args()
     pythons = {"now": sys.executable}
     if release := os.environ.get("BAYESMORT_RELEASE_PYTHON"):
@@ -117,7 +129,8 @@ if __name__ == "__main__":
             table = pd.DataFrame({whose: countries(python) for whose, python in pythons.items()})
         else:
             table = cold_and_warm(RUNS[name], pythons, asked.repeats)
-            rows += [row(name, kind, table["now"][kind]) for kind in KINDS]
+            idle = [idle_row(name, kind, table["now"][kind]) for kind in KINDS]
+            rows += [row(name, table["now"])] if asked.busy else idle
         if release:
             table["ratio"] = table["now"] / table["release"]
         log(f"{name}\n{table.round(3).to_string()}")
