@@ -32,7 +32,7 @@ class Sum(MortalityModel):
 
     default_draws = 480
     default_tune = 40
-    _longest = 8
+    _longest = 12  # the early scales of two centuries can need over eight
     default_target_accept = 0.7
     _approximate_draws = 600
     _strict = ("slope", "drift")  # which carry the forecast
