@@ -29,12 +29,13 @@ def scored(model: bm.MortalityModel, origin: int, sex: str | None = None, **opti
     fit, _ = timed_fit(model, past.select(sex=sex) if sex else past, **options)
     forecast, rows = fit.thin(max(fit.posterior.sizes["draw"] // 250, 1)).forecast(25, seed=1), []
     for country in COUNTRIES:
-        for each in fit.data.sexes:
+        for each in [sex] if sex else past.sexes:
             one, rng = {"sex": each, "region": country}, np.random.default_rng(origin)
             seen, unseen = past.select(**one), later.select(**one)
             known = {"year": unseen.observed.all("age")}
             deaths, exposure = unseen.deaths.sel(known), unseen.exposure.sel(known)
-            ours = forecast.select(**one).deaths(exposure, seed=1).to_numpy()
+            own = forecast.select(region=country) if sex else forecast.select(**one)
+            ours = own.deaths(exposure, seed=1).to_numpy()
             cells = seen.deaths.to_numpy(), seen.exposure.to_numpy(), exposure.to_numpy()
             both = ours.reshape(-1, *deaths.shape), national.simulate_lee_carter(*cells, rng)
             for who, draws in zip(("model", "baseline"), both, strict=True):

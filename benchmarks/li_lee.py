@@ -1,7 +1,9 @@
-"""Li-Lee over 25 years from 1994, on the sixteen countries: `python benchmarks/li_lee.py`.
+"""Li-Lee over 25 years from 1994, on the sixteen countries: `python benchmarks/li_lee.py METHOD`.
 
-Each sex is fitted by default NUTS, with all countries together.
+Each sex is fitted with all countries together.
 """
+
+import sys
 
 from common import show
 from countries import scored, summary
@@ -9,5 +11,5 @@ from countries import scored, summary
 import bayesmort as bm
 
 if __name__ == "__main__":
-    model = bm.LiLee(pooled=True)
-    show({"sex": sex} | summary(scored(model, 1994, sex)) for sex in ("female", "male"))
+    model, method = bm.LiLee(pooled=True), sys.argv[1]
+    show({"sex": x} | summary(scored(model, 1994, x, method=method)) for x in ("female", "male"))
