@@ -5,10 +5,11 @@ Prints the distance of their fits from StMoMo's, under each likelihood.
 
 import numpy as np
 import pandas as pd
-from cohort_models import PRESETS
 from common import REFERENCE, england_and_wales, log, show
 
 import bayesmort as bm
+
+PRESETS = bm.APC, bm.CBD, bm.RenshawHaberman, bm.M6, bm.M7, bm.Plat
 
 
 def distance(fit: bm.Fit) -> float:
