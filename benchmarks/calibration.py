@@ -1,7 +1,7 @@
 """Simulation-based calibration of every model: the table of docs/calibration.md.
 
-    python benchmarks/calibration.py --replicates 200
-    python benchmarks/calibration.py lee-carter --without-jacobian
+    python -m benchmarks.calibration --replicates 200
+    python -m benchmarks.calibration lee-carter --without-jacobian
 
 A replicate draws every variable from the prior, simulates deaths, fits them as a user would, and
 ranks each true value among its draws. If the sampler is exact, the ranks are uniform.
@@ -9,7 +9,6 @@ ranks each true value among its draws. If the sampler is exact, the ranks are un
 
 import argparse
 import itertools
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -28,6 +27,7 @@ from bayesmort.inference.density import Density, FlatGraph
 from bayesmort.inference.graphs import INTERPRETED, data_groups, flat_draws
 from bayesmort.inference.linear.bilinear import BilinearDensity
 from bayesmort.inference.linear.posterior import LinearDensity
+from benchmarks.common import log, show
 
 AGES, YEARS, EXPOSURE = np.arange(60, 100, 5), np.arange(2000, 2008), 20_000.0
 HORIZON, DRAWS = 5, 100
@@ -38,6 +38,9 @@ type Replicate = dict[str, tuple[np.ndarray, float]]
 
 def case(name: str) -> tuple[bm.MortalityModel, bm.MortalityData]:
     """A model with its defaults, and a small simulated table whose deaths are to be replaced."""
+    if name == "experience":
+        book = case("coherent")[1]
+        return bm.Experience(bm.Basis(book.rates.isel(year=0), 0.02)), book
     kind = by_name(name)
     if kind in (bm.SpatialSiler, bm.SmallAreas):
         regions = bm.datasets.simulate_regions(4, ages=AGES[::2], years=YEARS[:5])
@@ -172,29 +175,31 @@ def _known_standard(model: bm.MortalityModel, template: bm.MortalityData) -> Abs
     return mock.patch("bayesmort.models.stad._classical", return_value=model.classical(template))
 
 
-def row(name: str, found: pd.DataFrame) -> str:
+def row(name: str, count: int, seed: int) -> dict[str, object]:
     """One model's row of the table."""
+    model, template = case(name)
+    found = ranks(replicate(model, template, count, seed))
     p, inside = p_values(found), np.abs(found - 0.5) < 0.45
-    return (
-        f"| `{by_name(name).__name__}` | {len(found)} | {len(p)} | {p.min():.2g} | "
-        f"{inside.mean(axis=None):.0%} | {inside['forecast'].mean():.0%} |"
-    )
+    log(name, p.nsmallest(3).to_dict())
+    return {
+        "model": f"`{type(model).__name__}`",
+        "replicates": len(found),
+        "quantities": len(p),
+        "least p": f"{p.min():.2g}",
+        "90% intervals hold": f"{inside.mean(axis=None):.0%}",
+        "of forecasts": f"{inside['forecast'].mean():.0%}",
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=list(MODELS))
+    parser.add_argument("models", nargs="*", default=[*MODELS, "experience"])
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--without-jacobian", action="store_true")
     options = parser.parse_args()
-    print("| model | replicates | quantities | least p | 90% intervals hold | of forecasts |")
-    print("|---" * 6 + "|")
     with without_jacobian() if options.without_jacobian else nullcontext():
-        for name in options.models:
-            found = ranks(replicate(*case(name), options.replicates, options.seed))
-            print(name, p_values(found).nsmallest(3).to_dict(), file=sys.stderr)
-            print(row(name, found), flush=True)
+        show(row(name, options.replicates, options.seed) for name in options.models)
 
 
 if __name__ == "__main__":
