@@ -7,11 +7,26 @@ The data are simulated.
 import json
 from pathlib import Path
 
+import pandas as pd
+
+import bayesmort as bm
 from bayesmort.catalogue import MODELS
 from bayesmort.results.storage import FORMAT_VERSION
 from tests.fits import case
 
 FOLDER = Path(__file__).parent
+NAMES = *MODELS, "experience", "additive"
+
+
+def model_and_data(name):
+    if name == "experience":
+        data = case("coherent")[1]
+        return bm.Experience(bm.Basis(data.rates.isel(year=0), 0.02)), data
+    if name == "additive":
+        income = pd.Series(range(60), pd.Index(range(2000, 2060), name="year")) % 7
+        parts = {"level": bm.terms.Profile(), "trend": bm.terms.Trend()}
+        return bm.Additive(**parts, income=bm.terms.Covariate(income)), case("local-trend")[1]
+    return case(name)
 
 
 def fingerprint(fit):
@@ -26,9 +41,9 @@ def fingerprint(fit):
 
 def main():
     folder = FOLDER / f"format-{FORMAT_VERSION}"
-    for name in MODELS:
+    for name in NAMES:
         if not (folder / f"{name}.nc").exists():
-            model, data = case(name)
+            model, data = model_and_data(name)
             data = data.select(years=(data.years[-8], None))
             fit = model.fit(data, "laplace", seed=1, draws=2, chains=1)
             fit.save(folder / f"{name}.nc")

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import bayesmort as bm
-from bayesmort.catalogue import MODELS
 from bayesmort.results.storage import FORMAT_VERSION
-from tests.saved_fits.make import FOLDER, fingerprint
+from tests.saved_fits.make import FOLDER, NAMES, fingerprint
 
 FILES = sorted(FOLDER.glob("format-*/*.nc"))
 
@@ -17,7 +16,7 @@ def test_every_format_and_every_model_has_a_file():
     assert {file.parent.name for file in FILES} == {
         f"format-{v + 1}" for v in range(FORMAT_VERSION)
     }
-    assert {file.stem for file in FILES} >= set(MODELS)
+    assert {file.stem for file in FILES if file.parent == FILES[-1].parent} == set(NAMES)
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
