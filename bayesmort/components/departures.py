@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayesmort.components.series import shocks
+from bayesmort.inference.coordinates import Reshaping
 
 _RADIUS_SD = 0.1  # of the log size of a curve before it is scaled; only the sampler feels it
 
@@ -58,7 +59,30 @@ def departures(
         support_point=lambda rv, size, persistence, _, times: 0 * persistence[:, None] * times,
         signature="(p),(p),(t)->(p,t)",
         class_name="AR1",
+        default_transform=_StandardMean(),
     )
+
+
+class _StandardMean(Reshaping):
+    """Moves each series up or down, so that its mean is a standard normal whatever the rest is.
+
+    The data say nothing of that mean, whose spread grows without limit as persistence nears one.
+    Sampled as it is, it makes a funnel.
+    """
+
+    name = "standard_mean"
+    ndim_supp = 2
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        about, centre, sd = _about_mean(value, *inputs[1:4])
+        return about + centre + sd * (value - about)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        about, centre, sd = _about_mean(value, *inputs[1:4])
+        return about + (value - about - centre) / sd
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(_about_mean(value, *inputs[1:4])[2]).sum()
 
 
 def depart_forward(
@@ -103,6 +127,15 @@ def _steps(persistence: Any, volatility: Any, times: Any) -> tuple[Any, Any]:
     """The share of each value that the next keeps (p, t - 1), and the long-run variance (p, 1)."""
     kept = pt.exp(pt.log(persistence)[:, None] * (times[1:] - times[:-1]))
     return kept, (volatility**2 / (1 - persistence**2))[:, None]
+
+
+def _about_mean(value: Any, persistence: Any, volatility: Any, times: Any) -> tuple[Any, Any, Any]:
+    """Series less their means (p, t), and given those, each mean's expectation and sd (p, 1)."""
+    about = value - value.mean(axis=1, keepdims=True)
+    kept, variance = _steps(persistence, volatility, times)
+    precision = 1 + ((1 - kept) / (1 + kept)).sum(axis=1, keepdims=True)
+    pull = ((about[:, 1:] - kept * about[:, :-1]) / (1 + kept)).sum(axis=1, keepdims=True)
+    return about, -(about[:, 0, None] + pull) / precision, pt.sqrt(variance / precision)
 
 
 def _draws(persistence: Any, volatility: Any, times: Any, size: Any) -> Any:

@@ -39,6 +39,10 @@ class Whitening(Transform):
     """
 
 
+class Reshaping(Transform):
+    """Marks a transform of effects that have no bounds, so that they get the dense basis too."""
+
+
 @dataclass(frozen=True)
 class Coordinates:
     """A map from whitened points to a density's own. Calling it gives the whitened density."""

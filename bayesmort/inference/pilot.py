@@ -14,7 +14,7 @@ from pymc.distributions.transforms import ZeroSumTransform
 from pymc.logprob.transforms import LogTransform
 from scipy import linalg, optimize
 
-from bayesmort.inference.coordinates import Basis, Coordinates, Whitening
+from bayesmort.inference.coordinates import Basis, Coordinates, Reshaping, Whitening
 from bayesmort.inference.density import FlatGraph, Gradient
 
 MAX_DENSE = 6000  # latent values in the dense basis; the largest variables are left out past this
@@ -87,7 +87,7 @@ def _partition(density: FlatGraph) -> tuple[np.ndarray, np.ndarray]:
     hyper, latent = [], []
     for rv, place in density.slices.items():
         transform = density.graph.rvs_to_transforms[rv]
-        if transform is None or isinstance(transform, ZeroSumTransform):
+        if transform is None or isinstance(transform, ZeroSumTransform | Reshaping):
             latent.append(range(place.start, place.stop))
         elif not isinstance(transform, Whitening):
             hyper.append(range(place.start, place.stop))

@@ -3,12 +3,12 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import linalg, stats
 
 import bayesmort as bm
 from bayesmort.classical.two_step_li_lee import two_step_li_lee
 from bayesmort.components.departures import depart_forward, departures, own_loadings
-from bayesmort.inference.graphs import INTERPRETED, data_groups
+from bayesmort.inference.graphs import INTERPRETED, data_groups, evaluate
 from tests.together import SEXES, both_sexes, simulate
 
 pytestmark = pytest.mark.xdist_group("li-lee")
@@ -34,6 +34,25 @@ def test_departures_have_the_dense_normal_law_in_the_graph_and_in_forecasts():
             np.testing.assert_allclose(
                 np.cov(paths[:, at].T), covariance, atol=covariance[0, 0] / 9
             )
+
+
+@pytest.mark.parametrize("persistence", [0.3, 0.9995])
+def test_the_sampler_sees_each_series_mean_as_a_normal_that_no_parameter_moves(persistence):
+    times, rng = np.array([0.0, 1, 6, 8]), np.random.default_rng(0)
+    with pm.Model() as graph:
+        series = departures("k", pt.constant(persistence), pt.constant(0.2), times, 1)
+    logp, transform = graph.compile_logp(mode=INTERPRETED), graph.rvs_to_transforms[series]
+    centring = linalg.null_space(np.ones((1, 4)))
+    covariance = 0.04 / (1 - persistence**2) * persistence ** np.abs(times[:, None] - times)
+    rest = stats.multivariate_normal(cov=centring.T @ covariance @ centring)
+    for value in rng.normal(size=(3, 1, 4)):
+        # Along the unit vector of ones, the mean of four values is stretched to twice its size.
+        expected = rest.logpdf(value @ centring) + stats.norm.logpdf(value.mean()) - np.log(2)
+        assert logp({graph.value_vars[0].name: value}) == pytest.approx(expected)
+        moved = transform.backward(pt.constant(value), *series.owner.inputs)
+        np.testing.assert_allclose(
+            evaluate([transform.forward(moved, *series.owner.inputs)]), [value]
+        )
 
 
 def test_the_two_step_fit_is_exact_where_own_factors_cancel():
