@@ -1,6 +1,5 @@
-"""Checks of LocalTrend and Coherent by NUTS: `python benchmarks/local_trend_checks.py NAME`."""
+"""Checks of LocalTrend: `python benchmarks/local_trend_checks.py NAME`."""
 
-import numpy as np
 import pandas as pd
 from common import choose, hmd, run_length, show, timed_fit
 
@@ -18,24 +17,6 @@ def france() -> None:
     show(rows)
 
 
-def curves() -> None:
-    """The median log rates at ages 40-104, 60 years on from each country's last 40. By Laplace."""
-    from countries import COUNTRIES
-
-    for country in COUNTRIES:
-        for sex, data in hmd(country).by_sex().items():
-            fit = bm.LocalTrend().fit(
-                data.select(years=(data.years[-40], None)), "laplace", 1, draws=50
-            )
-            rises = np.diff(
-                np.log(fit.forecast(60).rates[:, :, 40:105, -1]).median(("chain", "draw"))
-            )
-            print(
-                f"{country} {sex}: least rise {rises.min():.3f} at {40 + rises.argmin()}",
-                flush=True,
-            )
-
-
 def annuities() -> None:
     """By how much a monthly pension at 65 is overvalued when the last group opens early."""
     errors = []
@@ -51,15 +32,5 @@ def annuities() -> None:
     show(ends.map("{:z.0%}".format).reset_index(names="last group").to_dict("records"))
 
 
-def first_age() -> None:
-    """US males' cohort life expectancy at 65 under a long-term rate, from two first ages."""
-    for first in (40, 55):
-        data = hmd("USA").select(ages=(first, 110), years=(1974, 2023))
-        fit = bm.Coherent().fit(data, seed=1)
-        forecast = fit.select(sex="male").forecast(1, long_term_rate=0.0135)
-        years = forecast.life_expectancy(65, "cohort").median().item()
-        print(f"from {first}: {years:.2f}. {fit.diagnostics}", flush=True)
-
-
 if __name__ == "__main__":
-    choose(france, curves, annuities, first_age)
+    choose(france, annuities)

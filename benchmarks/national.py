@@ -49,7 +49,8 @@ def main() -> None:
         )  # fmt: skip
         cases = result.summary(["population", "sex", "origin"])
         log(f"{name}\n{table(cases, ['population']).loc[name].round(3).to_string()}")
-        means, count = table(cases, []).loc[name], len(cases) // 2
+        overall, count = table(cases, []), len(cases) // 2
+        means = overall.loc[name]
         converged = count - round(cases.loc[name, "unconverged"].sum())
         rows.append({
             "model": f"`{name}`",
@@ -59,7 +60,7 @@ def main() -> None:
             "life expectancies in the 80% interval": f"{means['life_cover_80']:.0%}",
             "fits that converged": f"{converged} of {count}",
         })  # fmt: skip
-        log(rows[-1], table(cases, []).loc[BASELINE].to_dict())
+        log(rows[-1], overall.loc[BASELINE].to_dict())
     show(rows)
 
 

@@ -10,6 +10,7 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
@@ -91,27 +92,30 @@ def countries(python: str) -> pd.Series:
     return pd.Series({"CPU s": seconds, "peak GB": peak})
 
 
-def row(name: str, costs: pd.Series) -> dict[str, str]:
+def sizes(cost: pd.Series) -> dict[str, str]:
+    return {"peak GB": f"{cost['peak GB']:.1f}", "saved fit, MB": f"{cost['saved MB']:.0f}"}
+
+
+def busy_rows(name: str, costs: pd.Series) -> Iterator[dict[str, object]]:
     """A model's costs on a machine that may be busy, which leaves wall time meaningless."""
-    return {
+    yield {
         "model": f"`{name}`",
         **{f"CPU seconds, {kind}": f"{costs[kind, 'CPU s']:.0f}" for kind in KINDS},
-        "peak GB": f"{costs['warm', 'peak GB']:.1f}",
-        "saved fit, MB": f"{costs['warm', 'saved MB']:.0f}",
+        **sizes(costs["warm"]),
         "converged": costs[:, "converged"].min() == 1,
     }
 
 
-def idle_row(name: str, kind: str, cost: pd.Series) -> dict[str, str]:
-    return {
-        "model": name,
-        "run": kind,
-        "CPU seconds": f"{cost['CPU s']:.0f}",
-        "seconds on two cores": f"{cost['wall s']:.0f}",
-        "peak GB": f"{cost['peak GB']:.1f}",
-        "saved fit, MB": f"{cost['saved MB']:.0f}",
-        "converged": f"{cost['converged']:.0%}",
-    }
+def idle_rows(name: str, costs: pd.Series) -> Iterator[dict[str, object]]:
+    for kind in KINDS:
+        yield {
+            "model": name,
+            "run": kind,
+            "CPU seconds": f"{costs[kind, 'CPU s']:.0f}",
+            "seconds on two cores": f"{costs[kind, 'wall s']:.0f}",
+            **sizes(costs[kind]),
+            "converged": f"{costs[kind, 'converged']:.0%}",
+        }
 
 
 if __name__ == "__main__":
@@ -129,8 +133,7 @@ if __name__ == "__main__":
             table = pd.DataFrame({whose: countries(python) for whose, python in pythons.items()})
         else:
             table = cold_and_warm(RUNS[name], pythons, asked.repeats)
-            idle = [idle_row(name, kind, table["now"][kind]) for kind in KINDS]
-            rows += [row(name, table["now"])] if asked.busy else idle
+            rows += (busy_rows if asked.busy else idle_rows)(name, table["now"])
         if release:
             table["ratio"] = table["now"] / table["release"]
         log(f"{name}\n{table.round(3).to_string()}")

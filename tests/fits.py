@@ -12,7 +12,15 @@ import bayesmort as bm
 from bayesmort.catalogue import MODELS, by_name
 from tests import simulated, together
 
-EVERY_MODEL = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in MODELS]
+#: The quick tests take one model of each kind. The others each compile a graph, or repeat a kind.
+QUICK = "local-trend", "coherent", "causes", "small-areas", "m7", "lee-carter", "state-space"
+
+
+def marks(name):
+    return [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
+
+
+EVERY_MODEL = [pytest.param(name, marks=marks(name)) for name in MODELS]
 DRAWS = 100
 
 
