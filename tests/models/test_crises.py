@@ -128,7 +128,8 @@ def test_wars_pass(reference, end, year, observed):
 def test_five_years_after_a_war_life_is_as_long_as_before_it(reference):
     """The 63.4 observed in 1950, after antibiotics came, is still above the interval."""
     before = bm.demography.life_expectancy(males(reference, "FRATNP").rates.sel(year=[1938])[:100])
-    assert french_expectancy(reference, 1945, 1950)[1] > before.item()
+    _, middle, high = french_expectancy(reference, 1945, 1950)
+    assert before.item() < middle < high < 63.4
 
 
 def test_fifty_years_on_the_interval_is_narrow_and_the_curve_rises(usa):
