@@ -19,7 +19,7 @@ from bayesmort.results.projection import origins
 from bayesmort.rules import LongTermRate
 from bayesmort.terms import Cohort
 
-LAST_AGE = 120
+LAST_AGE, _LEVEL_FROM = 120, 110
 # Whittaker's penalties on second differences. They average over about two ages and three years on
 # each side. More over ages would round off the start of a long-term rate's taper.
 _OVER_AGES, _OVER_YEARS = 10, 100
@@ -91,6 +91,10 @@ def graduated(
     logs, years = logs[..., years <= last], years[years <= last]
     if quantile != 0.5:
         logs[..., years >= first] += _margin(forecast, quantile, years[years >= first])
+    # In the open group q follows from the rate by another rule, which can put it under the last.
+    ages = future["age"].to_numpy()
+    if (is_level := ages >= max(_LEVEL_FROM, forecast.data.ages[-1])).any():
+        logs[..., is_level, :] = logs[..., np.argmax(is_level) - 1 :, :].max(-2, keepdims=True)
     labels = {dim: future[dim].to_numpy() for dim in (*labelled(future), "age")} | {"year": years}
     q = xr.DataArray(np.exp(logs).clip(max=1), labels, future.dims, attrs=future.attrs)
     if q["age"][-1] == LAST_AGE - 1:

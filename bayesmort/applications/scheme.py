@@ -193,7 +193,10 @@ def _faults(
                 continue
             grid = of_sex[name]._grid
             first = np.ceil(grid["age"].item(0))
-            fault = f"{who} is under {first:g} on {date:%Y-%m-%d}, the first age of the rates"
+            fault = (
+                f"{who} is under {first:g} on {date:%Y-%m-%d}, the first age of the rates (if "
+                "that is right, use a fit or table that starts younger)"
+            )
             faults[fault] |= is_of_sex & (age < first)
             for dim in (dim for dim in labels if dim in grid.dims):
                 fault = f"its {dim} is not one of {listing(grid[dim].values, quote=True)}"

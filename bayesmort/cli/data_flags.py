@@ -128,7 +128,9 @@ def _load(
             metavar="DIM=LABEL", help="A group's label or a cause. Repeatable, and gives the order."
         ),
     ] = None,
-    ages: Annotated[str | None, _selecting(metavar="0-94", help="First and last age.")] = None,
+    ages: Annotated[
+        str | None, _selecting(metavar="0-94", help="First and last age, or 40+.")
+    ] = None,
     years: Annotated[
         str | None, _selecting(metavar="1980-2019", help="First and last year.")
     ] = None,

@@ -63,7 +63,7 @@ def _crisis_notes(excess: np.ndarray, data: MortalityData, declared: Sequence[in
         for kind, chosen in kinds.items():
             largest = sorted(np.flatnonzero(chosen & known), key=lambda i: -middle[i])
             sizes = [
-                f"{labels[i]}, {middle[i]:+.0%} ({low[i]:+.0%} to {high[i]:+.0%})"
+                f"{labels[i]}, {middle[i]:+z.0%} ({low[i]:+z.0%} to {high[i]:+z.0%})"
                 for i in sorted(largest[:_MOST_NAMED])
             ]
             if smaller := [labels[i] for i in sorted(largest[_MOST_NAMED:])]:

@@ -11,6 +11,7 @@ from pymort import MortXML
 
 import bayesmort as bm
 from bayesmort.applications.exports import export_tables
+from bayesmort.applications.scales import graduated
 from tests.applications.bases import forecast, law, simulated
 from tests.fits import EVERY_MODEL, fitted
 
@@ -73,5 +74,13 @@ def test_every_models_scale_is_free_of_the_seed_and_follows_its_forecast(name):
     assert_allclose(scale, bm.improvement_scale(second).sel(age=70))
     q = first.life_table(70, to_age=71, columns=["qx"])["qx"].squeeze("age")
     changes = np.log(q[..., -1] / q[..., 0])
-    graduated = np.log1p(-scale[..., -9:]).sum("year")
-    assert (abs(graduated - changes.mean(["chain", "draw"])) < changes.std(["chain", "draw"])).all()
+    smooth = np.log1p(-scale[..., -9:]).sum("year")
+    assert (abs(smooth - changes.mean(["chain", "draw"])) < changes.std(["chain", "draw"])).all()
+
+
+def test_q_never_falls_on_entering_the_open_group_and_is_level_there(monkeypatch):
+    """Rates rise so slowly here that 1 - exp(-m) at 110 is under m / (1 + m / 2) at 109."""
+    monkeypatch.setattr("tests.applications.bases.law", lambda _, age: 0.8 * 1.02 ** (age - 110))
+    steps = graduated(forecast(simulated(range(90, 111)), spread=0), 0.5)[0].diff("age")
+    assert (steps >= 0).all()
+    assert (steps.sel(age=slice(111, 119)) == 0).all()
