@@ -9,6 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from bayesmort.components.series import shocks
 from bayesmort.inference.coordinates import Reshaping
+from bayesmort.inference.pilot import levels_off
 
 _RADIUS_SD = 0.1  # of the log size of a curve before it is scaled; only the sampler feels it
 
@@ -47,8 +48,11 @@ def departures(
     times: np.ndarray,
     count: int,
 ) -> TensorVariable:
-    """Series (count, time) with mean zero. The parameters are per year, and (count,) or scalars."""
+    """Series (count, time) with mean zero. The parameters are per year, for all or for each."""
     ones = pm.Data(f"{name}_ones", np.ones(count))
+    persistence, volatility = (
+        x.ravel() if x.ndim else x for x in (levels_off(persistence), volatility)
+    )
     return pm.CustomDist(
         name,
         persistence * ones,

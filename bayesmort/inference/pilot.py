@@ -12,6 +12,7 @@ from itertools import chain
 import numpy as np
 from pymc.distributions.transforms import ZeroSumTransform
 from pymc.logprob.transforms import LogTransform
+from pytensor.graph import Variable
 from scipy import linalg, optimize
 
 from bayesmort.inference.coordinates import Basis, Coordinates, Reshaping, Whitening
@@ -26,6 +27,7 @@ _STALE = 0.4  # the log of a curvature, in a basis that should make it one
 _ROUNDS = 25
 _TRUST = 2.0  # the furthest that a hyperparameter moves before the coordinates are rebuilt
 _SETTLED = 0.3  # a move small enough for the coordinates to carry
+_NEAR_ONE = 3.0  # on the logit scale
 
 
 class SinglePrecision:
@@ -70,6 +72,16 @@ def find_coordinates(density: FlatGraph) -> tuple[Coordinates, bool]:
     if latent.size >= _SINGLE_FROM:
         coordinates = replace(coordinates, basis=SinglePrecision(coordinates.basis))
     return coordinates, found and settled
+
+
+def levels_off(persistence: Variable) -> Variable:
+    """Mark a persistence whose effect on the latent values ends as it nears one.
+
+    The coordinates would carry that effect on in a straight line over its logit's long tail, and
+    the chains would stick there. So near one they do not follow it.
+    """
+    persistence.tag.levels_off = True
+    return persistence
 
 
 def check_start(density: Gradient, point: np.ndarray) -> None:
@@ -126,8 +138,14 @@ def _linearise(
         steps = np.ascontiguousarray(_STEP * basis.T)
         here = _differences(density, point, latent, steps)
     single = basis.astype(np.float32)
-    pull, changes = np.empty((hyper.size, latent.size)), []
+    pull, changes = np.zeros((hyper.size, latent.size)), []
+    is_level = np.zeros(point.size, bool)
+    for rv, place in density.slices.items():
+        is_level[place] = hasattr(rv.tag, "levels_off") & (point[place] > _NEAR_ONE)
     for j, index in enumerate(hyper):
+        if is_level[index]:
+            changes.append(np.zeros((latent.size, latent.size), np.float32))
+            continue
         moved = point.copy()
         moved[index] += _STEP
         pull[j] = (density(moved)[1] - gradient)[latent] @ basis / _STEP

@@ -90,7 +90,7 @@ class LiLee(MortalityModel):
         a = age_profile("shared_a", data, roughness=0.1) + apart @ weights @ levels.T
         b = own_loadings("b", shapes, count)
         persistence, volatility = (
-            prior(name) if self.pooled else prior(name, dims).ravel()
+            prior(name) if self.pooled else prior(name, dims)
             for name in ("persistence", "own_volatility")
         )
         series = departures("k_series", persistence, volatility, data.times, count)

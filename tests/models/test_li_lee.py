@@ -8,7 +8,9 @@ from scipy import linalg, stats
 import bayesmort as bm
 from bayesmort.classical.two_step_li_lee import two_step_li_lee
 from bayesmort.components.departures import depart_forward, departures, own_loadings
+from bayesmort.inference.density import Density
 from bayesmort.inference.graphs import INTERPRETED, data_groups, evaluate
+from bayesmort.inference.pilot import find_coordinates
 from tests.together import SEXES, both_sexes, simulate
 
 pytestmark = pytest.mark.xdist_group("li-lee")
@@ -96,6 +98,19 @@ def test_the_common_factor_has_the_groups_whole_trend_and_forecasts_start_from_t
     np.testing.assert_allclose(state["B"][:, None] @ rest, 0, atol=1e-9)
     now = fit.model.project(state, fit.data, times[-1:], np.random.default_rng(0))
     np.testing.assert_allclose(now, log_rates[..., -1:])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("alpha", "is_followed"), [(6, True), (2000, False)])
+def test_the_coordinates_do_not_follow_a_persistence_near_one(alpha, is_followed):
+    model, data = bm.LiLee(priors={"persistence": {"alpha": alpha}}), simulate({"sex": SEXES}).data
+    graph = model.build(data)
+    density = Density(graph, model.start(data))
+    coordinates, found = find_coordinates(density)
+    rows = np.isin(coordinates.hyper, np.r_[density.slices[graph["persistence"]]])
+    assert found
+    assert coordinates.pull[rows].any(axis=1).tolist() == [is_followed] * 2
+    assert coordinates.pull[~rows].any(axis=1).all()
 
 
 def test_the_graphs_constants_do_not_depend_on_the_deaths():
