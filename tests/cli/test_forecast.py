@@ -47,6 +47,7 @@ def test_each_sex_is_fitted_and_the_tables_are_the_fits(run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_long_series_is_cut_to_fifty_years_unless_told(run, file, tmp_path):
     path = file(simulated.table(years=np.arange(1950, 2010)).to_frame())
     assert "last 50 years, from 1960" in run("forecast", path, *QUICK, "--out", tmp_path / "a")[2]
@@ -65,6 +66,7 @@ def test_ages_that_stop_young_give_a_temporary_life_expectancy(run, tmp_path):
     assert table["median"].between(28, 30).all()
 
 
+@pytest.mark.slow
 def test_region_names_stay_text(run, file, tmp_path):
     frame = simulated.table().to_frame()
     path = file(pd.concat([frame.assign(region=name) for name in ("=1+1", "../x", "<script>")]))

@@ -83,6 +83,7 @@ def test_density_matches_a_dense_normal_with_its_constant(kind):
 
 
 @pytest.mark.parametrize("kind", ["icar", "car"])
+@pytest.mark.slow
 def test_draws_have_the_dense_covariance(kind):
     draws = pm.draw(centred_field(kind), 800, random_seed=1, mode=INTERPRETED)
     assert_covariance(draws.reshape(800, -1), covariance(kind))

@@ -56,6 +56,7 @@ def test_a_projection_that_cannot_be_repeated_raises_no_false_alarm(quirk):
 
 
 @pytest.mark.xdist_group("lee-carter")
+@pytest.mark.slow
 def test_an_approximation_that_nuts_contradicts_is_not_ok():
     # Danish women hardly improved in these years, which leaves the age pattern of change loose.
     data = bm.datasets.denmark().select(sex="female", ages=(60, 79), years=(1980, 1992))

@@ -133,6 +133,7 @@ def test_a_point_that_overflows_is_rejected_and_gives_no_warning():
         assert not coordinates(np.full(coordinates.size, far))[0] > -1e6
 
 
+@pytest.mark.slow
 def test_a_slow_run_goes_on_until_it_converges_and_is_thinned(monkeypatch):
     def slow(coordinates, settings, report):
         """Each draw stands 20 times, so 4,000 hold about 200."""
@@ -161,6 +162,7 @@ def test_too_few_draws_are_added_to_and_not_thinned():
     assert not np.isin(scale[:, 40:], scale[:, :40]).any()
 
 
+@pytest.mark.slow
 def test_a_run_that_diverges_is_replaced_by_one_with_shorter_steps(monkeypatch):
     def diverging_when_rash(coordinates, settings, report):
         sample = nuts(coordinates, settings, report)

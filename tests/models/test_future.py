@@ -37,6 +37,7 @@ def from_the_prior(model, data):
         return bm.Fit(model, data, xr.DataTree.from_dict({"posterior": draws}))
 
 
+@pytest.mark.slow
 def test_the_rules_are_in_the_graph_where_they_matter_most():
     """Mortality rises here. The comparison also tells a future with no rules, or too narrow."""
     table = simulated.table()
@@ -56,6 +57,7 @@ def test_a_scenario_is_in_the_graph():
     futures.assert_like_forecasts(future, fit, long_term_rate=0.04)
 
 
+@pytest.mark.slow
 def test_a_model_of_ones_own_has_a_future_under_pymc_s_default_backend():
     @dataclass(frozen=True)
     class Line(bm.MortalityModel):
@@ -76,6 +78,7 @@ def test_a_model_of_ones_own_has_a_future_under_pymc_s_default_backend():
 
 
 @pytest.mark.parametrize("likelihood", ["negative_binomial", "weighted_lognormal"])
+@pytest.mark.slow
 def test_future_deaths_scatter_as_a_forecast_s_do(likelihood):
     fit = quick_fit(bm.LocalTrend(likelihood=likelihood), simulated.table(), "laplace")
     exposure = fit.data.exposure.isel(year=-1, drop=True) * np.linspace(0.2, 1, 30)

@@ -35,6 +35,7 @@ def test_projection_has_the_graphs_own_dynamics():
         assert change.std() == pytest.approx(0.8 * np.sqrt(11), rel=0.04)
 
 
+@pytest.mark.slow
 def test_three_years_of_rates_forecast_with_the_drifts_uncertainty():
     years = np.array([1990, 2000, 2012])
     noise = np.random.default_rng(1).normal(0, 0.02, (30, 3))

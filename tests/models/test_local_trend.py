@@ -23,6 +23,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_projection_continues_the_graphs_own_dynamics(name):
     """Prior paths over twelve years are alike whether the last six are drawn or projected."""
     ages, years, model = np.arange(60, 90, 5), np.arange(2000, 2012), MODELS[name]

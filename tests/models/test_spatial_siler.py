@@ -96,6 +96,7 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.slow
 def test_the_projection_has_the_graphs_own_distribution(variant):
     """With parameters fixed, the prior run forward is the prior of the longer table."""
     options, data = VARIANTS[variant]
@@ -196,6 +197,7 @@ def test_bad_input_names_the_cause(options, message):
         bm.SpatialSiler(**{"adjacency": SMALL.adjacency} | options).build(SMALL.data)
 
 
+@pytest.mark.slow
 def test_the_command_line_forecasts_regions(tmp_path):
     from bayesmort.cli import main
 

@@ -92,6 +92,7 @@ def test_the_papers_form_keeps_its_loadings_likelihood_and_priors():
     assert set(model.default_priors()) == set(bm.StateSpace(2).default_priors())
 
 
+@pytest.mark.slow
 def test_the_trend_goes_on(reference):
     """Japanese women improved by 3.0% a year in 1970-99."""
     data = hmd(reference, "JPN").select(sex="female", ages=(0, 94), years=(1970, 1999))
@@ -184,6 +185,7 @@ def test_bad_options_are_refused(options, message):
         bm.StateSpace(**options).build(simulated.table(years=np.arange(2000, 2003)))
 
 
+@pytest.mark.slow
 def test_variance_split_adds_up_to_the_variance_of_simulated_crude_rates():
     fit = bm.StateSpace(2, paper=True).fit(simulated.table(), "advi", seed=1, draws=500)
     with pytest.warns(UserWarning, match="LOO and WAIC flatter it"):

@@ -31,6 +31,7 @@ def distance(name):
 
 
 @pytest.mark.parametrize("name", [*measure.FITS, *measure.SUMS])
+@pytest.mark.slow
 def test_the_forecast_has_the_pinned_distribution(name):
     assert distance(name) < BOUND
 
@@ -47,6 +48,7 @@ def test_the_first_edition_keeps_its_random_numbers():
         ("catch_up", {"rate": 0.024}),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_default_is_found(name, change, monkeypatch):
     rules = bm.LocalTrend().rules
     monkeypatch.setattr(bm.LocalTrend, "rules", rules | {name: replace(rules[name], **change)})

@@ -119,6 +119,7 @@ def test_the_report_keeps_no_draws():
 
 
 @pytest.mark.xdist_group("spatial-siler")
+@pytest.mark.slow
 def test_a_regional_fit_is_charted_by_region_or_added_up(tmp_path, monkeypatch):
     fit = fitted("spatial-siler")
     assert f"Residuals: {fit.data.regions[-1]}" in report_of(fit, tmp_path / "few.html")

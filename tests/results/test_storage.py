@@ -155,6 +155,7 @@ def test_parts_in_other_files_are_refused(kind, tmp_path):
         bm.load(path)
 
 
+@pytest.mark.slow
 def test_no_option_of_a_built_in_model_is_read_as_a_path(tmp_path, monkeypatch):
     opened, path = [], shutil.copy(RELEASED / "cbd.nc", tmp_path / "fit.nc")
     monkeypatch.setattr(files, "_read_path", lambda name: opened.append(name) or b"a,b\n1,2")
