@@ -1,9 +1,7 @@
-"""Li-Lee over 25 years from 1994, on the sixteen countries: `python benchmarks/li_lee.py METHOD`.
+"""Li-Lee over 25 years from 1994, on the sixteen countries: `python benchmarks/li_lee.py`.
 
 Each sex is fitted with all countries together.
 """
-
-import sys
 
 from common import show
 from countries import scored, summary
@@ -11,5 +9,5 @@ from countries import scored, summary
 import bayesmort as bm
 
 if __name__ == "__main__":
-    model, method = bm.LiLee(pooled=True), sys.argv[1]
-    show({"sex": x} | summary(scored(model, 1994, x, method=method)) for x in ("female", "male"))
+    model = bm.LiLee(pooled=True)
+    show({"sex": x} | summary(scored(model, 1994, x)) for x in ("female", "male"))
