@@ -13,7 +13,7 @@ from bayesmort.catalogue import MODELS, by_name
 from tests import simulated, together
 
 #: The quick tests take one model of each kind. The others each compile a graph, or repeat a kind.
-QUICK = "local-trend", "coherent", "causes", "small-areas", "m7", "lee-carter", "li-lee"
+QUICK = "local-trend", "coherent", "causes", "small-areas", "m7", "lee-carter", "state-space"
 
 
 def marks(name):

@@ -1,10 +1,11 @@
 """Simulated populations that follow the Li-Lee model, and one fit of two sexes for tests to share.
 
-Give a test that calls `both_sexes()` the mark `xdist_group("li-lee")`.
+Give a test that calls `both_sexes()` the mark `xdist_group("coherent")`.
 """
 
 import functools
 import warnings
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -38,6 +39,12 @@ def simulate(labels, years=YEARS, exposure=20_000.0, persistence=0.7, seed=0):
 
 
 @functools.cache
-def both_sexes():
+def both_sexes(kind=bm.Coherent):
     with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return bm.LiLee().fit(simulate({"sex": SEXES}).data, "laplace", 1, draws=150, chains=2)
+        return kind().fit(simulate({"sex": SEXES}).data, "laplace", 1, draws=150, chains=2)
+
+
+@functools.cache
+def saved_li_lee():
+    """Two draws of both sexes, for which nothing is compiled."""
+    return bm.load(Path(__file__).parent / "saved_fits" / "format-3" / "li-lee.nc")

@@ -74,7 +74,7 @@ class _StandardMean(Reshaping):
     Sampled as it is, it makes a funnel.
     """
 
-    name = "standard_mean"
+    name = "levelled"  # PyMC takes no underscore here
     ndim_supp = 2
 
     def backward(self, value: Any, *inputs: Any) -> Any:

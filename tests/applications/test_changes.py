@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import bayesmort as bm
 from tests.applications.bases import forecast, simulated
 
-pytestmark = pytest.mark.xdist_group("experience")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("experience")]
 MEMBERS = pd.DataFrame({"sex": "m", "age": [62, 70, 85], "pension": [2.0, 3, 1]})
 RATE = 0.0135
 

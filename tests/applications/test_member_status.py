@@ -85,6 +85,7 @@ def test_a_row_of_many_lives_has_their_value_and_their_risk():
         assert_allclose(found.liability, apart.liability)
 
 
+@pytest.mark.slow
 def test_no_generated_file_is_misread():
     outcomes = Counter(outcome(seed)[0] for seed in range(24))
     assert outcomes["misread"] == 0

@@ -43,6 +43,7 @@ def test_each_draw_is_the_sum_of_the_members_annuities(ages, terms):
     assert_allclose(found.members["liability"].sum(), found.best_estimate)
 
 
+@pytest.mark.slow
 def test_a_small_scheme_agrees_with_a_direct_simulation_of_its_lives():
     n, t, rng = 4000, np.arange(70 * 4) / 4, np.random.default_rng(2)
     basis = forecast(simulated(np.arange(55, 101)), draws=n)

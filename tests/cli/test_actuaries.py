@@ -8,6 +8,7 @@ import bayesmort as bm
 from benchmarks.published_tables import FOLDER
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.xdist_group("experience"),
     pytest.mark.filterwarnings("default::bayesmort.DataWarning"),
 ]

@@ -11,7 +11,7 @@ import bayesmort as bm
 from tests import simulated
 from tests.fits import fitted
 
-pytestmark = pytest.mark.xdist_group("lee-carter")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("lee-carter")]
 FINISHED = (0, 3)  # so few draws may not pass the diagnostics
 NAMES = ["=HYPERLINK(1)", "007", "<b>Łucja</b>"]
 

@@ -8,6 +8,7 @@ import bayesmort as bm
 from bayesmort.results.cause_tables import FILES
 from tests.by_cause import simulate
 
+pytestmark = pytest.mark.slow
 QUICK = ["--method", "laplace", "--draws", 60, "--chains", 1, "--horizon", 3]
 AWKWARD = "=<b>$other$"
 

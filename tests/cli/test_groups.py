@@ -5,6 +5,7 @@ import pytest
 
 import bayesmort as bm
 
+pytestmark = pytest.mark.slow
 LABELS = {"low": "<b>none</b>", "middle": "=a/level $2$", "high": "degree"}
 DATA = bm.datasets.simulate_groups().data.select(sex="male", region="South", years=(2010, 2019))
 QUICK = ["--groups", "school=Highest degree", "--method", "laplace", "--draws", 100, "--chains", 1]

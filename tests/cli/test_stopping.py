@@ -34,6 +34,7 @@ gc.collect()
 """
 
 
+@pytest.mark.slow
 def test_python_goes_on_after_a_save_to_a_full_disk(tmp_path):
     command = [sys.executable, "-c", FULL_DISK, SAVED]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

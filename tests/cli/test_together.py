@@ -8,7 +8,7 @@ import pytest
 
 import bayesmort as bm
 from bayesmort.cli import candidates, reference, workers
-from tests.together import SEXES, both_sexes, simulate
+from tests.together import SEXES, saved_li_lee, simulate
 
 pytestmark = pytest.mark.xdist_group("li-lee")
 DATA = simulate({"sex": SEXES}).data
@@ -21,6 +21,7 @@ def file(tmp_path):
     return tmp_path / "both.csv"
 
 
+@pytest.mark.slow
 def test_a_joint_fit_is_written_once_and_forecast_again_without_sampling(
     run, file, tmp_path, monkeypatch
 ):
@@ -51,7 +52,8 @@ def test_a_joint_fit_is_written_once_and_forecast_again_without_sampling(
     ],
 )
 def test_a_saved_fit_refuses_what_it_cannot_obey(run, tmp_path, monkeypatch, flags, message):
-    monkeypatch.setattr(bm, "load", lambda _: both_sexes())
+    fit = saved_li_lee()
+    monkeypatch.setattr(bm, "load", lambda _: fit)
     status, _, messages = run("forecast", "--from-fit", "fit.nc", *flags, "--out", tmp_path / "out")
     assert status == 2
     assert message in messages

@@ -19,7 +19,7 @@ from bayesmort.inference.fields.kronecker import (
 )
 from bayesmort.inference.graphs import INTERPRETED, evaluate_draws
 
-pytestmark = pytest.mark.xdist_group("spatial-siler")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spatial-siler")]
 
 # A path of three regions, a separate pair, and an island.
 MAP = linalg.block_diag([[0, 1, 0], [1, 0, 1], [0, 1, 0]], [[0, 1], [1, 0]], 0).astype(float)
@@ -83,7 +83,6 @@ def test_density_matches_a_dense_normal_with_its_constant(kind):
 
 
 @pytest.mark.parametrize("kind", ["icar", "car"])
-@pytest.mark.slow
 def test_draws_have_the_dense_covariance(kind):
     draws = pm.draw(centred_field(kind), 800, random_seed=1, mode=INTERPRETED)
     assert_covariance(draws.reshape(800, -1), covariance(kind))

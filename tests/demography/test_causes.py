@@ -107,6 +107,7 @@ def test_causes_that_cancel_get_opposite_parts(ages):
     st.sampled_from([None, -4]),
     st.sampled_from([(None, None), (62.5, 91)]),
 )
+@pytest.mark.slow
 def test_the_parts_add_up(seed, ages, stop, span):
     whole, (age, to_age) = gompertz(ages, [2000, 2010])[:stop], span
     rng = np.random.default_rng(seed)

@@ -18,6 +18,7 @@ from bayesmort.inference.linear.posterior import AreaDensity, linear_density
 from tests import together
 from tests.inference.test_linear import graphs_own, slope
 
+pytestmark = pytest.mark.slow
 PARTS = (36, 1, 2, 5, 1)  # a mainland, two islands and two small groups
 
 

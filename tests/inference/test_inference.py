@@ -153,6 +153,7 @@ def test_a_slow_run_goes_on_until_it_converges_and_is_thinned(monkeypatch):
     assert is_old.mean() == pytest.approx(1000 / length, abs=0.005)
 
 
+@pytest.mark.slow
 def test_too_few_draws_are_added_to_and_not_thinned():
     short, longer = run("nuts", draws=40), run("nuts", draws=40, longest=15)
     assert not diagnose(short).ok

@@ -80,6 +80,7 @@ def test_a_grouped_cell_averages_its_cohorts(last_width, detrended):
 
 
 @pytest.mark.parametrize("name", ["renshaw-haberman", "m7", "m8"])
+@pytest.mark.slow
 def test_projection_has_the_graphs_own_dynamics(name):
     """Prior paths that are cut short and run on must be distributed as the whole paths are."""
     fixed = {"drift": -0.03, "volatility": 0.04, "cohort_persistence": 0.7}

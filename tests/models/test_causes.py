@@ -29,7 +29,7 @@ from tests.by_cause import (
 from tests.fits import case, fitted
 from tests.inference.test_linear import log_density, slope, values_at
 
-pytestmark = pytest.mark.xdist_group("causes")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("causes")]
 DRAWS = ("chain", "draw")
 
 

@@ -45,6 +45,7 @@ def test_the_density_is_that_of_the_reported_var():
 
 
 @pytest.mark.parametrize("paper", [False, True])
+@pytest.mark.slow
 def test_projection_has_the_graphs_own_dynamics(paper):
     """Prior paths that are cut short and run on must be distributed as the whole paths are."""
     fixed = FIXED if paper else FIXED | {"period_volatility": 0.06}

@@ -11,6 +11,8 @@ import bayesmort as bm
 from bayesmort.inference.graphs import data_groups
 from tests import simulated
 
+pytestmark = pytest.mark.slow
+
 
 def laplace(data, draws=400, **options):
     with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):

@@ -15,7 +15,7 @@ from tests import futures, simulated
 from tests.fits import case, fitted, quick_fit
 from tests.futures import drawn
 
-pytestmark = pytest.mark.xdist_group("local-trend")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("local-trend")]
 YEARS = pd.Index(np.arange(2000, 2030), name="year")
 INCOME = pd.Series(50 + np.random.default_rng(1).normal(0, 2, len(YEARS)), YEARS)
 AHEAD = np.arange(1, 9)
@@ -37,7 +37,6 @@ def from_the_prior(model, data):
         return bm.Fit(model, data, xr.DataTree.from_dict({"posterior": draws}))
 
 
-@pytest.mark.slow
 def test_the_rules_are_in_the_graph_where_they_matter_most():
     """Mortality rises here. The comparison also tells a future with no rules, or too narrow."""
     table = simulated.table()
@@ -57,7 +56,6 @@ def test_a_scenario_is_in_the_graph():
     futures.assert_like_forecasts(future, fit, long_term_rate=0.04)
 
 
-@pytest.mark.slow
 def test_a_model_of_ones_own_has_a_future_under_pymc_s_default_backend():
     @dataclass(frozen=True)
     class Line(bm.MortalityModel):
@@ -78,7 +76,6 @@ def test_a_model_of_ones_own_has_a_future_under_pymc_s_default_backend():
 
 
 @pytest.mark.parametrize("likelihood", ["negative_binomial", "weighted_lognormal"])
-@pytest.mark.slow
 def test_future_deaths_scatter_as_a_forecast_s_do(likelihood):
     fit = quick_fit(bm.LocalTrend(likelihood=likelihood), simulated.table(), "laplace")
     exposure = fit.data.exposure.isel(year=-1, drop=True) * np.linspace(0.2, 1, 30)
@@ -148,7 +145,6 @@ def test_an_offset_s_future_can_be_set():
 
 
 @pytest.mark.xdist_group("spatial-siler")
-@pytest.mark.slow
 def test_spatial_siler_s_covariates_can_be_set():
     model, data = case("spatial-siler")
     years = pd.Index(np.arange(data.years[0], data.years[-1] + 9), name="year")
@@ -161,7 +157,6 @@ def test_spatial_siler_s_covariates_can_be_set():
 
 
 @pytest.mark.xdist_group("cohort-cbd")
-@pytest.mark.slow
 def test_cohort_cbd_s_covariates_can_be_set_as_a_scenario_sets_them():
     births = pd.Index(np.arange(1905, 1970), name="cohort")
     smoking = pd.Series(np.random.default_rng(1).uniform(size=len(births)), births, name="smoking")

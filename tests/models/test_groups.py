@@ -12,6 +12,7 @@ import bayesmort as bm
 from bayesmort import terms
 from bayesmort.demography import relative_index, slope_index, standardised_rate
 
+pytestmark = pytest.mark.slow
 DRAWS, LEVELS = ("chain", "draw"), ["low", "middle", "high"]
 QUICK = {"method": "laplace", "seed": 1, "draws": 200, "chains": 1}
 SIMULATED = bm.datasets.simulate_groups(population=2e7)
@@ -232,14 +233,12 @@ def extremes(rates):
     return standardised.isel(decile=0) / standardised.isel(decile=-1)
 
 
-@pytest.mark.slow
 def test_englands_gradient_through_2008_holds_that_of_2016(deciles):
     fit = bm.Coherent(ordered="decile").fit(deciles.select(years=(None, 2008)), "laplace", seed=1)
     low, high = np.quantile(extremes(fit.forecast(8).rates), [0.025, 0.975])
     assert low < extremes(deciles.rates) < high < 1.5 * low
 
 
-@pytest.mark.slow
 def test_englands_deciles_neither_close_up_nor_swap(deciles):
     fit = bm.Coherent(ordered="decile").fit(deciles, "laplace", seed=1)
     forecast = fit.forecast(20)

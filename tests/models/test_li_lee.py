@@ -70,8 +70,11 @@ def test_the_two_step_fit_is_exact_where_own_factors_cancel():
     np.testing.assert_allclose(found.K, -t, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_ratio_of_the_sexes_settles_while_their_level_wanders():
-    log_rates = np.log(both_sexes().forecast(120, seed=1).rates).sel(age=60, year=[2073, 2133])
+    log_rates = np.log(both_sexes(bm.LiLee).forecast(120, seed=1).rates).sel(
+        age=60, year=[2073, 2133]
+    )
     ratio, level = log_rates.diff("sex").std(DRAWS).squeeze(), log_rates.mean("sex").std(DRAWS)
     assert float(ratio[1] / ratio[0]) == pytest.approx(1, abs=0.2)
     assert float(level[1] / level[0]) > 1.4
@@ -88,8 +91,9 @@ def test_the_own_factors_cannot_take_the_trend_from_a_forecast(k):
     np.testing.assert_allclose(found, np.broadcast_to(1 + FALL[-1] + 0.5 * ahead, found.shape))
 
 
+@pytest.mark.slow
 def test_the_common_factor_has_the_groups_whole_trend_and_forecasts_start_from_the_fit():
-    fit = both_sexes()
+    fit = both_sexes(bm.LiLee)
     state = {name: x.to_numpy()[0] for name, x in fit.posterior.items()}
     log_rates, times = np.log(fit.rates.to_numpy()[0]), fit.data.times
     rest = log_rates.mean(axis=1) - state["B"][:, :, None] * state["K"][:, None]

@@ -15,7 +15,7 @@ from bayesmort.inference.linear.posterior import linear_density
 from bayesmort.results import blockwise, criteria
 from tests import together
 
-pytestmark = pytest.mark.xdist_group("small-areas")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("small-areas")]
 DRAWS = ("chain", "draw")
 
 
@@ -139,7 +139,6 @@ def test_a_term_on_a_map_is_saved_with_it(tmp_path):
     assert bm.load(tmp_path / "fit.nc").model == model
 
 
-@pytest.mark.slow
 def test_the_graph_on_a_map_compiles_with_the_same_gradient():
     made = bm.datasets.simulate_regions(6, ages=range(60, 95, 5))
     model = bm.Additive(level=terms.Profile(), area=terms.Level(terms.Areas(made.adjacency)))

@@ -34,6 +34,7 @@ def recovered():
     return truth, bm.SpatialSiler(truth.adjacency).fit(truth.data, "laplace", 1, draws=100)
 
 
+@pytest.mark.slow
 def test_simulated_parameters_and_rates_are_recovered():
     truth, fit = recovered()
     for name, value in truth.parameters.items():
@@ -57,6 +58,7 @@ def test_the_variance_summary_measures_each_part():
     assert table["share"].sum() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_island_and_a_region_without_data_are_fitted():
     truth = bm.datasets.simulate_regions(9, seed=2)
     edges = [edge for edge in truth.adjacency.edges if "district 9" not in edge]

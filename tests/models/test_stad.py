@@ -137,6 +137,7 @@ def test_bad_options_are_refused(options):
         ("var", {"persistence": 0.6, "coupling": 0.8, "correlation": -0.6}),
     ],
 )
+@pytest.mark.slow
 def test_projection_has_the_graphs_own_dynamics(dynamics, fixed):
     """The graph's last year is distributed as a forecast from its first few."""
     fixed |= {"drift": [0.3, 0.005, -0.01], "volatility": [0.3, 0.01, 0.03]}
@@ -157,6 +158,7 @@ def test_projection_has_the_graphs_own_dynamics(dynamics, fixed):
     np.testing.assert_allclose(run.std(axis=0), exact.std(axis=0), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_every_forecast_draw_is_a_proper_distribution():
     fit = bm.STAD().fit(table(), "laplace", seed=1, draws=50)
     forecast = fit.forecast(100)

@@ -9,6 +9,7 @@ from scipy import stats
 import bayesmort as bm
 from tests.pinned import measure
 
+pytestmark = pytest.mark.slow
 FORECASTS = measure.pinned("forecasts")
 # Over all the figures, one run in a thousand would fail by chance.
 BOUND = stats.norm.isf(0.001 / 2 / sum(len(each["mean"]) for each in FORECASTS.values()))
@@ -31,7 +32,6 @@ def distance(name):
 
 
 @pytest.mark.parametrize("name", [*measure.FITS, *measure.SUMS])
-@pytest.mark.slow
 def test_the_forecast_has_the_pinned_distribution(name):
     assert distance(name) < BOUND
 
@@ -48,7 +48,6 @@ def test_the_first_edition_keeps_its_random_numbers():
         ("catch_up", {"rate": 0.024}),
     ],
 )
-@pytest.mark.slow
 def test_a_changed_default_is_found(name, change, monkeypatch):
     rules = bm.LocalTrend().rules
     monkeypatch.setattr(bm.LocalTrend, "rules", rules | {name: replace(rules[name], **change)})

@@ -9,9 +9,9 @@ import xarray as xr
 import bayesmort as bm
 from tests.plots.cases import flat, line, printed, steady
 from tests.plots.test_report import charts_of, text_of
-from tests.together import SEXES, both_sexes
+from tests.together import SEXES, both_sexes, saved_li_lee
 
-li_lee = pytest.mark.xdist_group("li-lee")
+coherent = pytest.mark.xdist_group("coherent")
 
 
 def sexes(female, male, regions=None):
@@ -45,15 +45,14 @@ def test_charts_of_one_population_take_the_sex():
             chart(forecast, region="b")
 
 
-@li_lee
 def test_a_curve_has_a_line_for_each_sex():
-    fit = both_sexes()
+    fit = saved_li_lee()
     (ax,) = fit.plot("k")
     median = fit.posterior["k"].median(("chain", "draw")).sel(sex="male")
     np.testing.assert_allclose(line(ax, "male")[:, 1], median)
 
 
-@li_lee
+@coherent
 def test_the_report_has_the_gap_the_total_and_annuities(tmp_path):
     forecast = both_sexes().forecast(3)
     page = bm.report(forecast, tmp_path / "r.html", interest=0.02).read_text("utf-8")
@@ -69,7 +68,6 @@ def test_the_report_has_the_gap_the_total_and_annuities(tmp_path):
         bm.report(forecast, tmp_path / "r.html")
 
 
-@li_lee
 def test_the_report_has_a_books_ratio_and_the_models_cautions(tmp_path):
     @dataclasses.dataclass(frozen=True)
     class Fixed(bm.LiLee):
@@ -80,7 +78,7 @@ def test_the_report_has_a_books_ratio_and_the_models_cautions(tmp_path):
 
     book = flat(0.03).select(ages=(70, 89))
     forecast = steady(bm.combine({"book": book, "<b>nation": flat(0.05)}).select(ages=(70, 89)))
-    fit = both_sexes()
+    fit = saved_li_lee()
     fit = bm.Fit(Fixed(), fit.data, fit.idata, graph=fit.graph)
     forecast.projection.members = [fit._projection()]
     page = bm.report(forecast, tmp_path / "r.html").read_text("utf-8")

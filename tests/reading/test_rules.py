@@ -32,6 +32,7 @@ def cases():
     return readable(range(40))
 
 
+@pytest.mark.slow
 def test_no_layout_is_misread(cases):
     assert [case.seed for case, data in cases if not case.is_right(data)] == []
 
@@ -49,6 +50,7 @@ def test_every_number_is_used_or_accounted_for(cases):
             assert changed.deaths.sum() == data.deaths.sum() + 1, case.seed
 
 
+@pytest.mark.slow
 def test_an_option_is_obeyed_or_refused(cases):
     options = [
         {"columns": {"exposure": "column 2"}},
@@ -82,6 +84,7 @@ def test_a_suggested_sum_gives_the_right_result():
 
 
 @pytest.mark.parametrize("habit", HABITS)
+@pytest.mark.slow
 def test_what_a_file_says_is_obeyed_and_advice_is_right(habit):
     cases = list(islice(filter(None, (habit(x, random.Random(x)) for x in range(60))), 6))
     assert len(cases) == 6

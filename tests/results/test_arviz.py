@@ -16,7 +16,7 @@ from bayesmort.inference.graphs import INTERPRETED
 from tests import simulated, together
 from tests.fits import quick_fit
 
-pytestmark = pytest.mark.xdist_group("arviz")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("arviz")]
 ROOT = Path(__file__).parents[2]
 AGES = np.arange(60, 70)
 SCALES = ["drift", "volatility"]

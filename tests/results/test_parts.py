@@ -8,9 +8,9 @@ import bayesmort as bm
 from bayesmort import limits
 from bayesmort.results import projection
 from tests.plots.cases import steady
-from tests.together import SEXES, both_sexes, simulate
+from tests.together import SEXES, both_sexes, saved_li_lee, simulate
 
-li_lee = pytest.mark.xdist_group("li-lee")
+coherent = pytest.mark.xdist_group("coherent")
 FOUR = simulate({"sex": SEXES, "region": ["north", "south"]}).data
 
 
@@ -18,7 +18,7 @@ def weighted(rates, exposure, dims):
     return ((rates * exposure).sum(dims) / exposure.sum(dims)).transpose("chain", "draw", ...)
 
 
-@li_lee
+@coherent
 def test_a_selection_is_an_ordinary_forecast_with_the_same_draws():
     fit = both_sexes()
     whole = fit.forecast(3, seed=2)
@@ -33,7 +33,7 @@ def test_a_selection_is_an_ordinary_forecast_with_the_same_draws():
     xr.testing.assert_allclose(own.annuity(), fit.annuity().sel(sex="female"))
 
 
-@li_lee
+@coherent
 def test_a_selection_needs_no_room_for_the_other_populations(monkeypatch):
     monkeypatch.setattr(projection, "_BLOCK", 10)
     fit = both_sexes()
@@ -104,7 +104,7 @@ def test_a_mixture_keeps_the_dims_and_can_be_selected():
         bm.stack({"a": low, "b": high}, {"a": 1, "b": 1})
 
 
-@li_lee
+@coherent
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_criteria_checks_and_saving_keep_the_sexes(tmp_path):
     fit = both_sexes()
@@ -116,19 +116,19 @@ def test_criteria_checks_and_saving_keep_the_sexes(tmp_path):
     assert 0.5 < fit.predictive_checks().loc["variance", "observed"] < 1.3
     assert bm.variance_split(fit)["rate"].dims == fit.data.dims
     assert 0.8 < fit.deviance_r2() < 1
-    assert {"persistence[female]", "a[male, 60]"} <= set(fit.summary().index)
+    assert {"persistence[female]", "a[male, 60]"} <= set(saved_li_lee().summary().index)
     fit.save(tmp_path / "fit.nc")
     xr.testing.assert_allclose(
         bm.load(tmp_path / "fit.nc").forecast(2).rates, fit.forecast(2).rates
     )
 
 
-@li_lee
+@coherent
 @pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning")
 def test_a_joint_fit_is_scored_on_the_cells_of_separate_ones():
     data, quick = both_sexes().data, {"method": "laplace", "draws": 50, "chains": 1}
-    assert list(bm.fit_each(bm.LiLee(), data, **quick)) == ["all"]
-    result = bm.backtest({"joint": bm.LiLee()}, data, 2011, 2, **quick)
+    assert list(bm.fit_each(bm.Coherent(), data, **quick)) == ["all"]
+    result = bm.backtest({"joint": bm.Coherent()}, data, 2011, 2, **quick)
     assert result.summary("sex")["cells"].tolist() == [60] * 6
     rows = result.set_index(["model", "sex", "age", "year"]).to_xarray().sel(model="joint")
     assert float(abs(rows["observed_rate"] - data.rates).max()) == 0

@@ -12,7 +12,7 @@ from bayesmort.results.forecast_options import warn_of_dropped_options
 from tests import simulated
 from tests.fits import fitted, quick_fit
 
-pytestmark = pytest.mark.xdist_group("local-trend")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("local-trend")]
 YEARS = pd.Index(np.arange(2000, 2070), name="year")
 INCOME = pd.Series(np.random.default_rng(1).normal(50, 2, len(YEARS)), YEARS, name="income")
 PATH = INCOME.loc[2014:] + 1 / 3

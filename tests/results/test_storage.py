@@ -175,6 +175,7 @@ def test_no_option_of_a_built_in_model_is_read_as_a_path(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["local-trend", "state-space", "cohort-cbd"])
+@pytest.mark.slow
 def test_a_fit_of_format_1_saved_again_behaves_as_it_did(name, tmp_path):
     old = bm.load(RELEASED / f"{name}.nc")
     old.save(tmp_path / "fit.nc")

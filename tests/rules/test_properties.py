@@ -13,6 +13,7 @@ from bayesmort.components.catching_up import frontier
 from bayesmort.results.integrity import checksums
 from tests.terms.own import DRAWS, laplace
 
+pytestmark = pytest.mark.slow
 AGES, YEARS = np.arange(40, 105, 5), np.arange(1990, 2016)
 OPTIONS = [
     {},
@@ -42,7 +43,6 @@ def change(fit, horizon, **scenario):
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-@pytest.mark.slow
 def test_regions_of_one_country_do_not_drift_apart(options):
     """They start far behind, at other levels and paces."""
     extras = {"a": 0.4 + 0.005 * (YEARS - 2015), "b": 0.5, "c": 0.8 - 0.005 * (YEARS - 2015)}

@@ -19,7 +19,11 @@ def test_every_format_and_every_model_has_a_file():
     assert {file.stem for file in FILES if file.parent == FILES[-1].parent} == set(NAMES)
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+@pytest.mark.parametrize(
+    "file",
+    [pytest.param(x, marks=[pytest.mark.slow] * (x.stem != "local-trend")) for x in FILES],
+    ids=lambda file: f"{file.parent.name}/{file.stem}",
+)
 def test_it_opens_whole_and_forecasts(file):
     fit, expected = bm.load(file), json.loads(file.with_suffix(".json").read_text())
     found = fingerprint(fit)

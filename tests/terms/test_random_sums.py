@@ -14,6 +14,8 @@ from tests import together
 from tests.inference.test_linear import graphs_own, slope
 from tests.terms import own
 
+pytestmark = pytest.mark.slow
+
 
 def table(rng):
     labels = {"sex": together.SEXES, "region": list("abcde")[: rng.choice([2, 5])]}
