@@ -45,7 +45,7 @@ def plain_fit(model: bm.MortalityModel, data: bm.MortalityData) -> bm.Fit:
     return bm.Fit(model, data, trace)
 
 
-def agreement(ours: bm.Fit, theirs: bm.Fit) -> dict[str, float]:
+def agreement(ours: bm.Fit, theirs: bm.Fit, chance: float = CHANCE) -> dict[str, float]:
     """The differences' root mean square and largest, in Monte Carlo errors, and chance's bound."""
     names = [rv.name for rv in ours.graph.free_RVs]
     draws = [x.posterior[names].assign(log_rate=np.log(x.rates)) for x in (ours, theirs)]
@@ -59,7 +59,7 @@ def agreement(ours: bm.Fit, theirs: bm.Fit) -> dict[str, float]:
         "figures": z.size,
         "rms": np.sqrt(np.mean(z**2)),
         "largest": np.abs(z).max(),
-        "bound": stats.norm.isf(CHANCE / 2 / z.size),
+        "bound": stats.norm.isf(chance / 2 / z.size),
     }
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 import bayesmort as bm
 from bayesmort.components.likelihoods import LIKELIHOODS
@@ -48,7 +49,9 @@ class Improving:
 
 
 def forecast(data=None, draws=10, fall=0.015, spread=0.01, horizon=3):
-    falls = np.random.default_rng(1).normal(fall, spread, (2, draws // 2))
+    """Falls are normal quantiles, whose sd is `spread` where the draws are many."""
+    scores = stats.norm.ppf((np.arange(draws) + 2) / (draws + 3))
+    falls = np.random.default_rng(1).permutation(fall + spread * scores).reshape(2, -1)
     falls = xr.DataArray(falls, {"chain": [0, 1], "draw": np.arange(draws // 2)})
     projection = Improving(simulated() if data is None else data, falls)
     return bm.Forecast(projection, horizon, LIKELIHOODS["poisson"], np.zeros(draws))

@@ -10,7 +10,7 @@ from tests.applications.bases import forecast, simulated
 
 AGES = np.arange(60, 95, 5)
 BASELINE = simulated(AGES, regions=["a", "b"])
-FORECAST = forecast(BASELINE, draws=2000, fall=0, spread=0, horizon=2)
+FORECAST = forecast(BASELINE, draws=8000, fall=0, spread=0, horizon=2)
 LATER = simulated(AGES, range(2015, 2022), ["a", "b"], times=1.2)
 
 

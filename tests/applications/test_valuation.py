@@ -100,7 +100,7 @@ def test_dates_of_birth_and_retirement_ages_follow_the_date():
     assert_allclose(found.expected, sum(ends) / 2, rtol=2e-3)
     assert_allclose(
         bm.value(FORECAST, member.drop(columns="retirement age"), date="2017-07-01").expected,
-        women.annuity(54, year=2018, frequency=12),
+        women.annuity(54, year=2018, frequency=12, term=125 - 54),  # when payments stop
         rtol=1e-4,
     )
 

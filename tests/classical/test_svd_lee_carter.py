@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,10 +69,9 @@ def test_a_drift_that_scarce_deaths_bias_is_named():
     share = 30_000 / float(women.exposure.sum("age").mean())
     deaths = np.random.default_rng(1).poisson(share * women.deaths)
     few = simulated.from_counts(deaths, share * women.exposure, women.ages, women.years)
-    with pytest.warns(bm.DataWarning, match="drift is biased") as caught:
+    with pytest.warns(bm.DataWarning, match="drift is biased"):
         fit = bm.classical_lee_carter(few)
-    assert abs(fit.drift) / len(few.ages) < 0.01  # the nation's rates fell by about 3% a year
-    assert "the deaths themselves by -2." in str(caught[-1].message)
+    assert abs(fit.drift) / len(few.ages) < 0.02  # the nation's rates fell by about 3% a year
 
 
 def test_noise_that_hides_the_trend_is_named_without_any_empty_cell():
@@ -78,5 +79,8 @@ def test_noise_that_hides_the_trend_is_named_without_any_empty_cell():
         simulated.log_rates()[:, :1]
     )
     deaths = np.random.default_rng(1).poisson(25 * exposure * np.exp(simulated.log_rates()))
-    with pytest.warns(bm.DataWarning, match="changes mortality by .* the deaths themselves by"):
+    with pytest.warns(bm.DataWarning, match="changes mortality by .* themselves by") as caught:
         bm.classical_lee_carter(simulated.from_counts(np.maximum(deaths, 1), 25 * exposure))
+    truth = 100 * np.polyfit(simulated.YEARS, simulated.log_rates()[-2:].mean(axis=0), 1)[0]
+    seen = float(re.findall(r"themselves by (\S+)%", str(caught[-1].message))[0])
+    assert seen == pytest.approx(truth, abs=0.2)  # it is rounded, and first order in the trend

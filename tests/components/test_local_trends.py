@@ -30,9 +30,9 @@ def test_fitted_and_projected_trend_have_the_state_space_covariance(centred):
     yearly = WALK**2 * np.eye(17) + DRIFT**2 * DAMPING ** np.abs(years[:, None] - years)
     ends = np.r_[TIMES, 10 + AHEAD]
     within = (years > ends[:-1, None]) & (years <= ends[1:, None])
-    np.testing.assert_allclose(
-        np.cov(np.diff(ours).T), within @ yearly @ within.T, rtol=0.05, atol=0.03
-    )
+    exact = within @ yearly @ within.T
+    error = np.sqrt((np.outer(np.diag(exact), np.diag(exact)) + exact**2) / COUNT)  # Wishart's
+    assert (np.abs(np.cov(np.diff(ours).T) - exact) < 4.5 * error).all()
     np.testing.assert_allclose(past.sum(axis=-1) if centred else past[..., -1], 0, atol=1e-10)
 
 

@@ -50,7 +50,7 @@ def test_projection_has_the_graphs_own_dynamics(paper):
     """Prior paths that are cut short and run on must be distributed as the whole paths are."""
     fixed = FIXED if paper else FIXED | {"period_volatility": 0.06}
     model = bm.CohortCBD(2, SMOKING, paper=paper, priors=fixed)
-    whole = prior_state(model, simulated.table(AGES, YEARS), 1500)
+    whole = prior_state(model, simulated.table(AGES, YEARS), 3000)
     cut = {} if paper else {"period": whole["period"][..., :-4]}
     future = model.project(
         whole | cut | {"theta": whole["theta"][:, :-4]},

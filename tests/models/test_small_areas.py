@@ -32,7 +32,8 @@ def laplace(model, data):
 
 @functools.cache
 def fitted(years=15):
-    return laplace(bm.SmallAreas(districts(years).adjacency), districts(years).data)
+    model, data = bm.SmallAreas(districts(years).adjacency), districts(years).data
+    return laplace(model, data) if years > 1 else model.fit(data, seed=1)  # Laplace is rough there
 
 
 def test_life_expectancy_is_nearer_the_truth_than_the_crude_figure_and_holds_it():

@@ -45,7 +45,7 @@ def test_gpca_solves_the_poisson_score_equations_and_beats_the_svd():
     ours, theirs = (
         stats.poisson.logpmf(data.deaths, 800 * rates).sum() for rates in (found.rates, svd)
     )
-    assert ours > theirs + 10
+    assert ours > theirs  # as the maximum over all rates of that rank
 
 
 def test_gpca_stays_sensible_with_zeros_gaps_and_an_age_without_deaths():

@@ -42,8 +42,9 @@ def test_deaths_add_overdispersion_and_poisson_noise(fit):
     assert deaths["age"].values.tolist() == [89, 70]
     mean = forecast.rates.sel(age=[89, 70], year=[2015]) * exposure
     z = (deaths - mean) / np.sqrt(mean + (fit.posterior["dispersion"] * mean) ** 2)
-    np.testing.assert_allclose(z.mean(DRAWS), 0, atol=0.08)
-    np.testing.assert_allclose(z.std(DRAWS), 1, atol=0.06)
+    error = 1 / np.sqrt(z.sizes["chain"] * z.sizes["draw"])
+    np.testing.assert_allclose(z.mean(DRAWS), 0, atol=4 * error)
+    np.testing.assert_allclose(z.std(DRAWS), 1, atol=4 * error / np.sqrt(2))
 
 
 def test_exposure_that_does_not_line_up_is_refused(fit):

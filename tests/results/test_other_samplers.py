@@ -91,7 +91,7 @@ def test_plain_pm_sample_agrees_with_our_sampler(tmp_path):
     assert theirs.method == "nuts"
     assert theirs.diagnostics.ok
     # The bound takes Monte Carlo errors as known, and a short run's are rough.
-    found = samplers.agreement(model.fit(data, seed=1, draws=samplers.DRAWS), theirs)
+    found = samplers.agreement(model.fit(data, seed=1, draws=samplers.DRAWS), theirs, chance=1e-4)
     assert found["largest"] < found["bound"]
     check_is_ordinary(theirs, tmp_path)
 

@@ -191,8 +191,8 @@ def test_the_baseline_of_excess_deaths_holds_no_crisis():
 
 def test_a_wild_past_does_not_set_the_intervals(tmp_path):
     years = np.arange(1906, 2016)
-    wild = np.random.default_rng(2).normal(0, 0.15, len(years)) * (years < 1960)
-    data = table(0.3 + wild.cumsum() - wild.sum(), ages=AGES[4:9], years=years)
+    swings = 0.3 * np.sin((1960 - years) / 2) + 0.15 * np.sin((1960 - years) * 1.7)
+    data = table(0.3 + swings * (years < 1960), ages=AGES[4:9], years=years)
     fit, recent = (
         laplace(bm.LocalTrend(), x, 1000) for x in (data, data.select(years=(1966, None)))
     )
