@@ -12,8 +12,8 @@ import bayesmort as bm
 from bayesmort.catalogue import MODELS, by_name
 from tests import simulated, together
 
-#: The quick tests take one model of each kind. The others each compile a graph, or repeat a kind.
-QUICK = "local-trend", "coherent", "causes", "small-areas", "m7", "lee-carter", "state-space"
+#: The quick tests take one model of each kind: linear, by areas, bilinear, and compiled.
+QUICK = "local-trend", "small-areas", "lee-carter", "state-space"
 
 
 def marks(name):

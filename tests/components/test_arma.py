@@ -42,6 +42,7 @@ def test_density_is_exact_and_has_a_gradient_at_white_noise():
     np.testing.assert_allclose(gradient[1:3, 2], values[1:, 2] @ values[:-1, 2])
 
 
+@pytest.mark.slow
 def test_draws_are_stationary():
     copies = variable(pytensor.shared(np.tile(PARAMETERS, 3000)))
     draws = pm.draw(copies, random_seed=1, mode=INTERPRETED).reshape(4, -1, 3).swapaxes(0, 1)

@@ -117,6 +117,7 @@ def test_the_coordinates_do_not_follow_a_persistence_near_one(alpha, is_followed
     assert coordinates.pull[~rows].any(axis=1).all()
 
 
+@pytest.mark.slow
 def test_the_graphs_constants_do_not_depend_on_the_deaths():
     graphs = [bm.LiLee().build(simulate({"sex": SEXES}, seed=seed).data) for seed in (0, 1)]
     constants = (data_groups(graph)["constant_data"] for graph in graphs)

@@ -50,6 +50,7 @@ def test_simulated_parameters_and_rates_are_recovered():
     assert float(np.abs(fit.posterior["regional"].sum("region")).max()) < 1e-10
 
 
+@pytest.mark.slow
 def test_the_variance_summary_measures_each_part():
     _, fit = recovered()
     table = bm.SpatialSiler.variance_summary(fit)
