@@ -8,7 +8,7 @@ import xarray as xr
 from bayesmort.data.dims import labelled
 from bayesmort.data.future import future_grid, grid_times, horizon_to
 from bayesmort.demography import life_table
-from bayesmort.demography.closure import YOUNGEST_END
+from bayesmort.demography.closure import OPEN_AGE, YOUNGEST_END
 from bayesmort.demography.rate_labels import age_groups, periods
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.models.outlook import steering
@@ -19,7 +19,7 @@ from bayesmort.results.projection import origins
 from bayesmort.rules import LongTermRate
 from bayesmort.terms import Cohort
 
-LAST_AGE, _LEVEL_FROM = 120, 110
+LAST_AGE = 120
 # Whittaker's penalties on second differences. They average over about two ages and three years on
 # each side. More over ages would round off the start of a long-term rate's taper.
 _OVER_AGES, _OVER_YEARS = 10, 100
@@ -93,7 +93,7 @@ def graduated(
         logs[..., years >= first] += _margin(forecast, quantile, years[years >= first])
     # In the open group q follows from the rate by another rule, which can put it under the last.
     ages = future["age"].to_numpy()
-    if (is_level := ages >= max(_LEVEL_FROM, forecast.data.ages[-1])).any():
+    if (is_level := ages >= max(OPEN_AGE, forecast.data.ages[-1])).any():
         logs[..., is_level, :] = logs[..., np.argmax(is_level) - 1 :, :].max(-2, keepdims=True)
     labels = {dim: future[dim].to_numpy() for dim in (*labelled(future), "age")} | {"year": years}
     q = xr.DataArray(np.exp(logs).clip(max=1), labels, future.dims, attrs=future.attrs)

@@ -29,7 +29,7 @@ from bayesmort.inference.methods import METHODS, Settings
 from bayesmort.models.future import add_future
 from bayesmort.models.sampling import sample
 from bayesmort.models.subclasses import check_projection
-from bayesmort.results import html
+from bayesmort.results.description import model_html, model_text
 from bayesmort.results.fit import Fit
 from bayesmort.results.prior import PriorDraws, prior_groups
 from bayesmort.results.protocol import State
@@ -467,15 +467,10 @@ class MortalityModel(ABC):
         return equations, inspect.cleandoc(likelihood.__doc__ or "").splitlines()[0], priors
 
     def _repr_html_(self) -> str:
-        return html.model_html(self)
+        return model_html(self)
 
     def __str__(self) -> str:
-        equations, scatter, priors = self._description(None)
-        lines = [f"    {name} ~ {prior!r}" for name, prior in priors.items()]
-        tables = [
-            x for title, rows in html.part_tables(self) for x in (f"{title}:", *_aligned(rows), "")
-        ]
-        return "\n".join([repr(self), "", equations, "", *tables, scatter, "", "Priors:", *lines])
+        return model_text(self)
 
     def _check_prior_names(self, known: Mapping[str, Prior]) -> None:
         if unknown := [name for name in self.priors if name not in known]:
@@ -483,13 +478,6 @@ class MortalityModel(ABC):
                 f"{self._title} has no prior named {unknown[0]!r} with these options and "
                 f"this likelihood. Its priors are {', '.join(known)}."
             )
-
-
-def _aligned(rows: list[tuple[str, str, str]]) -> Iterator[str]:
-    width = max(len(name) for name, *_ in rows)
-    for name, options, equation in rows:
-        yield f"    {name:{width}}  {options}"
-        yield from (f"    {'':{width}}      {line}" for line in equation.split("; "))
 
 
 def _plain(value: Any) -> Any:

@@ -31,6 +31,7 @@ from bayesmort.plots.report_sections import Sections
 from bayesmort.plots.views import View
 from bayesmort.results import html
 from bayesmort.results.aggregation import aggregate_regions
+from bayesmort.results.description import model_html
 from bayesmort.results.forecast import Forecast
 from bayesmort.results.parts import cells_of
 from bayesmort.results.projection import FitProjection, origins
@@ -214,7 +215,7 @@ class Report:
     def _add_fit(self, part: str, name: str, source: FitProjection) -> None:
         fit = source.fit
         self._diagnostics[part] = fit.diagnostics
-        self._models[html.model_html(fit.model, fit.likelihood, fit.data)] = fit.model._title
+        self._models[model_html(fit.model, fit.likelihood, fit.data)] = fit.model._title
         self._is_calibrated &= fit.model._calibrated
         chosen = source.scenario | ({} if source.jump_off == "fitted" else {"jump_off": "observed"})
         assumed = ", ".join(f"{option}={value!r:.40}" for option, value in chosen.items())

@@ -1,8 +1,6 @@
-"""Models, fits and forecasts as HTML, for notebooks and the report."""
+"""Fits and forecasts as HTML, for notebooks and the report."""
 
-import re
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,11 +14,9 @@ from bayesmort.markup import bullets, panel, table, tag
 from bayesmort.results.summary_tables import life_expectancy_table
 
 if TYPE_CHECKING:
-    from bayesmort.components.likelihoods import Likelihood
     from bayesmort.inference.diagnostics import Diagnostics
     from bayesmort.results.fit import Fit
     from bayesmort.results.forecast import Forecast
-    from bayesmort.results.protocol import Model
 
 _MOST_ROWS = 12
 _LARGE = 150  # a figure that needs no decimals
@@ -94,44 +90,6 @@ def describe(data: MortalityData) -> str:
     """A population and its extent in a line: "male, ages 0 to 99+, 1974 to 2012"."""
     ages, years = age_span(data.ages, data.widths), year_span(data.years, data.year_widths)
     return ", ".join([*describe_populations(data), f"ages {ages}", years])
-
-
-def part_tables(
-    model: "Model", data: MortalityData | None = None
-) -> list[tuple[str, list[tuple[str, str, str]]]]:
-    """Under "Terms" and "Rules", the name, options and equation of each that a model has."""
-    tables: dict[str, list[tuple[str, str, str]]] = {}
-    for name, part in model._named(data).items():
-        tables.setdefault(part._heading, []).append((name, repr(part), part.equation))
-    return list(tables.items())
-
-
-def model_html(
-    model: "Model", likelihood: "Likelihood | None" = None, data: MortalityData | None = None
-) -> str:
-    """A model's equations, terms, rules, options and priors."""
-    equations, scatter, priors = model._description(likelihood)
-    parts = [
-        tag("pre", "\n".join(line.removeprefix("    ") for line in paragraph.splitlines()))
-        if paragraph.startswith(" ")
-        else re.sub(r"`([^`]+)`", r"<code>\1</code>", tag("p", paragraph))
-        for paragraph in equations.split("\n\n")
-    ]
-    own: Any = vars(model).get("base", model) if model._named(None) else model
-    names = [x.name for x in fields(own) if x.name not in ("likelihood", "priors", "parts")]
-    options = {name: getattr(own, name) for name in names}
-    chosen = [f"{name}={value!r:.80}" for name, value in options.items() if value is not None]
-    rows = [
-        (name, f"{prior!r}{' (yours)' * (name in model.priors)}") for name, prior in priors.items()
-    ]
-    return panel(
-        model._title,
-        *parts,
-        *(table(rows, [x, "Options", "Equation"]) for x, rows in part_tables(model, data)),
-        tag("p", f"Likelihood: {scatter}"),
-        tag("p", f"Options: {', '.join(chosen)}") if chosen else "",
-        table(rows, ["Parameter", "Prior"]),
-    )
 
 
 def fit_html(fit: "Fit") -> str:
