@@ -37,9 +37,9 @@ CASES = {
 }
 
 
-def plain_fit(model: bm.MortalityModel, data: bm.MortalityData) -> bm.Fit:
+def plain_fit(model: bm.MortalityModel, data: bm.MortalityData, draws: int = DRAWS) -> bm.Fit:
     trace = pm.sample(
-        DRAWS, tune=1000, chains=4, cores=1, target_accept=ACCEPT, model=model.build(data),
+        draws, tune=1000, chains=4, cores=1, target_accept=ACCEPT, model=model.build(data),
         random_seed=1, progressbar=False,
     )  # fmt: skip
     return bm.Fit(model, data, trace)

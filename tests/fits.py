@@ -14,13 +14,10 @@ from tests import simulated, together
 
 #: The quick tests take one model of each kind: linear, by areas, bilinear, and compiled.
 QUICK = "local-trend", "small-areas", "lee-carter", "state-space"
-
-
-def marks(name):
-    return [pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in QUICK)]
-
-
-EVERY_MODEL = [pytest.param(name, marks=marks(name)) for name in MODELS]
+EVERY_MODEL = [
+    pytest.param(x, marks=[pytest.mark.xdist_group(x), *[pytest.mark.slow] * (x not in QUICK)])
+    for x in MODELS
+]
 DRAWS = 100
 
 

@@ -49,8 +49,8 @@ class Improving:
 
 
 def forecast(data=None, draws=10, fall=0.015, spread=0.01, horizon=3):
-    """Falls are normal quantiles, whose sd is `spread` where the draws are many."""
-    scores = stats.norm.ppf((np.arange(draws) + 2) / (draws + 3))
+    """Falls are evenly spaced quantiles of a normal distribution whose sd is `spread`."""
+    scores = stats.norm.ppf((np.arange(draws) + 0.5) / draws)
     falls = np.random.default_rng(1).permutation(fall + spread * scores).reshape(2, -1)
     falls = xr.DataArray(falls, {"chain": [0, 1], "draw": np.arange(draws // 2)})
     projection = Improving(simulated() if data is None else data, falls)

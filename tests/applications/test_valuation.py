@@ -6,6 +6,7 @@ from scipy.stats import ks_2samp
 
 import bayesmort as bm
 from bayesmort.applications import run_off
+from bayesmort.applications.cohort_survival import LAST_AGE
 from tests.applications.bases import forecast, simulated
 
 FORECAST = forecast()
@@ -32,9 +33,10 @@ def test_each_draw_is_the_sum_of_the_members_annuities(ages, terms):
     parts = []
     for x in SCHEME.itertuples():
         sexes = ("male", "female") if x.sex == "m" else ("female", "male")
-        part = basis.annuity(x.age, deferral=x.deferral, **terms).sel(sex=sexes[0], drop=True)
+        paid = {"deferral": x.deferral, "term": LAST_AGE - x.age - x.deferral}
+        part = basis.annuity(x.age, **paid, **terms).sel(sex=sexes[0], drop=True)
         if x.spouse_share:
-            couple = {"status": "reversionary", "sexes": sexes}
+            couple = {"status": "reversionary", "sexes": sexes, "term": LAST_AGE - x.spouse_age}
             part += x.spouse_share * basis.joint_annuity(x.age, x.spouse_age, **couple, **terms)
         parts.append(x.pension * part)
     found, tolerance = bm.value(basis, SCHEME, **terms), 1e-4 if len(ages) > 20 else 1e-3
@@ -100,7 +102,7 @@ def test_dates_of_birth_and_retirement_ages_follow_the_date():
     assert_allclose(found.expected, sum(ends) / 2, rtol=2e-3)
     assert_allclose(
         bm.value(FORECAST, member.drop(columns="retirement age"), date="2017-07-01").expected,
-        women.annuity(54, year=2018, frequency=12, term=125 - 54),  # when payments stop
+        women.annuity(54, year=2018, frequency=12, term=LAST_AGE - 54),
         rtol=1e-4,
     )
 

@@ -66,12 +66,14 @@ def test_forecast_variance_includes_the_drifts():
 
 def test_a_drift_that_scarce_deaths_bias_is_named():
     women = bm.datasets.denmark().select(sex="female", years=(1993, 2012))
-    share = 30_000 / float(women.exposure.sum("age").mean())
-    deaths = np.random.default_rng(1).poisson(share * women.deaths)
-    few = simulated.from_counts(deaths, share * women.exposure, women.ages, women.years)
-    with pytest.warns(bm.DataWarning, match="drift is biased"):
-        fit = bm.classical_lee_carter(few)
-    assert abs(fit.drift) / len(few.ages) < 0.02  # the nation's rates fell by about 3% a year
+    share, rng = 15_000 / float(women.exposure.sum("age").mean()), np.random.default_rng(1)
+    falls = []
+    for deaths in rng.poisson(share * women.deaths, (16, *women.deaths.shape)):
+        few = simulated.from_counts(deaths, share * women.exposure, women.ages, women.years)
+        with pytest.warns(bm.DataWarning, match="drift is biased"):
+            falls.append(-bm.classical_lee_carter(few).drift / len(few.ages))
+    # The nation's rates fell by about 3% a year. This mean is 0.005, with an error of 0.001.
+    assert abs(np.mean(falls)) < 0.01
 
 
 def test_noise_that_hides_the_trend_is_named_without_any_empty_cell():

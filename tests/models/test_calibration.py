@@ -7,11 +7,11 @@ from scipy import stats
 
 import bayesmort as bm
 from benchmarks.calibration import DRAWS, case, p_values, ranks, replicate, without_jacobian
-from tests.fits import EVERY_MODEL
+from tests.fits import EVERY_MODEL, QUICK
 
 REPLICATES, FALSE_ALARMS = 24, 0.001
-#: A model on each of the sampler's paths: linear, bilinear, by areas, compiled, and with fields.
-PATHS = "local-trend", "lee-carter", "small-areas", "state-space", "spatial-siler"
+#: A model on each of the sampler's paths. Random fields have one of their own.
+PATHS = *QUICK, "spatial-siler"
 
 
 def test_shifted_wide_and_narrow_ranks_are_told_from_uniform_ones():

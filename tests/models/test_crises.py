@@ -135,10 +135,10 @@ def test_five_years_after_a_war_life_is_as_long_as_before_it(reference):
 
 
 def test_fifty_years_on_the_interval_is_narrow_and_the_curve_rises(usa):
-    forecast = laplace(usa.select(years=(1974, 2023)), draws=1000).forecast(50, futures=8)
-    low, _, high = ends(forecast.life_expectancy(0, year=2073))
-    assert (high - low) / 2 < 8
-    curve = forecast.rates.isel(year=-1).median(("chain", "draw")).sel(age=slice(40, 104))
+    fit = laplace(usa.select(years=(1974, 2023)), draws=4000)
+    low, _, high = ends(fit.forecast(50, futures=12).life_expectancy(0, year=2073))
+    assert (high - low) / 2 < 8  # it is 7.85, with an error of 0.04
+    curve = fit.forecast(50).rates.isel(year=-1).median(("chain", "draw")).sel(age=slice(40, 104))
     assert (curve.diff("age") > 0).all()
 
 

@@ -11,7 +11,6 @@ import xarray as xr
 import bayesmort as bm
 from bayesmort import terms
 from bayesmort.demography import relative_index, slope_index, standardised_rate
-from bayesmort.results import criteria
 
 pytestmark = pytest.mark.slow
 DRAWS, LEVELS = ("chain", "draw"), ["low", "middle", "high"]
@@ -139,9 +138,9 @@ def test_a_backtest_scores_each_group():
 
 
 def test_loo_and_excess_deaths_keep_the_groups():
-    fit = SMALL.fit(MEN.select(years=(2013, 2018)), seed=1)
+    fit = SMALL.fit(MEN.select(years=(None, 2018)), seed=1, draws=3000)  # for steady Pareto k
     assert fit.deviance_residuals().dims == ("education", "age", "year")
-    assert criteria.loo(fit).n_data_points == fit.data.observed.size
+    assert fit.loo().n_data_points == fit.data.observed.size
     table = bm.excess_table(bm.excess_deaths(fit.forecast(1), WHOLE, seed=1), "education")
     assert table["education"].tolist() == LEVELS
     np.testing.assert_array_equal(table["observed"], MEN.deaths.sel(year=2019).sum("age"))

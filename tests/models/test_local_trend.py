@@ -61,7 +61,8 @@ def test_a_recent_change_of_pace_is_followed_and_then_damped():
     fit = laplace(simulated.from_counts(np.random.default_rng(1).poisson(mean), 1e6, years=years))
     change = np.log(fit.forecast(40).rates).diff("year").mean((*DRAWS, "age"))
     assert fit.posterior["drift"].mean().item() == pytest.approx(0, abs=0.007)
-    assert change[:3].mean().item() > -0.01
+    soon = np.log(fit.forecast(4, futures=25).rates).diff("year")
+    assert soon.mean().item() > -0.01  # it is -0.0088, with an error of 0.0002
     assert change[-10:].mean().item() < -0.013
 
 

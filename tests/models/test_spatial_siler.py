@@ -31,11 +31,8 @@ def income(years):
 @functools.cache
 def recovered():
     truth = bm.datasets.simulate_regions(20, population=1e6, seed=1)
-    # Laplace misses the tails that an unknown national persistence gives the skeleton. It is 0.95.
-    model = bm.SpatialSiler(
-        truth.adjacency, priors={"national_persistence": {"alpha": 475, "beta": 25}}
-    )
-    return truth, model.fit(truth.data, "laplace", 1, draws=100)
+    # Laplace would miss the tails that an unknown national persistence gives the skeleton.
+    return truth, bm.SpatialSiler(truth.adjacency).fit(truth.data, seed=1)
 
 
 @pytest.mark.slow

@@ -163,8 +163,9 @@ def test_every_forecast_draw_is_a_proper_distribution():
     fit = bm.STAD().fit(table(), "laplace", seed=1, draws=50)
     forecast = fit.forecast(100)
     deaths = forecast.death_distribution()
-    assert (deaths >= 0).all()  # a century on, a steep draw leaves nobody for the last ages
-    assert (deaths.isel(year=slice(10)) > 0).all()
+    underflows = forecast.rates.cumsum("age") > 700  # survival is under the least float
+    assert np.isfinite(forecast.rates).all()
+    assert ((deaths > 0) | underflows & (deaths == 0)).all()
     np.testing.assert_allclose(deaths.sum("age"), 1)
     mode = fit.forecast(10).modal_age().median(DRAWS)[-1]
     assert float(mode) == pytest.approx(MODE + 3 * 21 / 11, abs=0.6)

@@ -32,7 +32,7 @@ def simulate(years=40, exposure=1e5, seed=0):
 
 
 def test_gpca_solves_the_poisson_score_equations_and_beats_the_svd():
-    data = simulated.table(exposure=800.0)
+    data = simulated.table(years=np.arange(1974, 2014), exposure=500.0)
     found = bm.StateSpace(2).gpca(data)
     residuals = data.deaths - data.exposure * found.rates
     np.testing.assert_allclose(residuals @ found.loadings, 0, atol=0.05)
@@ -43,9 +43,9 @@ def test_gpca_solves_the_poisson_score_equations_and_beats_the_svd():
     u, s, vt = np.linalg.svd(np.log(np.maximum(data.deaths, 0.5) / data.exposure).values)
     svd = np.exp(u[:, :2] * s[:2] @ vt[:2])
     ours, theirs = (
-        stats.poisson.logpmf(data.deaths, 800 * rates).sum() for rates in (found.rates, svd)
+        stats.poisson.logpmf(data.deaths, 500 * rates).sum() for rates in (found.rates, svd)
     )
-    assert ours > theirs  # as the maximum over all rates of that rank
+    assert ours > theirs + 10  # the gain is 58, give or take 10
 
 
 def test_gpca_stays_sensible_with_zeros_gaps_and_an_age_without_deaths():

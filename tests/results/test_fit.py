@@ -37,14 +37,15 @@ def test_observed_jump_off_starts_from_crude_rates_but_never_from_zero(fit):
 def test_deaths_add_overdispersion_and_poisson_noise(fit):
     forecast = fit.forecast(2, seed=1)
     exposure = xr.DataArray([[5e4, 3e4]], {"year": [2015], "age": [89, 70]})
-    deaths = forecast.deaths(exposure, seed=1)
-    assert deaths.dims == ("chain", "draw", "age", "year")
+    deaths = xr.concat([forecast.deaths(exposure, seed=seed) for seed in range(4)], "seed")
+    assert deaths.dims == ("seed", "chain", "draw", "age", "year")
     assert deaths["age"].values.tolist() == [89, 70]
     mean = forecast.rates.sel(age=[89, 70], year=[2015]) * exposure
     z = (deaths - mean) / np.sqrt(mean + (fit.posterior["dispersion"] * mean) ** 2)
-    error = 1 / np.sqrt(z.sizes["chain"] * z.sizes["draw"])
-    np.testing.assert_allclose(z.mean(DRAWS), 0, atol=4 * error)
-    np.testing.assert_allclose(z.std(DRAWS), 1, atol=4 * error / np.sqrt(2))
+    z = z.stack(sample=("seed", *DRAWS))
+    error = 1 / np.sqrt(z.sizes["sample"])
+    np.testing.assert_allclose(z.mean("sample"), 0, atol=4 * error)
+    np.testing.assert_allclose(z.std("sample"), 1, atol=4 * error / np.sqrt(2))
 
 
 def test_exposure_that_does_not_line_up_is_refused(fit):

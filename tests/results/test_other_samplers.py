@@ -87,11 +87,11 @@ def test_draws_of_another_model_or_table_are_refused():
 def test_plain_pm_sample_agrees_with_our_sampler(tmp_path):
     # Near a volatility of zero lies a funnel, in which plain NUTS diverges on some runs.
     model = bm.LeeCarter(priors={"volatility": {"mu": 0.2, "sigma": 0.04}})
-    theirs = samplers.plain_fit(model, data := samplers.small_table())
+    theirs = samplers.plain_fit(model, data := samplers.small_table(), draws := 8000)
     assert theirs.method == "nuts"
     assert theirs.diagnostics.ok
     # The bound takes Monte Carlo errors as known, and a short run's are rough.
-    found = samplers.agreement(model.fit(data, seed=1, draws=samplers.DRAWS), theirs, chance=1e-4)
+    found = samplers.agreement(model.fit(data, seed=1, draws=draws), theirs, chance=1e-4)
     assert found["largest"] < found["bound"]
     check_is_ordinary(theirs, tmp_path)
 

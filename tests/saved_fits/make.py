@@ -12,6 +12,7 @@ import pandas as pd
 import bayesmort as bm
 from bayesmort.catalogue import MODELS
 from bayesmort.results.storage import FORMAT_VERSION
+from benchmarks import calibration
 from tests.fits import case
 
 FOLDER = Path(__file__).parent
@@ -20,8 +21,7 @@ NAMES = *MODELS, "experience", "additive"
 
 def model_and_data(name):
     if name == "experience":
-        data = case("coherent")[1]
-        return bm.Experience(bm.Basis(data.rates.isel(year=0), 0.02)), data
+        return calibration.case(name)
     if name == "additive":
         income = pd.Series(range(60), pd.Index(range(2000, 2060), name="year")) % 7
         parts = {"level": bm.terms.Profile(), "trend": bm.terms.Trend()}

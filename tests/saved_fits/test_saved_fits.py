@@ -16,7 +16,7 @@ def test_every_format_and_every_model_has_a_file():
     assert {file.parent.name for file in FILES} == {
         f"format-{v + 1}" for v in range(FORMAT_VERSION)
     }
-    assert {file.stem for file in FILES if file.parent == FILES[-1].parent} == set(NAMES)
+    assert {file.stem for file in FOLDER.glob(f"format-{FORMAT_VERSION}/*.nc")} == set(NAMES)
 
 
 @pytest.mark.parametrize(
