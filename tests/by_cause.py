@@ -4,7 +4,6 @@ Give a test that calls `two_sexes()` the mark `xdist_group("causes")`.
 """
 
 import functools
-import warnings
 
 import numpy as np
 import xarray as xr
@@ -35,8 +34,7 @@ def side_by_side(dim, labels, **options):
 
 
 def laplace(model, data, draws=200):
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return model.fit(data, "laplace", 1, draws=draws, chains=1)
+    return model.fit(data, "laplace", 1, draws=draws, chains=1)
 
 
 def errors(draws, truth):

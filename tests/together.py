@@ -4,7 +4,6 @@ Give a test that calls `both_sexes()` the mark `xdist_group("coherent")`.
 """
 
 import functools
-import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -40,8 +39,7 @@ def simulate(labels, years=YEARS, exposure=20_000.0, persistence=0.7, seed=0):
 
 @functools.cache
 def both_sexes(kind=bm.Coherent):
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return kind().fit(simulate({"sex": SEXES}).data, "laplace", 1, draws=150, chains=2)
+    return kind().fit(simulate({"sex": SEXES}).data, "laplace", 1, draws=150, chains=2)
 
 
 @functools.cache

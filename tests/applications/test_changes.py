@@ -1,7 +1,6 @@
 """Graduated scales, one-year risk, and what changed between valuations."""
 
 import functools
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -25,8 +24,7 @@ def fit(last=2012, crisis=1.0, periods=False):
     if periods:
         data = data.coarsen(year=5, coord_func={"year": "min", "year_width": "sum"}).sum()
     model = bm.LocalTrend(crises=[2005] * (crisis > 1))
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return model.fit(bm.MortalityData(data[["deaths", "exposure"]]), "laplace", 1, draws=100)
+    return model.fit(bm.MortalityData(data[["deaths", "exposure"]]), "laplace", 1, draws=100)
 
 
 def parts(after, before):

@@ -26,7 +26,7 @@ from tests.by_cause import (
     two_sexes,
     with_deaths,
 )
-from tests.fits import case, fitted
+from tests.fits import case, fitted, quick_fit
 from tests.inference.test_linear import log_density, slope, values_at
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("causes")]
@@ -143,7 +143,7 @@ def test_a_cause_has_no_rate_where_it_does_not_occur():
 def test_a_cause_that_is_merely_rare_keeps_a_rate():
     data = simulate(population=20_000).data
     assert not data.deaths.sel(cause="circulatory", age=0).any()
-    assert (laplace(bm.Causes(), data).cause_rates.sel(cause="circulatory") > 0).all()
+    assert (bm.Causes().fit(data, seed=1).cause_rates.sel(cause="circulatory") > 0).all()
 
 
 def test_suppressed_and_missing_counts_leave_rates_unbiased():
@@ -153,7 +153,7 @@ def test_suppressed_and_missing_counts_leave_rates_unbiased():
     deaths.loc["cancer", 70, 2003:2005] = np.nan
     data = with_deaths(data, deaths)
     assert data.censored.mean() > 0.15
-    fit = laplace(bm.Causes(), data)
+    fit = bm.Causes().fit(data, seed=1)  # Laplace is too rough here
     assert np.mean(np.abs(errors(fit.cause_rates, whole.rates)) < 2) > 0.9
     # Counts near the limit are seen only when they are high, which must not raise their rates.
     true = whole.rates * data.exposure
@@ -257,7 +257,7 @@ def test_fits_and_forecasts_are_saved_with_their_causes(tmp_path):
     shares["cause_broad"] = replace(shares["cause_broad"], damping=0.5)
     model = bm.Causes(shares=shares, changes=[2010], priors={"cause_narrow_scale": 0.01})
     model = model.without("gamma")
-    fit = laplace(model, suppressed(simulate().data), 20)
+    fit = quick_fit(model, suppressed(simulate().data))
     assert (fit.posterior["cause_narrow_scale"] == 0.01).all()
     assert bm.Causes().shares["cause_broad"].damping != 0.5
     forecast = fit.forecast(4)

@@ -87,10 +87,9 @@ def test_the_default_adds_a_curve_that_no_cohort_can_take_and_walks_on_uneven_ye
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning")  # the run is short
 def test_a_parabola_gives_danish_women_a_credible_life():
     data = bm.datasets.denmark().select(sex="female", ages=(35, 95))
-    fit = bm.CohortCBD(degree=2).fit(data, seed=1, draws=150, chains=1)
+    fit = bm.CohortCBD(degree=2).fit(data, seed=1)
     lower, median, upper = fit.life_expectancy(65, "cohort", year=2012).quantile([0.05, 0.5, 0.95])
     assert float(median) == pytest.approx(22, abs=1)
     assert 19.5 < lower < upper < 25

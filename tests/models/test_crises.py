@@ -1,7 +1,6 @@
 """LocalTrend through pandemics and wars, over decades, and on few points."""
 
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -15,8 +14,7 @@ pytestmark = pytest.mark.slow
 
 
 def laplace(data, draws=400, **options):
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        return bm.LocalTrend(**options).fit(data, "laplace", seed=1, draws=draws, chains=1)
+    return bm.LocalTrend(**options).fit(data, "laplace", seed=1, draws=draws, chains=1)
 
 
 def ends(draws):

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -236,9 +235,7 @@ def test_nuts_recovers_a_covariate_under_a_proper_car_and_normal_log_rates():
     model = bm.SpatialSiler(
         truth.adjacency, spatial="car", covariates=heat, marginal_effects=("age", "time", "region")
     )
-    with warnings.catch_warnings(action="ignore", category=bm.ConvergenceWarning):
-        fit = model.fit(data, seed=1, draws=250, chains=2)
-    assert fit.diagnostics.max_rhat < 1.1
+    fit = model.fit(data, seed=1)
     assert float(fit.posterior["covariate_slope"].mean()) == pytest.approx(0.02, abs=0.003)
     assert float(fit.posterior["noise"].mean()) == pytest.approx(0.08, rel=0.08)
 

@@ -103,12 +103,13 @@ def test_the_trend_goes_on(reference):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesmort.ConvergenceWarning", "ignore:.*(Pareto k|converge)")
+# Spare components give about 1% of cells a high k. That flatters their LOO, and they still lose.
+@pytest.mark.filterwarnings("ignore:Pareto k")
 def test_loo_picks_the_true_rank_and_intervals_hold_with_too_many_components():
     data, log_rates, _ = simulate()
     scores = []
     for components in (2, 5):
-        fit = bm.StateSpace(components).fit(data, seed=1, draws=300, chains=2)
+        fit = bm.StateSpace(components).fit(data, seed=1)
         lower, upper = np.quantile(fit.log_rates(), [0.025, 0.975], axis=0)
         assert np.mean((lower < log_rates) & (log_rates < upper)) == pytest.approx(0.95, abs=0.03)
         scores.append(fit.loo().elpd)
