@@ -1,5 +1,6 @@
 """Run the notebooks and store their outputs: `python notebooks/run.py [NOTEBOOK ...]`."""
 
+import os
 import re
 import sys
 import tempfile
@@ -14,8 +15,10 @@ _SOURCE_OF_WARNING = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(  .*\n)?", re
 
 def execute(notebook: nbformat.NotebookNode) -> None:
     """Run every cell in a new kernel and an empty folder, and tidy the outputs."""
+    # Under another backend the kernel would show no charts.
+    env = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
-        NotebookClient(notebook, timeout=1800, record_timing=False).execute(cwd=folder)
+        NotebookClient(notebook, timeout=1800, record_timing=False).execute(cwd=folder, env=env)
     notebook.metadata.pop("widgets", None)
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:

@@ -52,7 +52,7 @@ def test_the_model_of_ones_own_is_under_40_lines():
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @each_notebook
 def test_it_runs_and_draws_its_charts(path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("MPLBACKEND", "Agg")  # which must not cost the notebook its charts
     notebook = nbformat.read(path, as_version=4)
     expected = charts(notebook)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(FEW_DRAWS))
