@@ -61,16 +61,14 @@ def test_notes_give_the_declared_and_the_found_years_with_their_excess():
 
 def test_a_small_book_passes_through_declared_years_and_not_through_others():
     years, excess = np.arange(2004, 2014), {2011: 0.25, 2012: 0.25, 2013: 0.25}
-    quiet, declared, undeclared = (
-        np.log(
-            laplace(struck(years, size, 2000), crises=crises).forecast(10).rates[..., -1]
-        ).median()
+    fits = (  # by NUTS, as Laplace can be too rough for so short a series
+        bm.LocalTrend(crises=crises).fit(struck(years, size, 2000), seed=1)
         for size, crises in (({}, ()), (excess, range(2011, 2014)), (excess, ()))
     )
+    quiet, declared, undeclared = (np.log(x.forecast(10).rates[..., -1]).median() for x in fits)
     assert abs(declared - quiet) < 0.08 < undeclared - quiet
-    assert (
-        "lack the declared crisis years 1918" in laplace(struck(years, {}), crises=[1918]).notes[0]
-    )
+    elsewhen = bm.LocalTrend(crises=[1918]).fit(struck(years, {}), seed=1)
+    assert "lack the declared crisis years 1918" in elsewhen.notes[0]
 
 
 def test_data_that_end_in_a_crisis_allow_for_its_passing_and_its_staying():
@@ -99,7 +97,8 @@ def test_small_books_through_the_pandemic_agree_with_their_nation(usa):
         deaths = rng.poisson(share * whole.deaths)
         cells = {"ages": whole.ages, "years": whole.years, "sex": "male"}
         book = bm.MortalityData.from_arrays(deaths=deaths, exposure=share * whole.exposure, **cells)
-        low, middle, high = ends(laplace(book).forecast(3).annuity(65, 0.03, year=2024))
+        forecast = bm.LocalTrend().fit(book, seed=1).forecast(3)
+        low, middle, high = ends(forecast.annuity(65, 0.03, year=2024))
         assert low < 14.57 < high
         assert middle == pytest.approx(14.57, rel=0.05)
 
