@@ -100,6 +100,7 @@ def test_another_basis_is_matched_over_the_books_years():
         bm.Basis(SCHEME.table, 0.015, multiplier=0.9).adjusted(fit())
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_basis_and_says_if_that_had_draws(tmp_path):
     fit().save(tmp_path / "a.nc")
     again = bm.load(tmp_path / "a.nc")

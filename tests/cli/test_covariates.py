@@ -20,6 +20,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_covariate_is_fitted_saved_and_given_another_future(run, folder):
     flags = "--covariate", "cold.csv", "--covariate-by-age", "Cold days", "--without", "gamma"
     assert run("forecast", "simulated.csv", *flags, *QUICK, "--horizon", 3, "--out", "a")[0] == 0

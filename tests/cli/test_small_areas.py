@@ -22,6 +22,7 @@ def files(tmp_path):
     return tmp_path / "deaths.csv", tmp_path / "map.geojson"
 
 
+@pytest.mark.slow
 def test_areas_get_a_table_and_a_section_with_maps(run, files, tmp_path):
     flags = ["--adjacency", files[1], "--worse-than", "life_expectancy=80", "--horizon", 3]
     assert run("forecast", files[0], *QUICK, *flags, "--out", tmp_path / "out")[0] == 0

@@ -61,6 +61,7 @@ def test_a_saved_fit_refuses_what_it_cannot_obey(run, tmp_path, monkeypatch, fla
 
 
 @pytest.mark.filterwarnings("default::bayesmort.DataWarning")
+@pytest.mark.slow
 def test_a_book_follows_its_reference_to_a_long_term_rate(run, file, tmp_path):
     book = DATA.select(sex="male", ages=(70, 79), years=(2008, 2013)).to_frame()
     book.assign(exposure=2 * book["exposure"]).to_csv(tmp_path / "book.csv", index=False)

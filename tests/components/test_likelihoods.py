@@ -68,6 +68,7 @@ def test_the_graph_has_the_same_density(name):
 
 
 @pytest.mark.parametrize("name", LIKELIHOODS)
+@pytest.mark.slow
 def test_the_graph_and_numpy_draw_alike(name):
     likelihood, graph = LIKELIHOODS[name], graph_for(name)
     value, inside = pm.draw(graph.observed_RVs, 2000, random_seed=1, mode=INTERPRETED)

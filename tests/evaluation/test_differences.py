@@ -33,6 +33,7 @@ def test_equal_clusters_give_the_paired_t_interval_of_their_means():
     assert (row["lower_95"], row["upper_95"]) == pytest.approx(test.confidence_interval())
 
 
+@pytest.mark.slow
 def test_intervals_hold_where_those_of_independent_cells_would_not():
     def held(clusters):
         rows = (scores(x).differences("crps", clusters).iloc[0] for x in range(100))

@@ -26,6 +26,7 @@ FIXED = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 def test_the_density_is_that_of_the_reported_var():
     data = simulated.table(AGES, YEARS)
     model = bm.CohortCBD(2, SMOKING, priors=FIXED)

@@ -126,6 +126,7 @@ def test_the_graphs_constants_do_not_depend_on_the_deaths():
     np.testing.assert_array_equal(*drawn)
 
 
+@pytest.mark.slow
 def test_the_density_of_the_loadings_weights_is_that_of_their_draws():
     with pm.Model() as graph:
         own_loadings("b", np.array([[1.0, 0.5], [1, 0], [1, -0.5]]), 1)

@@ -54,6 +54,7 @@ def test_a_shock_in_the_last_year_is_not_taken_for_a_trend():
     assert forecasts[1] - forecasts[0] == pytest.approx(0, abs=0.03)  # the shock is 0.18
 
 
+@pytest.mark.slow
 def test_a_recent_change_of_pace_is_followed_and_then_damped():
     years = np.arange(1990, 2020)
     path = np.where(years < 2010, -0.03 * (years - 2010), 0)

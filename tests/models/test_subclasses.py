@@ -29,6 +29,7 @@ def with_step(parent, years):
 
 
 @pytest.mark.parametrize("parent", [bm.LocalTrend, bm.LeeCarter, bm.M6, bm.Coherent])
+@pytest.mark.slow
 def test_a_step_that_the_forecast_would_lose_is_refused(parent, stepped):
     model = with_step(parent, range(2005, 2013))
     for each in (model, model.plus(cycle=own.Cycle())):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import bayesmort as bm
 from tests.by_cause import two_sexes
 
-pytestmark = pytest.mark.xdist_group("causes")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("causes")]
 
 
 @pytest.fixture(scope="module")

@@ -53,6 +53,7 @@ def test_a_curve_has_a_line_for_each_sex():
 
 
 @coherent
+@pytest.mark.slow
 def test_the_report_has_the_gap_the_total_and_annuities(tmp_path):
     forecast = both_sexes().forecast(3)
     page = bm.report(forecast, tmp_path / "r.html", interest=0.02).read_text("utf-8")

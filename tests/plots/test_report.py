@@ -84,6 +84,7 @@ def test_the_page_has_the_headline_the_notes_and_the_charts(folder):
 
 
 @lee_carter
+@pytest.mark.slow
 def test_the_command_on_the_page_repeats_the_run_and_guards_the_page(folder, tmp_path):
     page = (folder / "report.html").read_text("utf-8")
     program, *arguments = shlex.split(text_of(re.findall(r"<pre>.*?</pre>", page)[-1]))
@@ -96,6 +97,7 @@ def test_the_command_on_the_page_repeats_the_run_and_guards_the_page(folder, tmp
 
 
 @lee_carter
+@pytest.mark.slow
 def test_many_fits_are_ranked_and_failures_come_first(tmp_path):
     names = [*AWKWARD, *(f"r{at}" for at in range(95))]
     labels = [{"sex": sex, "region": name} for sex in ("female", "male") for name in names]

@@ -28,6 +28,7 @@ def mean(rates, exposure):
     return ((rates * exposure).sum("region") / exposure.sum("region")).transpose("chain", ...)
 
 
+@pytest.mark.slow
 def test_fitted_rates_are_weighted_by_each_years_exposure():
     fit = fitted()
     total = bm.aggregate_regions(fit)

@@ -71,6 +71,7 @@ def test_fits_of_different_lengths_share_a_basis(fit):
     np.testing.assert_array_equal(men, bm.Basis(fit).rates)
 
 
+@pytest.mark.slow
 def test_a_valuation_doubles_the_futures_of_a_default_fit_alone(fit):
     usual = bm.LocalTrend().fit(simulated.table(), seed=1)
     assert (futures_to_value(usual), futures_to_value(fit)) == (2, 1)

@@ -106,6 +106,7 @@ def test_a_mixture_keeps_the_dims_and_can_be_selected():
 
 @coherent
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_criteria_checks_and_saving_keep_the_sexes(tmp_path):
     fit = both_sexes()
     loo, waic = fit.loo(), fit.waic()

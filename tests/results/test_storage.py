@@ -90,6 +90,7 @@ def as_format_1(path):
         ("move a cell", "other values of 'log_rate'", False),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_class_is_refused(saved, change, message, in_format_1):
     define(change)
     for _ in range(1 + in_format_1):

@@ -87,6 +87,7 @@ def swedes(hmd):
     )
 
 
+@pytest.mark.slow
 def test_a_pension_is_right_or_its_risk_is_given(swedes):
     def pension(top):
         return swedes(top).forecast(1).annuity(65, interest=0.03, frequency=12).mean().item()
@@ -97,6 +98,7 @@ def test_a_pension_is_right_or_its_risk_is_given(swedes):
             pension(top)
 
 
+@pytest.mark.slow
 def test_a_long_term_rate_tapers_inside_an_open_group(swedes):
     rates = swedes(85, 3000).forecast(60, long_term_rate=0.015).rates
     q = bm.demography.q_table(rates, age=40, to_age=112, single_ages=True)
