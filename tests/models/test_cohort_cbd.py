@@ -88,6 +88,7 @@ def test_the_default_adds_a_curve_that_no_cohort_can_take_and_walks_on_uneven_ye
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_parabola_gives_danish_women_a_credible_life():
     data = bm.datasets.denmark().select(sex="female", ages=(35, 95))
     fit = bm.CohortCBD(degree=2).fit(data, seed=1)

@@ -84,6 +84,7 @@ def test_draws_of_another_model_or_table_are_refused():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_plain_pm_sample_agrees_with_our_sampler(tmp_path):
     # Near a volatility of zero lies a funnel, in which plain NUTS diverges on some runs.
     model = bm.LeeCarter(priors={"volatility": {"mu": 0.2, "sigma": 0.04}})

@@ -21,6 +21,7 @@ def scaled(data, deaths, exposure):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_random_eighths_of_a_country_stay_together():
     men = bm.datasets.denmark().select(sex="male", ages=(50, 99), years=(1993, 2012))
     men = men.regroup_ages(range(50, 100, 5))
