@@ -13,8 +13,8 @@ from tests import simulated
 pytestmark = pytest.mark.slow
 
 
-def laplace(data, draws=400, **options):
-    return bm.LocalTrend(**options).fit(data, "laplace", seed=1, draws=draws, chains=1)
+def laplace(data, draws=400):
+    return bm.LocalTrend().fit(data, "laplace", seed=1, draws=draws, chains=1)
 
 
 def ends(draws):
