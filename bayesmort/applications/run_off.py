@@ -11,6 +11,7 @@ import numpy as np
 
 SIMULATED = 1000  # members whose deaths are drawn; a larger scheme is represented by this many
 _SPLIT = 100 * SIMULATED  # the most lives that rows of several are split into
+_DUST = 1e-12  # of all pensions: more than rounding leaves when they are added and taken away
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,9 @@ class RunOff:
         wed = lives.spouse_pension > 0
         widowed = self._payments_lived(alive, lives.spouse_cohort[wed], rng)
         pay(lives.spouse_pension[wed], last[:, wed], widowed)
-        return changes[:, :-1].cumsum(axis=1).reshape(n_draws, n_edges, per_year)[:, :-1]
+        paid = changes[:, :-1].cumsum(axis=1)
+        paid[paid < _DUST * (lives.pension.sum() + lives.spouse_pension.sum())] = 0
+        return paid.reshape(n_draws, n_edges, per_year)[:, :-1]
 
     def by_member(self, alive: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value of each member's own pension, and of the spouse's, on one table.

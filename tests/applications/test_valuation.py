@@ -68,6 +68,13 @@ def test_a_small_scheme_agrees_with_a_direct_simulation_of_its_lives():
     assert_allclose(rows["99.5% run-off quantile"], np.quantile(direct, 0.995), rtol=0.02)
 
 
+def test_nothing_is_paid_once_everyone_has_died():
+    found = bm.value(FORECAST, SCHEME.assign(pension=[1234.56, 789.01, 2345.67, 890.12]))
+    least = 0.5 * 789.01 / 12  # under any one monthly payment
+    assert ((found.cash_flows == 0) | (found.cash_flows > least)).all()
+    assert (found.cash_flows == 0).any()
+
+
 def test_representatives_carry_the_chance_of_a_large_scheme(monkeypatch):
     rng, n = np.random.default_rng(3), 1500
     members = pd.DataFrame({"sex": rng.choice(["m", "f"], n), "age": rng.uniform(70, 95, n)})
