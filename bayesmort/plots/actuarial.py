@@ -14,7 +14,7 @@ from bayesmort.data.wording import listing
 from bayesmort.errors import DataError
 from bayesmort.plots import canvas
 from bayesmort.plots.canvas import PROBS, Probs
-from bayesmort.plots.surfaces import heat_map
+from bayesmort.plots.surfaces import colour_limit, heat_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,8 +85,10 @@ def improvement_map(scale: xr.DataArray, *, ax: Axes | None = None, **labels: st
     ax : Axes, optional
         Where to draw; by default a new figure.
     **labels
-        The population, where there are several, as in ``sex="male"``.
+        The population, where there are several, as in ``sex="male"``. All of them are drawn in
+        the same colours, so their maps can be compared.
     """
+    limit = 100 * colour_limit(scale.to_numpy())
     scale = scale.sel(labels).squeeze([dim for dim in labelled(scale) if scale.sizes.get(dim) == 1])
     if set(scale.dims) != {"age", "year"}:
         raise DataError(
@@ -96,7 +98,7 @@ def improvement_map(scale: xr.DataArray, *, ax: Axes | None = None, **labels: st
     whose = canvas.plain(name_of({dim: scale[dim].item() for dim in labelled(scale)}))
     title = "Improvement" + f": {whose}" * bool(whose)
     falls = 100 * scale.transpose("age", "year")
-    return heat_map(falls, "Fall in q (% a year)", title, ax, colours="RdBu")
+    return heat_map(falls, "Fall in q (% a year)", title, ax, limit=limit, colours="RdBu")
 
 
 def cash_flows(valuation: Valuation, *, probs: Probs = PROBS, ax: Axes | None = None) -> Axes:

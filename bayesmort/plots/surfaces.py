@@ -101,7 +101,7 @@ def heat_map(
     if is_log:
         style: dict[str, Any] = {"cmap": "viridis", "norm": LogNorm(known.min(), known.max())}
     else:
-        limit = limit or float(np.quantile(np.abs(known), 0.98)) or 1
+        limit = limit or colour_limit(known)
         style = {"cmap": colours, "norm": Normalize(-limit, limit)}
     y, rows = _edges(values, str(values.dims[0]))
     x, columns = _edges(values, str(values.dims[1])) if x is None else (x, np.arange(len(x) - 1))
@@ -120,6 +120,12 @@ def heat_map(
             textcoords="offset points", ha="right", fontsize="small", color="#666666",
         )  # fmt: skip
     return canvas.finish(ax, names[1], names[0], title, grid=False)
+
+
+def colour_limit(values: np.ndarray) -> float:
+    """Where colours that are centred at zero should end, so that a few cells do not set them."""
+    known = values[np.isfinite(values)]
+    return (float(np.quantile(np.abs(known), 0.98)) if known.size else 0) or 1
 
 
 def _edges(values: xr.DataArray, dim: str) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayesmort as bm
 from bayesmort import plots
@@ -190,3 +191,11 @@ def test_a_wrong_request_says_what_to_do_and_leaves_no_figure(draw, message):
     with pytest.raises(bm.DataError, match=message):
         draw(steady(flat(0.05)))
     assert not plt.get_fignums()
+
+
+def test_the_maps_of_one_scale_share_their_colours():
+    labels = {"sex": ["female", "male"], "age": [60, 61], "year": [2020, 2021]}
+    scale = xr.DataArray(np.repeat([0.01, 0.03], 4).reshape(2, 2, 2), labels)
+    for sex in labels["sex"]:
+        mesh = plots.improvement_map(scale, sex=sex).collections[0]
+        assert mesh.get_clim() == pytest.approx((-3, 3))
