@@ -97,7 +97,7 @@ class Valuation:
             "standard deviation from who dies": chance,
             "99.5% run-off quantile": draws.quantile(RUN_OFF_LEVEL),
             "99.5% run-off quantile of the trend alone": self.expected.quantile(RUN_OFF_LEVEL),
-            "Solvency II: chances of dying 20% lower": self.stressed,
+            "Solvency II: death rates 20% lower": self.stressed,
         }
         return _table(rows, best)
 

@@ -89,6 +89,20 @@ def test_representatives_carry_the_chance_of_a_large_scheme(monkeypatch):
     assert_allclose(*spreads, rtol=0.08)
 
 
+def test_the_summarys_rows_keep_the_names_that_programs_look_up():
+    assert bm.value(FORECAST, SCHEME).summary()["quantity"].tolist() == [
+        "best estimate",
+        "lower 95%",
+        "upper 95%",
+        "standard deviation",
+        "standard deviation from the trend",
+        "standard deviation from who dies",
+        "99.5% run-off quantile",
+        "99.5% run-off quantile of the trend alone",
+        "Solvency II: death rates 20% lower",
+    ]
+
+
 def test_the_solvency_shock_lowers_every_probability_of_dying_by_a_fifth():
     basis = forecast(spread=0, fall=0)
     q = basis.q_table(age=70, to_age=125, year=2020, single_ages=True).query("sex == 'male'")["q"]
