@@ -17,6 +17,8 @@ from bayesmort.demography.regrouping import (
 from bayesmort.errors import INSIDE, DataError, DataWarning
 from bayesmort.results.basis_inputs import covering
 
+_MOST_TIMES = 10  # that a credible multiplier, or its inverse, can be
+
 
 def base_rates(
     table: xr.DataArray, multiplier: xr.DataArray, rating: xr.DataArray, *, single: bool
@@ -45,6 +47,18 @@ def base_rates(
     if measure != "q":
         return table * factor
     return central_rates((table * factor).where(table != 1, 1).transpose(..., "age", "year"))
+
+
+def warn_of_multiplier(multiplier: xr.DataArray) -> None:
+    """Warn of one that is more likely a percentage, or was taken for one."""
+    values = multiplier.to_numpy().ravel()
+    if (odd := values[np.maximum(values, 1 / values) > _MOST_TIMES]).size:
+        warnings.warn(
+            f"The multiplier makes mortality {odd[0]:g} times the table's, which is hardly "
+            "credible. For 90% of the table, give 0.9.",
+            DataWarning,
+            skip_file_prefixes=INSIDE,
+        )
 
 
 def checked_scale(scale: xr.DataArray, rates: xr.DataArray) -> xr.DataArray:

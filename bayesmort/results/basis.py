@@ -85,6 +85,7 @@ class Basis(Measures):
         factor, rating = factor_in(multiplier, "multiplier"), factor_in(age_rating, "age_rating")
         if not (factor > 0).all() or not (year is None or isinstance(year, Integral)):
             raise DataError("multiplier must be above zero, and year a calendar year.")
+        base_tables.warn_of_multiplier(factor)
         own = forecasts_in(table)
         self._forecasts = own if improvement is None else forecasts_in(improvement)
         self._table: xr.DataArray | None = None

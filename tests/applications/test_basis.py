@@ -130,6 +130,12 @@ def test_what_makes_no_basis_is_named(table, options, message):
         bm.Basis(table, **options)
 
 
+@pytest.mark.parametrize("given", [90, 0.009, {"female": 0.9, "male": 95}], ids=str)
+def test_a_multiplier_that_is_out_by_a_hundred_warns(given):
+    with pytest.warns(bm.DataWarning, match=r"mortality (90|0.009|95) times the table's"):
+        bm.Basis(PRI, multiplier=given)
+
+
 def test_what_may_be_a_mistake_warns():
     members = MEN.drop(columns="band")
     with pytest.warns(bm.DataWarning, match="No date was given.* 2012-01-01"):
