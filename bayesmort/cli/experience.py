@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bayesmort.cli import basis, fitting, people
-from bayesmort.cli.data_flags import group_columns, parse_range
+from bayesmort.cli.data_flags import group_columns, pairs, parse_range
 from bayesmort.cli.printing import ALL, Folder, show
 from bayesmort.cli.status import NOT_CONVERGED, UNSOUND, say
 from bayesmort.output import staged_folder, write_csv
@@ -26,7 +26,12 @@ def experience(
         typer.Option(metavar="[DIM=]NAME", help="A column to divide the lives by. Repeatable."),
     ] = None,
     ordered: Annotated[
-        str | None, typer.Option(metavar="DIM", help="A group whose labels are in order.")
+        str | None,
+        typer.Option(
+            metavar="DIM",
+            help="A group whose labels are in order: that of their numbers, or of a --select "
+            "DIM=LABEL for each.",
+        ),
     ] = None,
     start: Annotated[str | None, typer.Option(metavar=_DAY, help="The study's first day.")] = None,
     end: Annotated[str | None, typer.Option(metavar=_DAY, help="The study's last day.")] = None,
@@ -72,8 +77,11 @@ def experience(
     with staged_folder(out, overwrite=overwrite, names=FILES) as folder:
         book = bm.read_lives(records, named, start=start, end=end, **people.reading(context.params))
         book = book.select(ages=parse_range(ages, "--ages")) if ages else book
+        own = [text for text in select or () if ordered in pairs([text], "--select")]
+        book = book.select(**pairs(own, "--select")) if own else book
         say(repr(book))
-        standard, converged = basis.basis_of(context.params)
+        of_fits = [text for text in select or () if text not in own]
+        standard, converged = basis.basis_of(context.params | {"select": of_fits})
         standard = as_basis(standard)
         ratios = {
             (weight, dim): bm.actual_over_expected(

@@ -50,6 +50,19 @@ def test_records_become_a_basis_and_the_change_is_explained(run, tmp_path, monke
     assert (status, "its files now give" in err) == (2, True)
 
 
+def test_bands_that_are_words_take_the_order_of_their_selection(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    records, order = bm.datasets.simulate_scheme(600).records, ["low", "mid", "high"]
+    words = records["band"].map({1: "low", 2: "low", 3: "mid", 4: "high", 5: "high"})
+    records.assign(band=words).to_csv("records.csv", index=False)
+    study = "records.csv --groups band --ordered band --end 2019 --scale 1% --method laplace"
+    flags = [f"--select=band={label}" for label in order]
+    assert run("experience", *study.split(), *flags, *TABLES, "--out", "study")[0] in FINISHED
+    data = bm.load("study/experience.nc").data
+    assert data.labels("band") == order
+    assert data.deaths.sum() == bm.read_lives("records.csv", end=2019).deaths.sum()
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
