@@ -1,7 +1,7 @@
 """`bayesmort experience`: from a scheme's records to its ratio to a basis."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -78,7 +78,8 @@ def experience(
         book = bm.read_lives(records, named, start=start, end=end, **people.reading(context.params))
         book = book.select(ages=parse_range(ages, "--ages")) if ages else book
         own = [text for text in select or () if ordered in pairs([text], "--select")]
-        book = book.select(**pairs(own, "--select")) if own else book
+        labels: dict[str, Any] = pairs(own, "--select")
+        book = book.select(**labels) if labels else book
         say(repr(book))
         of_fits = [text for text in select or () if text not in own]
         standard, converged = basis.basis_of(context.params | {"select": of_fits})
