@@ -19,6 +19,7 @@ from bayesmort.data.cells import AMOUNTS, drop_single
 from bayesmort.data.dims import sort_labels
 from bayesmort.data.labels import fold
 from bayesmort.data.life_lines import YEAR, Lines, days, squares
+from bayesmort.data.unreported import FROM_LIVES, late_overall
 from bayesmort.data.wording import count, listing, quoted
 from bayesmort.errors import DataError, DataWarning
 from bayesmort.reading.opening import Source
@@ -108,10 +109,11 @@ def read_lives(
         if alike.size:
             reading.warn(f"{listing(alike, quote=True)} were kept apart as labels of {dim}.")
     data = _tabulated(lines, labels, orders, table.get("pension"), reading)
-    for text in reading.warnings:
+    title = f"{FROM_LIVES} {count(len(table), 'spell')} of life in {records.grid.name}."
+    book = MortalityData(data, [title, *reading.notes])
+    for text in (*reading.warnings, *late_overall(book)):
         warnings.warn(f"{records.grid.name}: {text}", DataWarning, stacklevel=2)
-    title = f"Counted from {count(len(table), 'spell')} of life in {records.grid.name}."
-    return MortalityData(data, [title, *reading.notes])
+    return book
 
 
 def _day(given: Day, name: str) -> pd.Timestamp | None:

@@ -15,6 +15,9 @@ from bayesmort.errors import INSIDE, DataWarning
 _USUAL, _CREDIBLE = 2, 4  # a book's deaths over those at its reference's rates, or the inverse
 _CHANCE = 1e-3  # that a usual book gives such a count
 
+#: The start of the first note of data from `read_lives`, whose years are chosen in another way.
+FROM_LIVES = "Counted from"
+
 
 def warn_of_unreported(data: MortalityData, model: object) -> None:
     """Warn the caller's caller of `unreported`."""
@@ -55,12 +58,16 @@ def _late_years(data: MortalityData, runs: dict[Population, Run]) -> str:
     has, are, them = ("has", "a partial year", "it")
     if "-" in years:
         has, are, them = "have", "partial years", "them"
-    span = f"{data.years[0]}-{ends[first - 1] - 1}"
+    end = ends[first - 1] - 1
+    span = f"{data.years[0]}-{end}"
+    option = f"where={{'year': '{span}'}} (--where year={span})"
+    if any(note.startswith(FROM_LIVES) for note in data.notes[:1]):
+        option = f"end={end} (--end {end})"
     return (
         f"{who}{years} {has} {'about ' * (len(runs) > 1)}{share:.0%} of the deaths that the years "
         f"before point to, and may be {are} or lack deaths not yet reported. That would pull a "
-        f"forecast down: leave {them} out with select(years=(None, {ends[first - 1] - 1})), or "
-        f"read with where={{'year': '{span}'}} (--where year={span})."
+        f"forecast down: leave {them} out with select(years=(None, {end})), or "
+        f"read with {option}."
     )
 
 

@@ -153,3 +153,9 @@ def test_what_is_left_out_or_assumed_is_said():
     ):
         with pytest.warns(bm.DataWarning, match=message):
             bm.read_lives(records, **options)
+
+
+def test_a_study_that_runs_past_its_records_is_told_where_to_end():
+    records = bm.datasets.simulate_scheme(2000).records  # which stop in 2019
+    with pytest.warns(bm.DataWarning, match=r"2020-2022 have 0%.* end=2019 \(--end 2019\)"):
+        bm.read_lives(records, end=2022)
