@@ -12,12 +12,13 @@ import xarray as xr
 from bayesmort.components.cohorts import birth_years, cohort_labels
 from bayesmort.data import MortalityData
 from bayesmort.data.populations import labels_of
-from bayesmort.data.wording import count
+from bayesmort.data.wording import count, listing
 from bayesmort.errors import DataError
 from bayesmort.reading.covariates import LABELS, place, read_covariates
 
 _TIMES = ("age", "year", "cohort")  # the last axes, after those of populations
 _AGE, _YEAR, _COHORT = -3, -2, -1
+_FAR = 10  # times the range of a covariate's fitted values
 
 
 @dataclass(frozen=True)
@@ -226,9 +227,24 @@ class Covariates:
         return cells.set_dims(data.dims).to_numpy()
 
 
+def far_outside(fitted: np.ndarray, future: np.ndarray) -> list[str]:
+    """The end of a sentence on future values that no fitted effect can speak for, if any are."""
+    low, high = fitted.min(), fitted.max()
+    if not max(low - future.min(), future.max() - high) > _FAR * (high - low) > 0:
+        return []
+    return [
+        f"was fitted on values from {low:.4g} to {high:.4g}, and its future ones go beyond those "
+        f"by over {_FAR} times that range. Its effect is extended in a straight line. Check that "
+        "both are in the same units."
+    ]
+
+
 def _populations(data: MortalityData, dim: str) -> list[str]:
     if not (labels := labels_of(data, dim)):
-        raise DataError(f"The covariates are by {dim}, and the data name none. Select one.")
+        raise DataError(
+            f"The covariates are by {dim}, and the data name none. Select one, or label them by "
+            f"the data's own {listing(data.dims)}."
+        )
     return labels
 
 

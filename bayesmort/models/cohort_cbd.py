@@ -14,6 +14,7 @@ from bayesmort.components.ages import age_profile, mid_ages, typical_log_rate
 from bayesmort.components.cohort_covariates import CohortCovariates
 from bayesmort.components.cohort_steps import fixed_steps, learned_steps
 from bayesmort.components.cohorts import cohort_counts, cohort_labels, cohort_places, new_cohorts
+from bayesmort.components.covariates import far_outside
 from bayesmort.components.polynomials import (
     TERMS,
     age_powers,
@@ -219,8 +220,13 @@ class CohortCBD(MortalityModel):
     def _assumed(self, data: MortalityData, times: np.ndarray, scenario: Scenario) -> list[str]:
         if not self.covariates:
             return []
-        cohorts = _cohorts_from_last(data, times)
-        return self.covariates.held(cohorts, scenario.get("covariates"), scenario.get("decline"))
+        path = _cohorts_from_last(data, times), scenario.get("covariates"), scenario.get("decline")
+        values = self.covariates.at(cohort_labels(data)).T, self.covariates.scenario(*path).T
+        return self.covariates.held(*path) + [
+            f"The covariate {name} {text}"
+            for name, fitted, future in zip(self.covariates.values, *values, strict=True)
+            for text in far_outside(fitted, future)
+        ]
 
 
 def _cohorts_from_last(data: MortalityData, times: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import ZeroSumTransform
 from pytensor.tensor import TensorVariable
 
-from bayesmort.components.covariates import Covariates
+from bayesmort.components.covariates import Covariates, far_outside
 from bayesmort.components.field_paths import draw_slopes, field_forward
 from bayesmort.components.fields import Field, old_age_exponents, weigh_evidence
 from bayesmort.components.priors import FIXED, Prior, Priors, scale_prior
@@ -297,8 +297,12 @@ class SpatialSiler(MortalityModel):
             return []
         given = scenario.get("covariates")
         table = self.covariates if given is None else _read(given)
-        held = ((x, table.only(x).held(data, times)) for x in self.covariates.names)
-        return [f"The covariate {name} {text}" for name, texts in held for text in texts]
+        found = []
+        for name in self.covariates.names:
+            own, path = self.covariates.only(name), table.only(name)
+            texts = path.held(data, times) + far_outside(own.fitted(data), path.ahead(data, times))
+            found += [f"The covariate {name} {text}" for text in texts]
+        return found
 
     def _fields(self, regions: bool) -> list[str]:
         return ["national"] * self.national_field + ["regional"] * regions

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesmort.components.age_curves import modes
+from bayesmort.components.covariates import far_outside
 from bayesmort.components.priors import Prior, scale_prior
 from bayesmort.inference.linear.terms import Variance
 from bayesmort.terms.blocks import Block, Known, surface
@@ -79,6 +80,12 @@ class Covariate(Given):
             return super().forward(state, grid, times, rng)
         coefficient = state[""][..., None] if self.by_age else state[""][..., None, None]
         return state.spread(coefficient) * (self._ahead(state, grid, times) - state["centre"])
+
+    def _doubts(self, grid: Grid) -> list[str]:
+        found, later = super()._doubts(grid), grid.times[len(grid.data.years) :]
+        if later.size:
+            found += far_outside(self._fitted(grid), self._path(grid).ahead(grid.data, later))
+        return found
 
     def _centre(self, grid: Grid) -> float:
         return float(self._fitted(grid)[..., -1].mean())

@@ -113,6 +113,14 @@ def test_a_scenario_moves_only_new_cohorts_by_the_covariates_effect():
         bm.CohortCBD().project(state, data, times, np.random.default_rng(1), decline=0.03)
 
 
+def test_a_scenario_in_other_units_is_noticed():
+    model, data = bm.CohortCBD(covariates=SMOKING), simulated.table()
+    times, last = data.times[-1:] + 1, SMOKING["smoking"][1953]
+    assert not model._assumed(data, times, {"covariates": {"smoking": {1960: last}}})
+    (doubt,) = model._assumed(data, times, {"covariates": {"smoking": {1960: 1000 * last}}})
+    assert "same units" in doubt
+
+
 def test_covariates_are_saved_noted_and_read_from_the_shell(tmp_path):
     pd.DataFrame(SMOKING).rename_axis("cohort").to_csv(tmp_path / "smoking.csv")
     model = make_model(f"cohort-cbd:degree=2,covariates={tmp_path / 'smoking.csv'}")

@@ -173,6 +173,8 @@ def test_covariates_are_matched_by_label_and_held_after_their_last_year():
     times = np.array([2007, 2008, 2030])
     assert "income ends in 2008" in model._assumed(SMALL.data, times, {})[0]
     assert not model._assumed(SMALL.data, times[:2], {})
+    (doubt,) = model._assumed(SMALL.data, times[:2], {"covariates": 1000 * table})
+    assert "same units" in doubt
     values = model.covariates.ahead(SMALL.data, times)
     np.testing.assert_allclose(values[:, 0], income([2007, 2008, 2008]))
 

@@ -110,6 +110,15 @@ def test_a_scenario_in_other_units_is_noticed(fit):
         fit.forecast(2, covariates={"gdp": 1000 * GDP})
 
 
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_future_far_from_the_fitted_values_warns_and_a_nearer_one_does_not(fit, sign):
+    fitted = GDP.loc[: DATA.years[-1]]
+    edge, span = sign * (sign * fitted).max(), sign * np.ptp(fitted)
+    assert fit.forecast(2, covariates={"gdp": edge + 9 * span}).cautions == []
+    with pytest.warns(bm.DataWarning, match="gdp was fitted on values from .* same units"):
+        fit.forecast(2, covariates={"gdp": edge + 11 * span})
+
+
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [
@@ -135,6 +144,7 @@ def test_a_bad_scenario_is_refused(fit, scenario, message):
         (0 * GDP + 7, "same in all the fitted cells"),
         (GDP.to_frame().assign(oil=1), "one column.*'gdp', 'oil'"),
         (own.by("region", [1, 2], ["a", "b"]), "by region, and the data name none"),
+        (GDP.rename_axis("yaer"), "by yaer.* label them by the data's own age, year"),
     ],
 )
 def test_bad_values_name_the_cause(values, message):
