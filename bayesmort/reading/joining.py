@@ -1,5 +1,6 @@
 """From the measures of one file or two to one dataset of deaths and exposures, or of rates."""
 
+import difflib
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -100,9 +101,15 @@ def _lacking(files: list[File]) -> str:
     if any(measure.kind == "deaths" for measure in files[0].measures):
         return (
             f"{held[0]} and no exposures. Give a file of exposures or population with exposure= "
-            "(--exposure), or name their column with --column exposure=NAME."
+            f"(--exposure), or name their column with {_naming('exposure', files[0])}"
         )
     return (
         f"{held[0]} and no deaths. Give the file of deaths first, and this one as exposure= "
-        "(--exposure), or name the column of deaths with --column deaths=NAME."
+        f"(--exposure), or name the column of deaths with {_naming('deaths', files[0])}"
     )
+
+
+def _naming(role: str, file: File) -> str:
+    near = difflib.get_close_matches(role, file.reading.available, n=1, cutoff=0.75)
+    hint = f" Is it {quoted(near[0])}?" if near else ""
+    return f"columns={{{role!r}: NAME}} (--column {role}=NAME).{hint}"

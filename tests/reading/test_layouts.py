@@ -125,6 +125,12 @@ def hmd(long, value, title):
     return "\n".join([top, "  Year      Age        Female          Male         Total", *rows])
 
 
+def test_a_misspelt_column_is_pointed_out():
+    frame = bm.datasets.denmark().to_frame().rename(columns={"exposure": "exposre"})
+    with pytest.raises(bm.DataError, match=r"no exposures.* Is it 'exposre'\?"):
+        bm.read(frame)
+
+
 def test_hmd(long, truth, save):
     deaths = save(hmd(long, "deaths", "Simland, Deaths (period 5x1)"), "d.txt")
     exposure = save(hmd(long, "exposure", "Simland, Exposure to risk (period 5x1)"), "e.txt")
