@@ -51,15 +51,16 @@ def life_table(
     kind : {"period", "cohort"}
         Use the rates of one year, or follow those who have that age in that year.
     to_age : float, optional
-        The exact age in years at which the table stops. By default it runs to the end of life,
-        and rates whose last group is closed are extended by a Kannisto curve.
+        The exact age in years at which the table stops, so that `Tx` and `ex` count no later
+        years. By default it runs to the end of life, and rates whose last group is closed are
+        extended by a Kannisto curve.
     year : int or sequence of int, optional
         Calendar years; by default every year of the rates. A single year drops that dimension. For
         a cohort, it is the year in which it has that age.
     columns : sequence of str
         The columns to compute. Each takes as much memory as the rates.
     single_ages : bool
-        Give a row for each year of age up to 110+, whatever the groups of the rates.
+        Give a row for each year of age up to 110+ or `to_age`, whatever the groups of the rates.
     infant_rule : {"coale_demeny", "andreev_kingkade"}
         The rule for the time lived by infants who die. The Human Mortality Database uses the
         second.
