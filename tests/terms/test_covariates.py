@@ -175,6 +175,20 @@ def test_an_offset_is_a_standard_table_with_a_level_on_top():
     np.testing.assert_allclose(ratio.std(own.DRAWS), sd, rtol=4 / np.sqrt(count))
 
 
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (own.by("year", -10.0 * (YEARS >= 2005), YEARS), "changes by -10 in 2005"),
+        (own.by("year", -1.0 * (YEARS >= 2016), YEARS), "changes by -1 in 2016"),
+        (DATA.rates.mean("year").reset_coords(drop=True), "Give their logs"),
+    ],
+    ids=["percent", "percent in the future", "rates"],
+)
+def test_an_offset_that_is_not_in_log_rate_warns(values, message):
+    with pytest.warns(bm.DataWarning, match=message):
+        bm.LocalTrend().plus(known=terms.Offset(values)).build(DATA, 6)
+
+
 @pytest.mark.parametrize("dim", ["age", "region"])
 def test_values_that_do_not_change_with_time_hold_in_every_year(dim):
     data = bm.datasets.simulate_regions(4, ages=range(60, 95, 5)).data
