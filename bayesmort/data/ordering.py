@@ -53,3 +53,17 @@ def doubt_of_order(data: MortalityData, dim: str) -> list[str]:
         "does not rise or fall along it. If that is not their order, give it with "
         f"data.select({dim}=[...]), or with --select {dim}=LABEL for each in turn."
     ]
+
+
+def doubt_of_direction(data: MortalityData, dim: str, reverse: bool = False) -> list[str]:
+    """A warning if the end that an index takes as the best off clearly has the higher mortality."""
+    levels, errors = relative_levels(data, dim)
+    labels, (worst, best) = ordered_labels(data, dim), (-1, 0) if reverse else (0, -1)
+    if not levels[best] - levels[worst] > max(3 * np.hypot(*errors[[0, -1]]), _LEAST_TURN):
+        return []
+    return [
+        f"The indices of inequality take {quoted(labels[worst])} as the worst off in {quoted(dim)} "
+        f"and {quoted(labels[best])} as the best off, but {quoted(labels[best])} has the higher "
+        f"mortality. If that is the wrong way round, they are inverted: give reverse={not reverse} "
+        "to slope_index and relative_index."
+    ]

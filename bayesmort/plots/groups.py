@@ -24,7 +24,7 @@ from bayesmort.results.html import expectancy_name
 from bayesmort.results.intervals import intervals
 from bayesmort.results.parts import Parts
 from bayesmort.results.projection import origins
-from bayesmort.results.ranks import PER, ordered_dim, sizes_for
+from bayesmort.results.ranks import PER, sizes_for, warn_of_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ def by_group(
     **labels
         The sex, region or other group, where `result` has several.
     """
-    seen, over = _along(result, over, labels, is_ordered=False)
+    seen, over = _along(result, over, labels)
     return group_lines(seen, over, age, probs, ax)
 
 
@@ -125,7 +125,8 @@ def inequality(
     """
     if index not in NAMES:
         raise DataError(f'index is "relative" or "slope", not {index!r}.')
-    seen, over = _along(result, over, labels, is_ordered=True)
+    seen, over = _along(result, over, labels)
+    warn_of_order(seen.data, over, reverse)
     options = {"reverse": reverse, "form": form, "population": population}
     return index_fan(seen, over, index, probs, ax, **options)
 
@@ -196,7 +197,8 @@ def gradient(
     result, over, reverse, population, probs, ax, **labels
         As for `inequality`.
     """
-    seen, over = _along(result, over, labels, is_ordered=True)
+    seen, over = _along(result, over, labels)
+    warn_of_order(seen.data, over, reverse)
     (rates,) = seen.in_years(seen.draws[-1]["year"].item(-1) if year is None else year)
     values = demography.standardised_rate(rates, per=PER)
     sizes = sizes_for(values, seen.data, over) if population is None else population
@@ -230,9 +232,7 @@ def ordered_of(forecast: Any) -> str | None:
     return next((dim for dim in (*named, *numbered) if dim in data.population_dims), None)
 
 
-def _along(
-    result: Any, over: str | None, labels: dict[str, Label], is_ordered: bool
-) -> tuple[View, str]:
+def _along(result: Any, over: str | None, labels: dict[str, Label]) -> tuple[View, str]:
     """The populations that differ only along `over`, and that dim."""
     if not isinstance(result, Parts):
         raise DataError(f"This chart takes a fit or a forecast, not {type(result).__name__}.")
@@ -246,6 +246,4 @@ def _along(
             else "This chart needs groups that were fitted together, as by bm.Coherent."
         )
     data = one_population(result.data, labels, keep=[over])
-    return View(data, *draws_of(narrowed(result, data))), ordered_dim(
-        data, over
-    ) if is_ordered else over
+    return View(data, *draws_of(narrowed(result, data))), over

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesmort import demography
+from bayesmort.data.ordering import doubt_of_direction
 from bayesmort.data.populations import ordered_labels, split_populations, titled_label
 from bayesmort.data.wording import age_label
 from bayesmort.demography.plan import table_end
@@ -127,6 +128,8 @@ class Sections:
                     self._add_group({**labels, **own}, seen, dim)
                     if dim == ordered:
                         self._add_indices({**labels, **own}, seen, dim)
+                if dim == ordered:
+                    doubts += doubt_of_direction(forecast.data, dim)
             except DataError as error:
                 doubts.append(f"The report lacks figures by {dim}. {error}")
         return doubts

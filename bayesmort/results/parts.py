@@ -114,7 +114,8 @@ class Parts[Result](Measures):
         DataArray
             In the units of `values`, and with their dims but `over`.
         """
-        return demography.slope_index(*ranked(self, over, values, population), reverse=reverse)
+        found = ranked(self, over, values, population, reverse)
+        return demography.slope_index(*found, reverse=reverse)
 
     def relative_index(
         self,
@@ -140,7 +141,7 @@ class Parts[Result](Measures):
         DataArray
             With the dims of `values` but `over`.
         """
-        found = ranked(self, over, values, population)
+        found = ranked(self, over, values, population, reverse)
         return demography.relative_index(*found, reverse=reverse, form=form)
 
     def intervals(self, probs: float | Sequence[float] = (0.8, 0.95)) -> pd.DataFrame:

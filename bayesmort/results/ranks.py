@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesmort.data import MortalityData
 from bayesmort.data.dims import are_numbered
-from bayesmort.data.ordering import check_ordered, doubt_of_order
+from bayesmort.data.ordering import check_ordered, doubt_of_direction, doubt_of_order
 from bayesmort.data.wording import listing
 from bayesmort.errors import INSIDE, DataError, DataWarning
 
@@ -16,18 +16,23 @@ PER = 100_000  # person-years, in the usual standardised rate
 
 
 def ranked(
-    result: Any, over: str | None, values: xr.DataArray | None, population: xr.DataArray | None
+    result: Any,
+    over: str | None,
+    values: xr.DataArray | None,
+    population: xr.DataArray | None,
+    reverse: bool,
 ) -> tuple[xr.DataArray, xr.DataArray, str]:
     """The first arguments of `demography.slope_index`, with the defaults filled in."""
-    over = ordered_dim(result.data, over)
+    over = _ordered_dim(result.data, over)
+    warn_of_order(result.data, over, reverse)
     values = result.standardised_rate(per=PER) if values is None else values
     if not isinstance(values, xr.DataArray):
         raise DataError(f"values must be a DataArray, not {type(values).__name__}.")
     return values, sizes_for(values, result.data, over) if population is None else population, over
 
 
-def ordered_dim(data: MortalityData, over: str | None) -> str:
-    """`over`, or by default the only group, after any warning about its order."""
+def _ordered_dim(data: MortalityData, over: str | None) -> str:
+    """`over`, or by default the only group."""
     if over is None:
         found = list(data.groups) or ["region"] * (
             bool(data.regions) and are_numbered(data.regions)
@@ -38,10 +43,14 @@ def ordered_dim(data: MortalityData, over: str | None) -> str:
                 f"together are divided by {listing(data.population_dims, quote=True) or 'nothing'}."
             )
         (over,) = found
-    check_ordered(data, over)
-    for doubt in doubt_of_order(data, over):
-        warnings.warn(doubt, DataWarning, skip_file_prefixes=INSIDE)
     return over
+
+
+def warn_of_order(data: MortalityData, over: str, reverse: bool) -> None:
+    """Refuse a dim that has no order, and warn if its labels seem not to be in it."""
+    check_ordered(data, over)
+    for doubt in doubt_of_order(data, over) or doubt_of_direction(data, over, reverse):
+        warnings.warn(doubt, DataWarning, skip_file_prefixes=INSIDE)
 
 
 def sizes_for(values: xr.DataArray, data: MortalityData, over: str) -> xr.DataArray:

@@ -94,6 +94,17 @@ def test_labels_out_of_order_give_a_warning(forecast):
         forecast.select(education=sorted(LEVELS)).slope_index()
 
 
+def test_labels_that_start_with_the_best_off_warn_until_they_are_reversed(forecast, tmp_path):
+    turned = forecast.select(education=LEVELS[::-1])
+    for index in turned.slope_index, turned.relative_index:
+        with pytest.warns(bm.DataWarning, match="'high' as the worst off.* reverse=True"):
+            index()
+    xr.testing.assert_allclose(turned.slope_index(reverse=True), forecast.slope_index())
+    with pytest.warns(bm.DataWarning, match="reverse=False"):
+        forecast.slope_index(reverse=True)
+    assert "they are inverted" in bm.report(turned, tmp_path / "report.html").read_text()
+
+
 def test_a_saved_fit_keeps_its_groups(fit, forecast, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = bm.load(tmp_path / "fit.nc")
