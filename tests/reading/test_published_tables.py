@@ -104,3 +104,9 @@ def test_a_column_for_each_sex_and_other_units():
 def test_what_cannot_be_a_table_is_named(content, message):
     with pytest.raises(bm.DataError, match=message):
         bm.read_table(text(content))
+
+
+def test_a_table_given_for_the_other_sex_warns():
+    assert bm.read_table(FOLDER / "t3533.xml", sex="female")["sex"] == "female"
+    with pytest.warns(bm.DataWarning, match="is for females, and was taken as males'"):
+        assert bm.read_table(FOLDER / "t3533.xml", sex="male")["sex"] == "male"

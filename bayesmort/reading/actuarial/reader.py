@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import get_args
 
@@ -10,7 +11,7 @@ import xarray as xr
 
 from bayesmort.data.labels import parse_sex, words
 from bayesmort.data.wording import listing, quoted
-from bayesmort.errors import DataError
+from bayesmort.errors import DataError, DataWarning
 from bayesmort.reading.actuarial.published import Content, Published
 from bayesmort.reading.actuarial.sheets import read_sheet
 from bayesmort.reading.actuarial.xtbml import is_xtbml, read_xtbml
@@ -77,6 +78,13 @@ def read_table(
     if sex is not None:
         if len(chosen) > 1 or parse_sex(sex) not in ("female", "male", "total"):
             raise DataError(f"sex={sex!r} must be female, male or total, and be of one table.")
+        if {sexes[0], parse_sex(sex)} == {"female", "male"}:
+            warnings.warn(
+                f"{name} says that it is for {sexes[0]}s, and was taken as {parse_sex(sex)}s', as "
+                "asked. Check that the sexes' files are not swapped.",
+                DataWarning,
+                stacklevel=2,
+            )
         sexes = [parse_sex(sex)]
     arrays = [x.assign_coords(sex=s) if s else x for x, s in zip(arrays, sexes, strict=True)]
     found = xr.concat(arrays, "sex", join="outer").sortby("sex") if arrays[1:] else arrays[0]
