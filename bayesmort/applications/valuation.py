@@ -325,7 +325,7 @@ def _terms(payments: Payments, n_draws: int, year: int, seed: int | None) -> str
     low, high = (f"{100 * rate:g}%" for rate in (payments.spot.min(), payments.spot.max()))
     return (
         f"Interest of {low if low == high else f'{low} to {high}'}; "
-        f"{count(payments.frequency, 'payment')} a year in "
+        f"pensions are yearly amounts, in {count(payments.frequency, 'payment')} a year in "
         f"{'advance' if payments.timing == 'due' else 'arrears'}, rising by "
         f"{100 * payments.increase:g}% a year; {rates} from {year} on; seed {seed}."
     )
