@@ -121,7 +121,8 @@ def _as_frame(source: Any) -> pd.DataFrame | None:
     if isinstance(source, Mapping) and not any(map(_is_column, source.values())):
         source = pd.Series(source)
     if isinstance(source, pd.Series):
-        return source.to_frame("covariate" if source.name is None else source.name)
+        is_named = source.name not in (None, *source.index.names)  # or made from its own index
+        return source.to_frame(source.name if is_named else "covariate")
     try:
         return pd.DataFrame(source) if isinstance(source, Mapping | pd.DataFrame) else None
     except ValueError as error:

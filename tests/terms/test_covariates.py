@@ -24,6 +24,11 @@ def fit():
     return own.laplace(bm.LocalTrend().plus(gdp=terms.Covariate(GDP)), DATA, draws=50)
 
 
+def test_values_made_from_their_own_index_are_read():
+    years = pd.Index(YEARS, name="year")
+    assert terms.Covariate(pd.Series(years / 2, years)).values.to_series()[2002] == 1001
+
+
 def test_every_form_reads_the_same(tmp_path):
     table = GDP.reset_index()
     table.to_csv(tmp_path / "a.csv", index=False)
