@@ -167,9 +167,11 @@ def _labels(members: pd.DataFrame, bases: Sequence[Basis], dims: Sequence[str]) 
         if not (found := matching(dim, list(members))):
             known = next(x._grid[dim].values for x in bases if dim in x._grid.dims)
             flag = "--region NAME" if dim == "region" else f"--select {dim}=NAME"
+            is_of_fit = any(dim in x.data.dims for basis in bases for x in basis._sources)
+            choose = f", or choose one for them all with .select({dim}=NAME) ({flag})" * is_of_fit
             raise DataError(
                 f"The rates are those of {listing(known, quote=True)}. Give the members a column "
-                f"{dim!r}, or choose one for them all with .select({dim}=NAME) ({flag})."
+                f"{dim!r}{choose}."
             )
         labels[dim] = members.iloc[:, found[0]]
     return labels

@@ -97,7 +97,12 @@ def basis_of(flags: dict[str, Any]) -> tuple[Any, bool]:
         basis: Any = bayesmort.Basis(
             forecasts if table is None else table, improvement, year=flags["table_year"], **ratings
         )
-    elif not is_plain or not (forecasts or study):
+    elif study and not is_plain:
+        raise DataError(
+            "--experience keeps the basis that it was fitted on. To change any of it, give the "
+            "whole basis again, with --table or a saved national fit."
+        )
+    elif not (forecasts or study):
         raise DataError("Give a saved national fit, or a base table with --table.")
     else:
         basis = forecasts

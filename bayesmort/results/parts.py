@@ -51,6 +51,8 @@ class Parts[Result](Measures):
         """
         if wrong := {"ages", "years"} & set(labels):
             raise DataError(f"select takes populations, and not {min(wrong)}. Use .rates.sel().")
+        if labels.get(CAUSE) is not None and CAUSE not in labelled(self.data.dataset):
+            raise DataError("select takes populations, and not causes. Use .cause_rates.sel().")
         data = self.data.select(sex=sex, region=region, **labels)  # type: ignore[arg-type]
         if data.sex == "total" and self.data.sexes and "total" not in self.data.sexes:
             part: Any = self.select(region=region, **labels)

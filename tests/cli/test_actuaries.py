@@ -37,6 +37,8 @@ def test_records_become_a_basis_and_the_change_is_explained(run, tmp_path, monke
     assert run("value", *first.split(), *TABLES, "--multiplier", "sex:male=1,female=1")[0] == 0
     second = "--members members.csv --experience study/experience.nc --since a --out b"
     assert run("value", *second.split())[0] in FINISHED
+    status, _, err = run("value", *second.replace("--out b", "--scale 2% --out d").split())
+    assert (status, "give the whole basis again" in err) == (2, True)
     before, after = (pd.read_csv(f"{out}/liability.csv")["amount"][0] for out in "ab")
     assert_allclose(after, bm.value(bm.load("study/experience.nc"), "members.csv").best_estimate)
     change = pd.read_csv("b/change.csv", index_col=0)["amount"]

@@ -116,6 +116,8 @@ def test_the_truth_is_recovered_and_forecast():
         assert np.mean(np.abs(errors(result.cause_rates, whole.rates)) < 2) > 0.9
     change = np.log(forecast.cause_rates.sel(age=80, year=2024) / fit.cause_rates[..., 5, -1])
     assert change.sel(cause="dementia").median() > 0 > change.sel(cause="circulatory").median()
+    with pytest.raises(bm.DataError, match=r"Use \.cause_rates\.sel"):
+        forecast.select(cause="cancer")
     longer = fit.forecast(15).cause_rates
     xr.testing.assert_allclose(longer.isel(year=slice(10)), forecast.cause_rates)
 

@@ -166,3 +166,8 @@ def test_a_nation_split_into_causes_keeps_its_life_expectancy(reference):
     few = pd.concat(rows.assign(cause=name, deaths=0.08 * rows.deaths) for name in shares)
     with pytest.warns(bm.DataWarning, match="deaths are those of all causes"):
         bm.read(few)
+
+
+def test_a_column_of_causes_is_never_offered_as_a_group():
+    notes = bm.read(table(with_total(DEATHS), "Cause of death")).notes
+    assert "(--column 'cause=Cause of death') keeps them all" in " ".join(notes)

@@ -48,7 +48,7 @@ def settle(
         frame = frame[frame[column] == totals[0]]
         reading.note(
             f"{name} is also divided by {quoted(column)}. Only its rows for {quoted(totals[0])} "
-            "were used; where= (--where) chooses others, and groups= (--groups) keeps them all."
+            f"were used; where= (--where) chooses others, and {_apart(column)} keeps them all."
         )
 
     used = {*map(fold, [*reading.where, *summed]), HEADING, "sheet"}
@@ -89,6 +89,13 @@ def _dividing_column(
     return next((x for x in plain if not frame.duplicated([*key, x]).any()), None)
 
 
+def _apart(column: str) -> str:
+    """The option that keeps a column as a dim. Causes share an exposure, and groups do not."""
+    if names.label_role(column) == "cause":
+        return f"columns={{'cause': {column!r}}} (--column {f'cause={column}'!r})"
+    return f"groups=[{column!r}] (--groups {column!r})"
+
+
 def _extra_message(column: str, labels: list[str], can_add: bool, is_free: bool, name: str) -> str:
     if column == "sheet":
         return (
@@ -99,7 +106,7 @@ def _extra_message(column: str, labels: list[str], can_add: bool, is_free: bool,
     select = f"where={{{column!r}: {labels[0]!r}}} (--where {f'{column}={labels[0]}'!r})"
     add = f"sum_over={column!r} (--sum-over {column!r})"
     role = names.label_role(column)
-    apart = f"groups=[{column!r}] (--groups {column!r})"
+    apart = _apart(column)
     if role == "region" and is_free:
         apart = f"columns={{'region': {column!r}}} (--column {f'region={column}'!r})"
     if role in ("triangle", "cohort") and can_add:  # where one part alone is of no use
