@@ -59,9 +59,8 @@ def gaps(members: pd.DataFrame) -> dict[str, pd.Series]:
     for role in (x for x in roles.NUMBERS if x not in ("pension", "lives")):
         most = 1 if role == "spouse_share" else OLDEST
         hint = " (give shares of the member's pension, all as 0.5 or all as 50%)" * (most == 1)
-        found[f"its {role} is not from 0 to {most}{hint}"] = ~members[role].fillna(0).between(
-            0, most
-        )
+        is_within = members[role].fillna(0).between(0, most)
+        found[f"its {role} is not from 0 to {most}{hint}"] = ~is_within
     return found
 
 

@@ -77,7 +77,7 @@ def test_each_member_gets_the_rating_of_the_group():
     assert_allclose(found.members["liability"], expected, 1e-5)
     with pytest.raises(bm.DataError, match="row 1: its band is not one of"):
         bm.value(basis, MEN.assign(band=["low", "top"]), date="2021-01-01")
-    with pytest.raises(bm.DataError, match="Give the members a column 'band'[.]"):
+    with pytest.raises(bm.DataError, match=r"Give the members a column 'band'\."):
         bm.value(basis, MEN.drop(columns="band"), date="2021-01-01")
 
 
